@@ -1,0 +1,10 @@
+//! A fast MCMC engine for models in the BUGS language.
+
+#![allow(dead_code)]
+#![deny(unsafe_code)]
+
+mod diagnostic;
+
+mod math;
+
+pub use diagnostic::{Error, Result, Source};

@@ -1,0 +1,4 @@
+//! Special functions, vector kernels, linear algebra and optimisers.
+
+/// The generator behind every random draw.
+pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;
