@@ -7,4 +7,6 @@ mod diagnostic;
 
 mod math;
 
+mod fisheries;
+
 pub use diagnostic::{Error, Result, Source};

@@ -1,0 +1,184 @@
+//! What fitting one method to a stock gives.
+
+use std::collections::BTreeMap;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostic::Diagnostic;
+
+/// The standard normal's 95th percentile.
+const Z95: f64 = 1.644_853_626_951_472_2;
+
+/// A posterior median or point estimate, with its 90% interval where the method has one.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    pub estimate: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub q05: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub q95: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cv: Option<f64>,
+}
+
+impl Estimate {
+    pub fn point(estimate: f64) -> Self {
+        Self {
+            estimate,
+            q05: None,
+            q95: None,
+            cv: None,
+        }
+    }
+
+    /// An estimate whose logarithm has the standard error `cv`.
+    pub fn with_cv(estimate: f64, cv: f64) -> Self {
+        let factor = (Z95 * cv).exp();
+        if !(estimate * factor).is_finite() {
+            return Self::point(estimate);
+        }
+        Self {
+            estimate,
+            q05: Some(estimate / factor),
+            q95: Some(estimate * factor),
+            cv: Some(cv),
+        }
+    }
+
+    pub fn with_interval(estimate: f64, q05: f64, q95: f64) -> Self {
+        Self {
+            estimate,
+            q05: Some(q05),
+            q95: Some(q95),
+            cv: None,
+        }
+    }
+
+    /// The median and 90% interval of posterior draws.
+    pub fn from_draws(draws: impl IntoIterator<Item = f64>) -> Self {
+        let [q05, median, q95] = quantiles(draws, [0.05, 0.5, 0.95]);
+        Self::with_interval(median, q05, q95)
+    }
+
+    pub fn interval(&self) -> Option<(f64, f64)> {
+        self.q05.zip(self.q95)
+    }
+}
+
+/// Quantiles by linear interpolation, as R gives them by default.
+pub fn quantiles<const N: usize>(
+    draws: impl IntoIterator<Item = f64>,
+    shares: [f64; N],
+) -> [f64; N] {
+    let mut sorted: Vec<f64> = draws.into_iter().collect();
+    sorted.sort_unstable_by(f64::total_cmp);
+    shares.map(|share| {
+        let Some(last) = sorted.len().checked_sub(1) else {
+            return f64::NAN;
+        };
+        let place = share * last as f64;
+        let (below, above) = (
+            sorted[place.floor() as usize],
+            sorted[place.ceil() as usize],
+        );
+        below + (above - below) * place.fract()
+    })
+}
+
+/// Estimates by year or by age.
+pub type Estimates = BTreeMap<i32, Estimate>;
+
+/// The results of one method. Whatever does not apply to it stays empty.
+#[derive(Debug, Clone, Default)]
+pub struct Fit {
+    pub objective: Option<f64>,
+    /// Single figures, such as `msy`.
+    pub quantities: IndexMap<String, Estimate>,
+    /// By year. Fits are overlaid on series of one name, so these names mean one thing each:
+    /// `biomass`, `exploitable_biomass`, `ssb`, `f`, `fbar`, `recruitment`, `catch`,
+    /// `b_over_bmsy` and `f_over_fmsy`. The last two give the Kobe plot.
+    pub series: IndexMap<String, Estimates>,
+    /// What sets a series apart from others of its name, such as `age 12` for `f`, `ages 2-4`
+    /// for `fbar` or `age 1` for `recruitment`. Series that differ here are not overlaid.
+    pub definitions: IndexMap<String, String>,
+    /// The catch at status-quo F, by year.
+    pub forecast: Estimates,
+    /// By age, for `fishery` and for any survey.
+    pub selectivity: IndexMap<String, Estimates>,
+    pub comparisons: Vec<Comparison>,
+    pub figures: Vec<Figure>,
+    /// Each with a `kind`, such as `at-bound`. Notes go here too.
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// One source of data beside what the fit predicts for it.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Comparison {
+    /// A short title, such as `Survey: Canada`, `Landings` or `Catch proportions`.
+    pub name: String,
+    /// What the residuals are, such as `log(observed / fitted)`.
+    pub residual: String,
+    pub cells: Vec<Cell>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+pub struct Cell {
+    pub year: i32,
+    /// `None` for landings and biomass indices.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub age: Option<i32>,
+    pub observed: f64,
+    pub fitted: f64,
+    pub residual: f64,
+}
+
+impl Comparison {
+    /// From `(year, age, observed, fitted)`, with residuals on the log scale.
+    pub fn logarithmic(
+        name: impl Into<String>,
+        cells: impl IntoIterator<Item = (i32, Option<i32>, f64, f64)>,
+    ) -> Self {
+        let cell = |(year, age, observed, fitted): (i32, Option<i32>, f64, f64)| Cell {
+            year,
+            age,
+            observed,
+            fitted,
+            residual: (observed / fitted).ln(),
+        };
+        Self {
+            name: name.into(),
+            residual: "log(observed / fitted)".into(),
+            cells: cells
+                .into_iter()
+                .map(cell)
+                .filter(|cell| cell.residual.is_finite())
+                .collect(),
+        }
+    }
+}
+
+/// A plot that belongs to one method, such as a yield curve.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Figure {
+    /// Part of its file's name, such as `yield-curve`.
+    pub name: String,
+    pub caption: String,
+    pub svg: String,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn draws_give_their_median_and_interval() {
+        let estimate = Estimate::from_draws((0..=10).rev().map(f64::from));
+        assert_eq!(estimate, Estimate::with_interval(5.0, 0.5, 9.5));
+    }
+
+    #[test]
+    fn an_undefined_cv_gives_no_interval() {
+        assert_eq!(Estimate::with_cv(3.0, f64::NAN), Estimate::point(3.0));
+    }
+}

@@ -1,0 +1,274 @@
+//! The data of one stock, as every method sees them.
+
+use super::grid::{Grid, Range, Series};
+use super::projection::Biology;
+
+/// Catches, surveys and biology. Numbers times weights give biomass in the unit of the landings.
+///
+/// Observations keep their zeros, and missing or negative ones are absent.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Stock {
+    /// The years of catch data to assess. Surveys, indices and biology may run past them.
+    /// Empty for a stock that has only length data.
+    pub years: Range,
+    /// Empty for a stock without age data.
+    pub ages: Range,
+    /// Whether the last age also holds all older fish.
+    pub plus_group: bool,
+    /// The ages of mean F, if the user named them; see [`Stock::mean_f_ages`].
+    pub fbar: Option<Range>,
+    /// It may cover only some of the years and ages.
+    pub catch_at_age: Option<Grid>,
+    /// The total catch by weight.
+    pub landings: Series,
+    pub catch_weight: Option<Grid>,
+    pub stock_weight: Option<Grid>,
+    pub natural_mortality: Option<Grid>,
+    pub maturity: Option<Grid>,
+    pub f_before_spawning: Option<Grid>,
+    pub m_before_spawning: Option<Grid>,
+    /// A selection pattern by age that is taken as known.
+    pub selection: Option<Series>,
+    pub surveys: Vec<Survey>,
+    pub indices: Vec<Index>,
+    /// Fishing effort by year.
+    pub effort: Series,
+    /// Pairs of age and length.
+    pub length_at_age: Vec<(f64, f64)>,
+    pub length_frequencies: Option<LengthFrequencies>,
+}
+
+/// An index of numbers by year and age.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Survey {
+    pub name: String,
+    /// The middle of the survey's period, as a share of the year.
+    pub time: f64,
+    /// Whether its last age also holds all older fish.
+    pub plus_group: bool,
+    pub values: Grid,
+}
+
+/// An index of biomass by year.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Index {
+    pub name: String,
+    /// The middle of its period, as a share of the year.
+    pub time: f64,
+    /// Whether it sees mature fish only.
+    pub spawning: bool,
+    pub values: Series,
+}
+
+/// Counts by length class in one or more samples.
+#[derive(Debug, Clone, PartialEq)]
+pub struct LengthFrequencies {
+    /// The classes' midpoints, ascending.
+    pub midpoints: Vec<f64>,
+    /// Each column's heading, such as a date, and its count in every class.
+    pub samples: Vec<(String, Vec<f64>)>,
+}
+
+impl Stock {
+    /// A stock with no data yet.
+    pub fn new(years: Range, ages: Range) -> Self {
+        Self {
+            years,
+            ages,
+            plus_group: false,
+            fbar: None,
+            catch_at_age: None,
+            landings: Series::new(),
+            catch_weight: None,
+            stock_weight: None,
+            natural_mortality: None,
+            maturity: None,
+            f_before_spawning: None,
+            m_before_spawning: None,
+            selection: None,
+            surveys: Vec::new(),
+            indices: Vec::new(),
+            effort: Series::new(),
+            length_at_age: Vec::new(),
+            length_frequencies: None,
+        }
+    }
+
+    /// The biology of one year, at every age of the stock.
+    ///
+    /// A year that a table lacks takes the nearest year's values. An age that it lacks has no
+    /// weight or maturity, and the natural mortality of the nearest age.
+    pub fn biology(&self, year: i32) -> Biology {
+        let at_age = |grid: &Option<Grid>| -> Vec<f64> {
+            let value = |age| grid.as_ref().and_then(|grid| grid.held(year, age));
+            self.ages
+                .iter()
+                .map(|age| value(age).unwrap_or(0.0))
+                .collect()
+        };
+        let mortality = |age| {
+            let grid = self.natural_mortality.as_ref()?;
+            grid.held(year, grid.ages.nearest(age))
+        };
+        Biology {
+            plus_group: self.plus_group,
+            natural_mortality: self
+                .ages
+                .iter()
+                .map(|age| mortality(age).unwrap_or(0.0))
+                .collect(),
+            catch_weight: at_age(&self.catch_weight),
+            stock_weight: at_age(&self.stock_weight),
+            maturity: at_age(&self.maturity),
+            f_before_spawning: at_age(&self.f_before_spawning),
+            m_before_spawning: at_age(&self.m_before_spawning),
+        }
+    }
+
+    /// The biology of the forecast: the last year's, but for weights and maturity, which are
+    /// means over the last three years.
+    pub fn forecast_biology(&self) -> Biology {
+        let last = self.years.last;
+        let recent: Vec<Biology> = Range::new(last - 2, last)
+            .iter()
+            .map(|year| self.biology(self.years.nearest(year)))
+            .collect();
+        let recent = &recent[3 - self.years.len().clamp(1, 3)..];
+        let mean = |part: fn(&Biology) -> &[f64]| -> Vec<f64> {
+            let total = |age: usize| recent.iter().map(|year| part(year)[age]).sum::<f64>();
+            (0..self.ages.len())
+                .map(|age| total(age) / recent.len() as f64)
+                .collect()
+        };
+        Biology {
+            catch_weight: mean(|year| &year.catch_weight),
+            stock_weight: mean(|year| &year.stock_weight),
+            maturity: mean(|year| &year.maturity),
+            ..self.biology(last)
+        }
+    }
+
+    /// Catch numbers times catch weights, if the year has catch at age.
+    pub fn sum_of_products(&self, year: i32) -> Option<f64> {
+        let catch = self
+            .catch_at_age
+            .as_ref()
+            .filter(|catch| catch.has_year(year))?;
+        let weights = self.catch_weight.as_ref()?;
+        let product = |age| Some(catch.get(year, age)? * weights.held(year, age)?);
+        Some(catch.ages.iter().filter_map(product).sum())
+    }
+
+    /// The year's catch by weight: the landings, or else the sum of products.
+    pub fn total_catch(&self, year: i32) -> Option<f64> {
+        self.landings
+            .get(&year)
+            .copied()
+            .or_else(|| self.sum_of_products(year))
+    }
+
+    /// The youngest age by which `share` of the catch has been taken, in numbers or by weight.
+    pub fn age_at_catch_share(&self, share: f64, by_weight: bool) -> Option<i32> {
+        let catch = self.catch_at_age.as_ref()?.within(self.years, self.ages);
+        let mut totals = Series::new();
+        for (year, age, number) in catch.cells() {
+            let weight = if by_weight {
+                self.catch_weight.as_ref()?.held(year, age)
+            } else {
+                Some(1.0)
+            };
+            *totals.entry(age).or_default() += number * weight.unwrap_or(0.0);
+        }
+        let mut left = share * totals.values().sum::<f64>();
+        totals.into_iter().find_map(|(age, total)| {
+            left -= total;
+            (total > 0.0 && left <= 0.0).then_some(age)
+        })
+    }
+
+    /// The ages of mean F: the user's, or those that give the middle 80% of the catch by weight.
+    pub fn mean_f_ages(&self) -> Option<Range> {
+        self.fbar.or_else(|| {
+            Some(Range::new(
+                self.age_at_catch_share(0.1, true)?,
+                self.age_at_catch_share(0.9, true)?,
+            ))
+        })
+    }
+
+    /// The stock as it would have been assessed with catches up to `last_year`.
+    ///
+    /// A survey or index that runs past the catches keeps that lead.
+    pub fn truncated(&self, last_year: i32) -> Self {
+        let mut stock = self.clone();
+        stock.years.last = last_year.min(self.years.last);
+        let end = |last: i32| stock.years.last + (last - self.years.last).max(0);
+        let cut =
+            |grid: &mut Grid| *grid = grid.within(Range::new(0, end(grid.years.last)), grid.ages);
+        for survey in &mut stock.surveys {
+            cut(&mut survey.values);
+        }
+        for index in &mut stock.indices {
+            let last = index.values.keys().next_back().map_or(0, |&last| end(last));
+            index.values.retain(|&year, _| year <= last);
+        }
+        stock
+            .surveys
+            .retain(|survey| survey.values.cells().next().is_some());
+        stock.indices.retain(|index| !index.values.is_empty());
+        stock.catch_at_age = self
+            .catch_at_age
+            .as_ref()
+            .map(|catch| catch.within(stock.years, catch.ages));
+        stock.landings.retain(|&year, _| year <= last_year);
+        stock.effort.retain(|&year, _| year <= last_year);
+        stock
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stock() -> Stock {
+        let (years, ages) = (Range::new(2000, 2009), Range::new(1, 4));
+        let survey = |name: &str, first, last| Survey {
+            name: name.into(),
+            time: 0.5,
+            plus_group: false,
+            values: Grid::constant(Range::new(first, last), ages, 1.0),
+        };
+        Stock {
+            catch_at_age: Some(Grid::from_fn(years, ages, |_, age| {
+                Some([5.0, 50.0, 40.0, 5.0][age as usize - 1])
+            })),
+            catch_weight: Some(Grid::from_fn(years, ages, |year, _| {
+                Some(f64::from(year - 1999))
+            })),
+            surveys: vec![
+                survey("spring", 2000, 2010),
+                survey("fall", 2000, 2009),
+                survey("new", 2008, 2009),
+            ],
+            ..Stock::new(years, ages)
+        }
+    }
+
+    #[test]
+    fn a_peel_keeps_each_surveys_lead_and_drops_those_not_yet_begun() {
+        let peel = stock().truncated(2006);
+        let ends: Vec<i32> = peel
+            .surveys
+            .iter()
+            .map(|survey| survey.values.years.last)
+            .collect();
+        assert_eq!(ends, [2007, 2006]);
+        assert_eq!(peel.total_catch(2007), None);
+        assert_eq!(peel.forecast_biology().catch_weight, [6.0; 4]);
+    }
+
+    #[test]
+    fn mean_f_covers_the_middle_of_the_catch() {
+        assert_eq!(stock().mean_f_ages(), Some(Range::new(2, 3)));
+    }
+}
