@@ -108,6 +108,7 @@ pub struct Fit {
     pub selectivity: IndexMap<String, Estimates>,
     pub comparisons: Vec<Comparison>,
     pub figures: Vec<Figure>,
+    pub tables: Vec<Table>,
     /// Each with a `kind`, such as `at-bound`. Notes go here too.
     pub warnings: Vec<Diagnostic>,
 }
@@ -165,6 +166,17 @@ pub struct Figure {
     pub name: String,
     pub caption: String,
     pub svg: String,
+}
+
+/// A table that belongs to one method, such as bootstrap limits.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Table {
+    /// Its key in `assessment.json` and part of its file's name, such as `projections`.
+    pub name: String,
+    pub caption: String,
+    /// The heading of the rows' labels, then those of their numbers.
+    pub columns: Vec<String>,
+    pub rows: Vec<(String, Vec<f64>)>,
 }
 
 #[cfg(test)]
