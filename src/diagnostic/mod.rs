@@ -1,7 +1,12 @@
 //! One error and warning type, from the lexer to the sampler.
 
+mod render;
+mod words;
+
 use std::fmt;
 use std::sync::Arc;
+
+pub(crate) use words::{count, list, number, suggest};
 
 /// A named text that messages can point into.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -21,6 +26,11 @@ impl Span {
     pub fn new(start: usize, end: usize) -> Self {
         Self { start: start as u32, end: end as u32 }
     }
+
+    /// From the start of this span to the end of a later one.
+    pub fn to(self, later: Span) -> Self {
+        Self { start: self.start, end: later.end }
+    }
 }
 
 impl Source {
@@ -35,6 +45,12 @@ impl Source {
 
     pub fn text(&self) -> &str {
         &self.text
+    }
+
+    /// The text under a span, on one line and cut short if it is long, for use inside a message.
+    pub(crate) fn quote(&self, span: Span) -> String {
+        let text = self.text.get(span.start as usize..span.end as usize).unwrap_or_default();
+        render::shorten(text)
     }
 
     /// The line, counted from 1, on which a span starts.
@@ -94,27 +110,6 @@ impl Diagnostic {
     pub fn with_hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
         self
-    }
-}
-
-impl fmt::Display for Diagnostic {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let label = match self.severity {
-            Severity::Error => "error",
-            Severity::Warning => "warning",
-            Severity::Note => "note",
-        };
-        write!(out, "{label}: {}", self.message)?;
-        if let Some((source, span)) = &self.place {
-            write!(out, "\n  --> {}:{}", source.name, source.line(*span))?;
-        }
-        for note in &self.notes {
-            write!(out, "\n  note: {note}")?;
-        }
-        match &self.hint {
-            Some(hint) => write!(out, "\n  hint: {hint}"),
-            None => Ok(()),
-        }
     }
 }
 
