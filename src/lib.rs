@@ -4,8 +4,12 @@
 #![deny(unsafe_code)]
 
 mod diagnostic;
+mod limits;
+mod text;
 
 mod math;
+
+mod data;
 
 mod fisheries;
 

@@ -1,0 +1,213 @@
+//! Each data format, read from text.
+
+use super::{Table, Values, parse};
+use crate::diagnostic::Source;
+
+fn values(text: &str) -> Values {
+    parse(&Source::new("data.txt", text)).unwrap_or_else(|error| panic!("{text}\n{error}"))
+}
+
+/// The arrays in one line, such as `N[]=2; y[2]=1 NaN`.
+fn shown(values: &Values) -> String {
+    let arrays = values.arrays.iter().map(|(name, array)| {
+        let cells: Vec<String> = array.values.iter().map(f64::to_string).collect();
+        format!("{name}{:?}={}", array.shape, cells.join(" "))
+    });
+    arrays.collect::<Vec<_>>().join("; ")
+}
+
+#[track_caller]
+fn reads(text: &str, expected: &str) {
+    assert_eq!(shown(&values(text)), expected, "{text}");
+}
+
+#[track_caller]
+fn refuses(text: &str, line: usize, cause: &str) {
+    let error = parse(&Source::new("data.txt", text)).unwrap_err();
+    assert!(error.0[0].message.contains(cause), "{error}");
+    let (source, span) = error.0[0].place.as_ref().unwrap();
+    assert_eq!(source.line(*span), line, "{error}");
+}
+
+#[test]
+fn every_format_gives_the_same_arrays() {
+    for text in [
+        "list(y=c(1,NA), M=structure(.Data=c(1,2,3,4,5,6), .Dim=c(2,3)))",
+        "list(y = c(1.00000E+00,     NA), # note\n M = structure(.Dim = c(2, 3), .Data = c(1., 2, 3e0, +4, 5, 6)),)",
+        "y[] M[,1] M[,2] M[ , 3]\n1 1 2 3\n\nNA 4 5 6\nEND\n",
+        "y[] M[,1]\nM[,2] M[,3]\n1 1\n2 3\nNA 4\n5 6",
+        "y[];M[,1];M[,2];M[,3]\n1,0;1;2;3\n;;;\n;4;5;6\n",
+        "list(y=c(1,NA))\nM[,3] M[,1] M[,2]\n3 1 2\n6 4 5 END",
+        "`y` <-\nc(1L, NA_real_)\n\"M\" <- structure(c(1, 4, 2, 5, 3, 6), .Dim = 2:3, .Dimnames = list(c(\"a)\", \"b\"), NULL))",
+        "y = c(a=TRUE, b=NA); M = structure(as.integer(c(1, 4, 2, 5, 3, 6)), dim = c(2L, 3L))",
+        "list(y = c(1, NA), M = structure(c(1, 4, 2, 5, 3, 6), dim = 2:3))",
+        "{\"y\": [1, null], \"M\": [[1, 2, 3], [4, 5, 6]]}",
+        "y,\"M[,1]\",\"M[,2]\",\"M[,3]\"\n1,1,2,3\nNA,4,5,6\n",
+    ] {
+        reads(text, "y[2]=1 NaN; M[2, 3]=1 2 3 4 5 6");
+    }
+}
+
+#[test]
+fn r_fills_the_first_index_fastest() {
+    reads(
+        "A <- structure(1:12, .Dim=c(2,3,2))",
+        "A[2, 3, 2]=1 7 3 9 5 11 2 8 4 10 6 12",
+    );
+    assert!(values("a <- 1").r_dump && !values("list(a = 1)").r_dump);
+    refuses(
+        "d <- list(M=structure(.Data=1:4, .Dim=c(2,2)))",
+        1,
+        "by row, as in BUGS, or by column",
+    );
+}
+
+#[test]
+fn scalars_ranges_and_repeats() {
+    reads(
+        "list(N=-2.5, v=c(7), r=3:1, z=rep(c(0,1), 2), e=integer(0), i=-Inf)",
+        "N[]=-2.5; v[1]=7; r[3]=3 2 1; z[4]=0 1 0 1; e[0]=; i[]=-inf",
+    );
+    reads(
+        "\".RNG.name\" <- \"base::Wichmann-Hill\"\n.RNG.seed <- 3\na <- 1",
+        "a[]=1",
+    );
+    reads(
+        "structure(list(a = 1:2), .Names = \"a\", row.names = c(NA, -2L))",
+        "a[2]=1 2",
+    );
+    reads("list()", "");
+    reads(
+        "list(a=12345678901234567890, b=0.1234567890123456789)",
+        "a[]=12345678901234567000; b[]=0.12345678901234568",
+    );
+}
+
+#[test]
+fn json_records_are_columns() {
+    reads(
+        "[{\"x\": 1, \"y\": \"NA\"}, {\"y\": 2, \"z\": true}]",
+        "x[2]=1 NaN; y[2]=NaN 2; z[2]=NaN 1",
+    );
+}
+
+#[test]
+fn csv_columns_skip_labels_and_row_names() {
+    reads(
+        "\"\",\"site\",\"y\",\"N\"\n\"1\",\"a\",1.5,2\n\"2\",\"b\",NA,\n",
+        "y[2]=1.5 NaN; N[]=2",
+    );
+    reads("\"x\" \"y\"\n\"1\" 3 4\n\"2\" 5 6\n", "x[2]=3 5; y[2]=4 6");
+    reads("x y\n1,5 2\n3 4,5\n", "x[2]=1.5 3; y[2]=2 4.5");
+    reads("y\n1\n2\n\n", "y[2]=1 2");
+}
+
+#[test]
+fn later_files_fill_what_was_left_open() {
+    let mut merged = values("Y[,1]\n1\nNA\nEND");
+    merged.merge(values("Y[,2] Y[,1]\n2 NA\n4 3\nEND")).unwrap();
+    assert_eq!(shown(&merged), "Y[2, 2]=1 2 3 4");
+    let twice = merged.merge(values("Y[,2]\nNA\n4\nEND")).unwrap_err();
+    assert_eq!(twice.0[0].message, "`Y[2,2]` is given twice");
+}
+
+#[test]
+fn mistakes_are_placed_and_named() {
+    refuses(
+        "list(a=1,\nb=c(1 2))",
+        2,
+        "expected `,` or `)` in `b`, but found `2`",
+    );
+    refuses("list(a=c(1,,2))", 1, "expected a number in `a`");
+    refuses("list(a=1,5)", 1, "expected a name");
+    refuses("list(a=1.2.3)", 1, "found `1.2.3`");
+    refuses("list(a=1e999)", 1, "found `1e999`");
+    refuses("list(a=c(1,2)\n", 1, "the file ends");
+    refuses("list(a=1),\nb=2)", 1, "the end of the data");
+    refuses("list(a=1,\na=2)", 2, "`a` is given twice");
+    refuses(
+        "list(M=structure(.Data=c(1,2,3), .Dim=c(2,2)))",
+        1,
+        "has 3 values, but a 2 by 2 array needs 4",
+    );
+    refuses("x[] y[]\n1 2\n3\n4\nEND", 3, "this row has 1 values");
+    refuses("x[] y[]\n1\n3 4\nEND", 2, "this row has 1 values");
+    refuses("x[] y[]\n1 2\n3 l\nEND", 3, "`l` is not a number");
+    refuses("x[] x[]\n1 2", 1, "given twice");
+    refuses("{\"M\": [[1, 2],\n[3]]}", 2, "ragged");
+    refuses(
+        "x,y\n1,2\n3\n",
+        3,
+        "this row has 1 cell, but the header has 2",
+    );
+    refuses("x,y\n1,2,5\n3,4,5\n", 2, "this row has 3 cells");
+    refuses("x,y\n1,2\n3,4a\n", 3, "`4a` is not a number");
+    refuses("1,2\n3,4\n", 1, "no header");
+    refuses("y\n1\n\n2\n", 4, "blank line");
+}
+
+#[test]
+fn huge_and_deep_input_is_refused() {
+    refuses(
+        "list(M=structure(.Data=c(1), .Dim=c(2000000000,2000000000,2000000000)))",
+        1,
+        "past the limit",
+    );
+    refuses("x <- 1:2000000000", 1, "past the limit");
+    refuses("x <- rep(1:1000, 1e9)", 1, "past the limit");
+    refuses("x[,2000000000]\n1\n", 1, "past the limit");
+    refuses(
+        &format!("list(x={}", "c(".repeat(10_000)),
+        1,
+        "past the limit",
+    );
+    refuses(
+        &format!("{{\"x\": {}", "[".repeat(10_000)),
+        1,
+        "past the limit",
+    );
+}
+
+#[test]
+fn a_table_is_found_among_titles_and_notes() {
+    for text in [
+        "year,1,2\n1990,1.5,\n1991,2,3\n",
+        "Catch at age, thousands\n\nyear,1,2\n1990,1.5,NA\n\n1991,2,3\nSource: a report\n",
+        "Catch at age;;;\n;;;\n YEAR ;1;2;\n1990;1,5;;\n;;;\n1991;2;3;",
+        "sep=;\n\"Year\";\"1\";\"2\"\n1990;1,5;\n1991;2;3\n",
+        "# a comment, with commas, and \"a quote\n,year,1,2\n,1990,1.5,\n,1991,2,3\n",
+        "year\t1\t2\n1990\t1.5\t\n1991\t2\t3\n",
+        "Catch\nyear   1  2\n1990 1.5 NA \n 1991  2  3\n",
+    ] {
+        let table = Table::parse(&Source::new("catch.csv", text))
+            .unwrap_or_else(|error| panic!("{text}\n{error}"));
+        assert_eq!(
+            (table.column("year"), table.column("2"), table.rows.len()),
+            (Some(0), Some(2), 2),
+            "{text}"
+        );
+        let numbers: Vec<_> = (0..6)
+            .map(|cell| table.number(cell / 3, cell % 3).unwrap())
+            .collect();
+        assert_eq!(
+            numbers,
+            [
+                Some(1990.0),
+                Some(1.5),
+                None,
+                Some(1991.0),
+                Some(2.0),
+                Some(3.0)
+            ],
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn a_title_as_wide_as_the_table_is_not_its_header() {
+    reads(
+        "Landings, tonnes\nyear,catch\n1990,5\n1991,6\n",
+        "year[2]=1990 1991; catch[2]=5 6",
+    );
+}

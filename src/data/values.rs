@@ -1,0 +1,156 @@
+//! Named arrays, and how those of several files add up.
+
+use indexmap::IndexMap;
+
+use crate::diagnostic::{Diagnostic, Result, Source, Span};
+use crate::limits::Limit;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Array {
+    /// Empty for a scalar.
+    pub shape: Vec<usize>,
+    /// Row-major, with NaN for NA.
+    pub values: Vec<f64>,
+    pub source: Source,
+    /// Where the name is written.
+    pub span: Span,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Values {
+    pub arrays: IndexMap<String, Array>,
+    /// Some of the arrays came from an R dump, which suggests the JAGS dialect.
+    pub r_dump: bool,
+    /// Choices of reading that the user should hear of.
+    pub notes: Vec<Diagnostic>,
+    /// The headers of CSV columns, with the error to give if a model uses one that holds text.
+    pub columns: IndexMap<String, Option<Diagnostic>>,
+}
+
+impl Values {
+    /// Adds another file's arrays, which may fill elements left NA but not repeat any.
+    pub fn merge(&mut self, other: Values) -> Result<()> {
+        self.r_dump |= other.r_dump;
+        self.notes.extend(other.notes);
+        self.columns.extend(other.columns);
+        for (name, array) in other.arrays {
+            self.insert(&name, array)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn insert(&mut self, name: &str, array: Array) -> Result<(), Diagnostic> {
+        match self.arrays.get_mut(name) {
+            Some(earlier) => earlier.fill(name, &array),
+            None => {
+                self.arrays.insert(name.to_owned(), array);
+                Ok(())
+            }
+        }
+    }
+}
+
+impl Array {
+    fn fill(&mut self, name: &str, later: &Array) -> Result<(), Diagnostic> {
+        let (source, span) = (self.source.clone(), self.span);
+        let conflict = |message: String| {
+            Diagnostic::error(message)
+                .at(&later.source, later.span)
+                .with_note(format!(
+                    "it was first given at {}:{}",
+                    source.name(),
+                    source.line(span)
+                ))
+        };
+        if self.shape.len() != later.shape.len() {
+            let (first, second) = (describe(&self.shape), describe(&later.shape));
+            return Err(conflict(format!(
+                "`{name}` is given as {first} and again as {second}"
+            )));
+        }
+        let shape: Vec<usize> = self
+            .shape
+            .iter()
+            .zip(&later.shape)
+            .map(|(a, b)| *a.max(b))
+            .collect();
+        if shape != self.shape {
+            let cells =
+                cell_count(name, &shape).map_err(|error| error.at(&later.source, later.span))?;
+            let mut values = vec![f64::NAN; cells];
+            for (offset, &value) in self.values.iter().enumerate() {
+                values[relocate(offset, &self.shape, &shape)] = value;
+            }
+            (self.shape, self.values) = (shape, values);
+        }
+        for (offset, &value) in later
+            .values
+            .iter()
+            .enumerate()
+            .filter(|(_, value)| !value.is_nan())
+        {
+            let cell = &mut self.values[relocate(offset, &later.shape, &self.shape)];
+            if !cell.is_nan() {
+                let element = element_name(name, offset, &later.shape);
+                return Err(conflict(format!("`{element}` is given twice")).with_hint(
+                    "remove one; a later file may only fill elements that were left NA",
+                ));
+            }
+            *cell = value;
+        }
+        Ok(())
+    }
+}
+
+/// The number of cells in an array of this shape, if that is within the limit.
+pub(super) fn cell_count(name: &str, shape: &[usize]) -> Result<usize, Diagnostic> {
+    let cells = shape
+        .iter()
+        .fold(1usize, |cells, &extent| cells.saturating_mul(extent.max(1)));
+    if cells > Limit::ArrayCells.get() {
+        return Err(Limit::ArrayCells.exceeded(format_args!("the array `{name}`")));
+    }
+    if shape.len() > Limit::Nesting.get() {
+        return Err(Limit::Nesting.exceeded(format_args!("the number of dimensions of `{name}`")));
+    }
+    Ok(if shape.contains(&0) { 0 } else { cells })
+}
+
+/// The row-major offset, in a larger shape, of the element with the same indices.
+fn relocate(mut offset: usize, from: &[usize], to: &[usize]) -> usize {
+    let (mut moved, mut stride) = (0, 1);
+    for (small, large) in from.iter().zip(to).rev() {
+        moved += offset % small * stride;
+        offset /= small;
+        stride *= large;
+    }
+    moved
+}
+
+fn element_name(name: &str, mut offset: usize, shape: &[usize]) -> String {
+    let mut indices = Vec::new();
+    for extent in shape.iter().rev() {
+        indices.insert(0, (offset % extent + 1).to_string());
+        offset /= extent;
+    }
+    if indices.is_empty() {
+        name.to_owned()
+    } else {
+        format!("{name}[{}]", indices.join(","))
+    }
+}
+
+pub(super) fn describe(shape: &[usize]) -> String {
+    match shape {
+        [] => "a single number".to_owned(),
+        [length] => format!("a vector of {length}"),
+        _ => format!(
+            "a {} array",
+            shape
+                .iter()
+                .map(usize::to_string)
+                .collect::<Vec<_>>()
+                .join(" by ")
+        ),
+    }
+}
