@@ -11,6 +11,8 @@ mod math;
 
 mod data;
 
+mod posterior;
+
 mod fisheries;
 
 pub use diagnostic::{Error, Result, Source};

@@ -1,0 +1,227 @@
+//! The summary of a whole run, which is what `summary.json` holds.
+
+use std::fmt::Write;
+
+use indexmap::IndexMap;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::draws::{Draws, SamplerRecord};
+use super::node::{Analyser, NodeSummary, nan_if_null};
+use super::{long, warnings};
+use crate::diagnostic::{Diagnostic, Result};
+
+/// A node with more draws than this is streamed. Holding one takes up to 100 bytes a draw.
+const MOST_DRAWS_HELD: usize = 1 << 20;
+/// Less work than this is done sooner than threads can be woken.
+const LEAST_DRAWS_FOR_THREADS: usize = 1 << 22;
+const MOST_THREADS: usize = 8;
+
+/// Estimates, convergence figures and warnings for a run.
+#[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    pub nodes: IndexMap<String, NodeSummary>,
+    pub warnings: Vec<Warning>,
+    /// Absent when the model is not at hand or has no data.
+    #[serde(default)]
+    pub dic: Option<Dic>,
+    #[serde(default)]
+    pub chains: usize,
+    /// Draws per chain.
+    #[serde(default)]
+    pub draws: usize,
+}
+
+/// A doubt about a run: what is wrong, and what to try.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Warning {
+    /// A stable word, such as `rhat`, `ess`, `divergences`, `other-mode` or `at-bound`.
+    pub kind: String,
+    pub message: String,
+}
+
+impl Warning {
+    pub(crate) fn new(kind: &str, message: impl Into<String>) -> Self {
+        Self {
+            kind: kind.to_owned(),
+            message: message.into(),
+        }
+    }
+}
+
+/// The deviance information criterion, as BUGS defines it. An undefined figure is NaN.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Dic {
+    /// The posterior mean of the deviance.
+    #[serde(deserialize_with = "nan_if_null")]
+    pub dbar: f64,
+    /// The deviance at the posterior means of the stochastic parents.
+    #[serde(deserialize_with = "nan_if_null")]
+    pub dhat: f64,
+    #[serde(deserialize_with = "nan_if_null")]
+    pub pd: f64,
+    #[serde(deserialize_with = "nan_if_null")]
+    pub dic: f64,
+}
+
+/// Summarises every node, a few at a time, and warns of poor convergence.
+pub fn summarise(draws: &dyn Draws, record: &SamplerRecord) -> Result<Summary> {
+    let (chains, length, names) = (draws.chains(), draws.length(), draws.names());
+    let per_node = chains * length;
+    if per_node == 0 && !names.is_empty() {
+        let error = Diagnostic::error("there are no draws to summarise");
+        return Err(error
+            .with_hint("wait until warm-up is over, or choose more draws")
+            .into());
+    }
+    let summarise_part = |part: &[usize]| -> Result<Vec<NodeSummary>> {
+        if per_node > MOST_DRAWS_HELD {
+            return part
+                .iter()
+                .map(|&node| long::summarise(draws, node))
+                .collect();
+        }
+        let mut analyser = Analyser::new(chains, length);
+        part.iter()
+            .map(|&node| analyser.summarise(draws, node))
+            .collect()
+    };
+    let indices: Vec<usize> = (0..names.len()).collect();
+    let nodes = if per_node * names.len() < LEAST_DRAWS_FOR_THREADS {
+        summarise_part(&indices)?
+    } else {
+        let affordable = (2 * MOST_DRAWS_HELD / per_node).clamp(2, MOST_THREADS);
+        let size = names
+            .len()
+            .div_ceil(rayon::current_num_threads().min(affordable));
+        indices
+            .par_chunks(size)
+            .map(summarise_part)
+            .collect::<Result<Vec<_>>>()?
+            .concat()
+    };
+    let nodes = names.iter().cloned().zip(nodes).collect();
+    let mut summary = Summary {
+        nodes,
+        warnings: Vec::new(),
+        dic: None,
+        chains,
+        draws: length,
+    };
+    summary.warnings = warnings::convergence(&summary, record);
+    Ok(summary)
+}
+
+impl Summary {
+    /// The least bulk or tail ESS of any node; NaN if none is defined.
+    pub fn least_ess(&self) -> f64 {
+        self.nodes
+            .values()
+            .map(NodeSummary::least_ess)
+            .fold(f64::NAN, f64::min)
+    }
+
+    /// The greatest R-hat of any node; NaN if none is defined.
+    pub fn greatest_rhat(&self) -> f64 {
+        self.nodes
+            .values()
+            .map(|node| node.rhat)
+            .fold(f64::NAN, f64::max)
+    }
+
+    /// Whether some node's chains mix well, each by itself, and yet stay apart: more draws will not help.
+    pub(crate) fn chains_disagree(&self) -> bool {
+        self.nodes
+            .values()
+            .any(|node| warnings::stays_apart(node, self.chains))
+    }
+
+    /// The nodes' figures as aligned text, and DIC if there is one.
+    pub fn table(&self) -> String {
+        let heading = [
+            "node", "mean", "sd", "2.5%", "median", "97.5%", "MC error", "bulk ESS", "tail ESS",
+            "R-hat",
+        ];
+        let mut rows = vec![heading.map(String::from).to_vec()];
+        for (name, node) in &self.nodes {
+            rows.push(std::iter::once(name.clone()).chain(node.cells()).collect());
+        }
+        let width = |column: usize| {
+            rows.iter()
+                .map(|row| row[column].chars().count())
+                .max()
+                .unwrap_or(0)
+        };
+        let widths: Vec<usize> = (0..heading.len()).map(width).collect();
+        let mut text = String::new();
+        for row in &rows {
+            let _ = write!(text, "{:<1$}", row[0], widths[0]);
+            for (cell, width) in row.iter().zip(&widths).skip(1) {
+                let _ = write!(text, "  {cell:>width$}");
+            }
+            text.push('\n');
+        }
+        if let Some(dic) = self.dic.filter(|dic| dic.dic.is_finite()) {
+            let Dic {
+                dbar,
+                dhat,
+                pd,
+                dic,
+            } = dic;
+            let _ = writeln!(
+                text,
+                "\nDIC {dic:.1} (Dbar {dbar:.1}, Dhat {dhat:.1}, pD {pd:.1})"
+            );
+        }
+        text
+    }
+}
+
+impl NodeSummary {
+    /// The figures as a table shows them, in the order of the fields.
+    pub(crate) fn cells(&self) -> [String; 9] {
+        let fixed = |value: f64, decimals: usize| match value {
+            value if value.abs() < 1e12 => format!("{value:.decimals$}"),
+            value if value.is_nan() => "-".to_owned(),
+            _ => "Inf".to_owned(),
+        };
+        // A mean far from zero needs more digits to show a narrow interval.
+        let extra = (self.mean.abs() / self.sd).log10();
+        let digits = if extra.is_finite() {
+            (extra as usize + 3).clamp(4, 10)
+        } else {
+            4
+        };
+        [
+            significant(self.mean, digits),
+            significant(self.sd, 4),
+            significant(self.q025, digits),
+            significant(self.q50, digits),
+            significant(self.q975, digits),
+            significant(self.mcse_mean, 2),
+            fixed(self.ess_bulk, 0),
+            fixed(self.ess_tail, 0),
+            fixed(self.rhat, 3),
+        ]
+    }
+}
+
+/// A number to `digits` significant digits, with an exponent only if it is very large or small.
+pub fn significant(value: f64, digits: usize) -> String {
+    let size = value.abs();
+    if value.is_nan() {
+        "-".to_owned()
+    } else if value.is_infinite() {
+        if value > 0.0 { "Inf" } else { "-Inf" }.to_owned()
+    } else if value.fract() == 0.0 && size < 1e9 {
+        format!("{}", value as i64)
+    } else if (1e-4..1e9).contains(&size) {
+        let decimals = (digits as i32 - 1 - size.log10().floor() as i32).max(0) as usize;
+        format!("{value:.decimals$}")
+    } else {
+        format!("{value:.*e}", digits.saturating_sub(1))
+    }
+}

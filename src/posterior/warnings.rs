@@ -1,0 +1,184 @@
+//! The rules that turn convergence figures into warnings.
+//!
+//! Among thousands of healthy nodes, a few pass R-hat 1.01 by chance. So a node whose chains each
+//! mix well is blamed only if they differ by more than chance would give in any node of the run.
+
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use super::draws::SamplerRecord;
+use super::node::{NodeSummary, RHAT_LIMIT};
+use super::summary::{Summary, Warning};
+use super::sums::{mean, squares_about};
+
+/// Fewer effective draws than this make R-hat and the interval ends unreliable (Vehtari et al. 2021).
+pub const ESS_LIMIT: f64 = 400.0;
+/// R-hat above this is never put down to chance.
+const PLAIN_RHAT: f64 = 1.05;
+/// The chance of blaming some node of a healthy run.
+const FALSE_ALARM: f64 = 0.001;
+/// Stan warns below 0.3; Gibbs steps between NUTS transitions make the estimate rougher.
+const ENERGY_LIMIT: f64 = 0.2;
+/// Shorter chains have no R-hat or ESS.
+const LEAST_DRAWS: usize = 12;
+
+/// Which of a node's figures count against it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+pub struct Faults {
+    pub rhat: bool,
+    pub ess: bool,
+}
+
+impl Faults {
+    pub fn of(node: &NodeSummary, summary: &Summary) -> Self {
+        let faults = Self {
+            rhat: node.rhat > RHAT_LIMIT,
+            ess: node.least_ess() < ESS_LIMIT,
+        };
+        let excused = faults.any() && node.rhat <= PLAIN_RHAT && within_chance(node, summary);
+        if excused { Self::default() } else { faults }
+    }
+
+    pub fn any(self) -> bool {
+        self.rhat || self.ess
+    }
+}
+
+fn within_chance(node: &NodeSummary, summary: &Summary) -> bool {
+    let freedom = (2 * summary.chains - 1) as f64;
+    let Ok(chance) = ChiSquared::new(freedom) else {
+        return false;
+    };
+    let tests = 2.0 * summary.nodes.len() as f64;
+    node.mixing.ess_within >= ESS_LIMIT
+        && chance.sf(node.mixing.scatter.max(0.0) * freedom) > FALSE_ALARM / tests
+}
+
+/// Whether the half-chains are far apart although each has explored its own region many times over.
+pub fn stays_apart(node: &NodeSummary, chains: usize) -> bool {
+    let explored = node.mixing.ess_within >= 50.0 * chains as f64 && node.mixing.scatter > 20.0;
+    node.rhat > 1e6 || (node.rhat > 1.1 && explored)
+}
+
+/// The energy Bayesian fraction of missing information (Betancourt 2016); NaN without energies.
+pub fn energy_fraction(energy: &[f64]) -> f64 {
+    let steps: f64 = energy
+        .windows(2)
+        .map(|pair| (pair[1] - pair[0]).powi(2))
+        .sum();
+    steps / squares_about(energy, mean(energy))
+}
+
+/// "a, b, c and 4 more", for a message.
+pub fn listing(items: impl ExactSizeIterator<Item = String>) -> String {
+    let count = items.len();
+    let mut shown: Vec<String> = items.take(if count > 4 { 3 } else { 4 }).collect();
+    if count > shown.len() {
+        shown.push(format!("{} more", count - shown.len()));
+    }
+    match shown.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
+        _ => shown.concat(),
+    }
+}
+
+/// How many draws a chain would bring every node to the ESS limit with a margin, as a round number.
+pub fn draws_needed(summary: &Summary) -> usize {
+    let shortfall = (1.5 * ESS_LIMIT / summary.least_ess()).max(2.0);
+    let draws = (summary.draws as f64 * shortfall).max(200.0);
+    let unit = 10f64.powf(draws.log10().floor());
+    ((draws / unit).ceil() * unit) as usize
+}
+
+pub fn convergence(summary: &Summary, record: &SamplerRecord) -> Vec<Warning> {
+    let (mut high_rhat, mut low_ess, mut not_finite) = (Vec::new(), Vec::new(), Vec::new());
+    for (name, node) in &summary.nodes {
+        let faults = Faults::of(node, summary);
+        if faults.rhat {
+            high_rhat.push((name, node.rhat));
+        }
+        if faults.ess {
+            low_ess.push((name, node.least_ess()));
+        }
+        if node.mixing.not_finite {
+            not_finite.push(name.clone());
+        }
+    }
+    high_rhat.sort_by(|a, b| b.1.total_cmp(&a.1));
+    low_ess.sort_by(|a, b| a.1.total_cmp(&b.1));
+
+    let mut warnings = Vec::new();
+    let advice = if summary.chains_disagree() {
+        "The chains have settled in different places, so more draws will not help: compare their traces, and check the initial values and whether the model is identified".to_owned()
+    } else {
+        format!("Run longer: try --draws {}", draws_needed(summary))
+    };
+    if !high_rhat.is_empty() {
+        let nodes = listing(high_rhat.iter().map(|(name, rhat)| match rhat {
+            ..1e6 => format!("{name} ({rhat:.3})"),
+            _ => format!("{name} (stuck)"),
+        }));
+        let message = format!(
+            "R-hat is above {RHAT_LIMIT} for {nodes}, so the run has not converged. {advice}."
+        );
+        warnings.push(Warning::new("rhat", message));
+    }
+    if !low_ess.is_empty() {
+        let nodes = listing(
+            low_ess
+                .iter()
+                .map(|(name, ess)| format!("{name} ({ess:.0})")),
+        );
+        let message = format!(
+            "The effective sample size is below {ESS_LIMIT} for {nodes}, so estimates and intervals are imprecise. {advice}."
+        );
+        warnings.push(Warning::new("ess", message));
+    } else if summary.draws < LEAST_DRAWS {
+        let message = format!(
+            "Chains of length {} are too short to judge convergence. {advice}.",
+            summary.draws
+        );
+        warnings.push(Warning::new("ess", message));
+    }
+    if !not_finite.is_empty() {
+        let message = format!(
+            "Some draws of {} are infinite or not a number. Look for a division by zero, an overflow or the log of a negative value.",
+            listing(not_finite.into_iter())
+        );
+        warnings.push(Warning::new("not-finite", message));
+    }
+    warnings.extend(sampler_warnings(record));
+    warnings
+}
+
+fn sampler_warnings(record: &SamplerRecord) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    let transitions: u64 = record.chains.iter().map(|chain| chain.transitions).sum();
+    let divergences: u64 = record.chains.iter().map(|chain| chain.divergences).sum();
+    let saturated: u64 = record.chains.iter().map(|chain| chain.saturated).sum();
+    if divergences > 0 {
+        let message = format!(
+            "{divergences} of {transitions} transitions diverged, so the sampler may have missed a narrow part of the posterior. Try a longer --warmup or --sampler gibbs, or give scale parameters firmer priors."
+        );
+        warnings.push(Warning::new("divergences", message));
+    }
+    if saturated * 10 > transitions {
+        let message = format!(
+            "{saturated} of {transitions} transitions stopped at the greatest tree depth, which is slow but not wrong. Try a longer --warmup, or look for parameters that are not identified."
+        );
+        warnings.push(Warning::new("tree-depth", message));
+    }
+    let long_enough = record
+        .chains
+        .iter()
+        .filter(|chain| chain.energy.len() >= 100);
+    let fraction = long_enough
+        .map(|chain| energy_fraction(&chain.energy))
+        .fold(f64::NAN, f64::min);
+    if fraction < ENERGY_LIMIT {
+        let message = format!(
+            "The energy changes slowly (E-BFMI {fraction:.2}), so the tails may be poorly explored. Run longer, or give scale parameters firmer priors."
+        );
+        warnings.push(Warning::new("energy", message));
+    }
+    warnings
+}
