@@ -13,6 +13,10 @@ mod data;
 
 mod posterior;
 
+mod plot;
+
+mod report;
+
 mod fisheries;
 
 pub use diagnostic::{Error, Result, Source};
