@@ -9,6 +9,10 @@ mod text;
 
 mod math;
 
+mod expression;
+
+mod program;
+
 mod data;
 
 mod posterior;

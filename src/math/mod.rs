@@ -1,6 +1,7 @@
 //! Special functions, vector kernels, linear algebra and optimisers.
 
 pub mod special;
+pub mod vector;
 
 /// The generator behind every random draw.
 pub type Rng = rand_xoshiro::Xoshiro256PlusPlus;

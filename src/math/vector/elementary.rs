@@ -1,0 +1,142 @@
+//! Branch-free exponentials, logarithms and gamma functions, good to a few units in the last place.
+
+use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
+
+use super::Lanes;
+
+/// ln 2 in two parts, the first with trailing zeros so that its product with an exponent is exact.
+const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xFFFF_FFFF);
+const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+/// At 2⁵² a float's last bit is worth 1, so its low bits read as an integer.
+const INTEGERS: f64 = 4_503_599_627_370_496.0;
+
+/// 1/(k+1)!, the series of (eʳ − 1)/r.
+const EXPONENTIAL: [f64; 12] = {
+    let mut series = [1.0; 12];
+    let mut k = 1;
+    while k < series.len() {
+        series[k] = series[k - 1] / (k + 1) as f64;
+        k += 1;
+    }
+    series
+};
+
+/// 2/(2k+1), the series in s² of ln((1+s)/(1−s))/s.
+const fn logarithmic<const N: usize>() -> [f64; N] {
+    let mut series = [0.0; N];
+    let mut k = 0;
+    while k < N {
+        series[k] = 2.0 / (2 * k + 1) as f64;
+        k += 1;
+    }
+    series
+}
+
+/// An even number of coefficients, the constant first. Odd and even powers run as two chains.
+#[inline(always)]
+fn polynomial<V: Lanes, const N: usize>(x: V, coefficients: [f64; N]) -> V {
+    let square = x * x;
+    let (mut even, mut odd) = (V::splat(coefficients[N - 2]), V::splat(coefficients[N - 1]));
+    for pair in (0..N / 2 - 1).rev() {
+        even = even.fused(square, V::splat(coefficients[2 * pair]));
+        odd = odd.fused(square, V::splat(coefficients[2 * pair + 1]));
+    }
+    odd.fused(x, even)
+}
+
+/// 2ᵏ and eʳ − 1, where x = k ln 2 + r.
+#[inline(always)]
+fn exponential_parts<V: Lanes>(x: V) -> (V, V) {
+    let shift = V::splat(1.5 * INTEGERS + 1023.0);
+    let biased = x.fused(V::splat(LOG2_E), shift);
+    let k = biased - shift;
+    let r = k.fused(V::splat(-LN_2_LOW), k.fused(V::splat(-LN_2_HIGH), x));
+    (biased.into_exponent(), r * polynomial(r, EXPONENTIAL))
+}
+
+/// Results below the normal range are 0, and those within a factor of 2.2 of overflow are infinite.
+#[inline(always)]
+pub fn exp<V: Lanes>(x: V) -> V {
+    let (scale, excess) = exponential_parts(x);
+    let result = x.if_less(V::splat(-708.0), V::splat(0.0), scale.fused(excess, scale));
+    V::splat(709.0).if_less(x, V::splat(f64::INFINITY), result)
+}
+
+#[inline(always)]
+pub fn exp_m1<V: Lanes>(x: V) -> V {
+    let (scale, excess) = exponential_parts(x);
+    let result = x.if_less(V::splat(-708.0), V::splat(-1.0), scale.fused(excess, scale - V::splat(1.0)));
+    V::splat(709.0).if_less(x, V::splat(f64::INFINITY), result)
+}
+
+#[inline(always)]
+pub fn ln<V: Lanes>(x: V) -> V {
+    let (zero, one, least) = (V::splat(0.0), V::splat(1.0), V::splat(f64::MIN_POSITIVE));
+    let normal = x * x.if_less(least, V::splat(INTEGERS), one);
+    let bias = x.if_less(least, V::splat(INTEGERS + 1075.0), V::splat(INTEGERS + 1023.0));
+    let exponent = normal.out_of_exponent().or_bits(INTEGERS.to_bits()) - bias;
+    let mantissa = normal.and_bits((1 << 52) - 1).or_bits(1f64.to_bits());
+    let exponent = exponent + V::splat(SQRT_2).if_less(mantissa, one, zero);
+    let mantissa = V::splat(SQRT_2).if_less(mantissa, mantissa * V::splat(0.5), mantissa);
+    let s = (mantissa - one) / (mantissa + one);
+    let result = exponent.fused(V::splat(LN_2), s * polynomial(s * s, const { logarithmic::<10>() }));
+    let outside = x.if_equal(zero, V::splat(f64::NEG_INFINITY), V::splat(f64::NAN));
+    zero.if_less(x, x.if_less(V::splat(f64::INFINITY), result, x), outside)
+}
+
+#[inline(always)]
+pub fn ln_1p<V: Lanes>(x: V) -> V {
+    let one = V::splat(1.0);
+    let sum = one + x;
+    // The second term restores what rounding took from the sum.
+    ln(sum) + x.magnitude().if_less(one, (x - (sum - one)) / sum, V::splat(0.0))
+}
+
+/// ln(1 + eˣ) and its derivative, from one exponential and one division.
+#[inline(always)]
+pub fn softplus_and_logistic<V: Lanes>(x: V) -> (V, V) {
+    let (zero, one, magnitude) = (V::splat(0.0), V::splat(1.0), x.magnitude());
+    let (scale, excess) = exponential_parts(zero - magnitude);
+    let small = V::splat(708.0).if_less(magnitude, zero, scale.fused(excess, scale));
+    let (plus_one, plus_two) = (small + one, small + V::splat(2.0));
+    let reciprocal = one / (plus_one * plus_two);
+    let s = small * plus_one * reciprocal;
+    let softplus = s.fused(polynomial(s * s, const { logarithmic::<16>() }), x.if_less(zero, zero, x));
+    (softplus, x.if_less(zero, small, one) * plus_two * reciprocal)
+}
+
+/// Below this, the gamma functions recur upwards by it before using Stirling's series.
+const SHIFT: f64 = 8.0;
+
+/// The argument for Stirling's series, the product of the steps taken to it, and its derivative.
+#[inline(always)]
+fn shifted<V: Lanes>(x: V) -> (V, V, V) {
+    let (mut product, mut derivative) = (x, V::splat(1.0));
+    for step in 1..SHIFT as usize {
+        let factor = x + V::splat(step as f64);
+        derivative = derivative.fused(factor, product);
+        product = product * factor;
+    }
+    let limit = V::splat(SHIFT);
+    (x.if_less(limit, x + limit, x), x.if_less(limit, product, V::splat(1.0)), x.if_less(limit, derivative, V::splat(0.0)))
+}
+
+/// Infinite for x ≤ 0. Near its zeros the error is absolute, about 10⁻¹⁴.
+#[inline(always)]
+pub fn ln_gamma<V: Lanes>(x: V) -> V {
+    const STIRLING: [f64; 6] = [1.0 / 12.0, -1.0 / 360.0, 1.0 / 1260.0, -1.0 / 1680.0, 1.0 / 1188.0, -691.0 / 360_360.0];
+    let (z, product, _) = shifted(x);
+    let reciprocal = V::splat(1.0) / z;
+    let series = reciprocal.fused(polynomial(reciprocal * reciprocal, STIRLING), V::splat(0.918_938_533_204_672_8));
+    let result = (z - V::splat(0.5)).fused(ln(z), series - z) - ln(product);
+    x.if_less(V::splat(0.0), V::splat(f64::INFINITY), result)
+}
+
+#[inline(always)]
+pub fn digamma<V: Lanes>(x: V) -> V {
+    const STIRLING: [f64; 6] = [1.0 / 12.0, -1.0 / 120.0, 1.0 / 252.0, -1.0 / 240.0, 1.0 / 132.0, -691.0 / 32_760.0];
+    let (z, product, derivative) = shifted(x);
+    let reciprocal = V::splat(1.0) / z;
+    let square = reciprocal * reciprocal;
+    ln(z) - square.fused(polynomial(square, STIRLING), V::splat(0.5) * reciprocal) - derivative / product
+}

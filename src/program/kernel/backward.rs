@@ -1,0 +1,210 @@
+//! The backward pass: adjoints from outputs to inputs.
+//!
+//! An adjoint of 0 passes on 0 even through an infinite derivative. Spare lanes, and branches
+//! that were not taken, therefore do no harm.
+
+use super::{Constants, Memory, each, picked};
+use crate::expression::{Binary, Unary};
+use crate::math::vector::{self, Kernel, Lanes};
+use crate::program::step::{Column, Instruction, Repeats, Slot, Step, Tape};
+use crate::program::{Program, Workspace};
+
+pub struct Backward<'a> {
+    program: &'a Program,
+    workspace: &'a mut Workspace,
+}
+
+impl<'a> Backward<'a> {
+    pub fn new(program: &'a Program, workspace: &'a mut Workspace) -> Self {
+        Self { program, workspace }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Pass {
+    values: Memory,
+    adjoints: Memory,
+}
+
+impl Pass {
+    fn of(program: &Program, workspace: &mut Workspace) -> Self {
+        Self { values: Memory::of(program, &mut workspace.values), adjoints: Memory::of(program, &mut workspace.adjoints) }
+    }
+}
+
+impl Kernel for Backward<'_> {
+    #[inline(always)]
+    fn run<V: Lanes>(self) {
+        let mut pass = Pass::of(self.program, self.workspace);
+        for &index in self.program.differentiable.iter().rev() {
+            let Pass { values, adjoints } = pass;
+            match self.program.steps[index as usize] {
+                Step::Gather { out, ref sources, repeats: None } => {
+                    for (lane, &source) in sources.iter().enumerate() {
+                        adjoints.add(source, 0, adjoints.get::<f64>(out, lane));
+                    }
+                }
+                Step::Gather { out, repeats: Some(ref repeats), .. } => scatter_repeats(adjoints, out, repeats),
+                Step::Unary { operation, out, operand, length } => pass.unary::<V>(operation, out, operand, length),
+                Step::Binary { operation, out, left, right, length } => pass.binary::<V>(operation, out, [left, right], length),
+                Step::Scale { out, operand, factor, length } => {
+                    let (shared, mut sum) = (V::splat(values.one(factor)), V::splat(0.0));
+                    each!(lane in length => {
+                        let weight: V = adjoints.get(out, lane);
+                        sum = sum + weight.weigh(values.get(operand, lane));
+                        adjoints.add(operand, lane, weight.weigh(shared))
+                    });
+                    adjoints.add(factor, 0, sum.total());
+                }
+                Step::Columns { out, length, ref columns, .. } => linear::<V>(adjoints, out, length, columns),
+                Step::Dot { out, ref runs, ref stragglers, .. } => {
+                    let weight = adjoints.one(out);
+                    for &(start, ref coefficients) in runs {
+                        let weights = Constants(coefficients.as_ptr(), 1);
+                        each!(lane in coefficients.len() => adjoints.add(start, lane, weights.get::<V>(lane) * V::splat(weight)));
+                    }
+                    spread(adjoints, weight, stragglers);
+                }
+                Step::Tape(ref tape) => pass.scalars(tape),
+                ref call @ Step::Call { .. } => {
+                    routine(call, self.workspace);
+                    pass = Pass::of(self.program, self.workspace);
+                }
+            }
+        }
+    }
+}
+
+fn routine(call: &Step, workspace: &mut Workspace) {
+    let Step::Call { routine, out, outputs, arguments: slots, wanted, scratch } = call else { return };
+    let results = *out as usize..(out + outputs) as usize;
+    let weights = &workspace.adjoints[results.clone()];
+    if weights.iter().all(|&weight| weight == 0.0) {
+        return;
+    }
+    let (arguments, gradient) = (&mut workspace.arguments[..slots.len()], &mut workspace.argument_adjoints[..slots.len()]);
+    for (argument, &slot) in arguments.iter_mut().zip(slots) {
+        *argument = workspace.values[slot as usize];
+    }
+    gradient.fill(0.0);
+    routine.backward(arguments, wanted, &workspace.values[results], weights, gradient, &mut workspace.scratch[*scratch]);
+    for (&slot, &slope) in slots.iter().zip(&*gradient) {
+        workspace.adjoints[slot as usize] += slope;
+    }
+}
+
+#[inline(always)]
+fn scatter_repeats(adjoints: Memory, out: Slot, repeats: &Repeats) {
+    let mut lanes = &repeats.lanes[..];
+    for &(source, count) in &repeats.sources {
+        let (group, rest) = lanes.split_at(count as usize);
+        let (pairs, last) = group.as_chunks::<2>();
+        let mut sums = [last.first().map_or(0.0, |&lane| adjoints.one(out + lane)), 0.0];
+        for pair in pairs {
+            sums = [sums[0] + adjoints.one(out + pair[0]), sums[1] + adjoints.one(out + pair[1])];
+        }
+        adjoints.add(source, 0, sums[0] + sums[1]);
+        lanes = rest;
+    }
+}
+
+#[inline(always)]
+fn linear<V: Lanes>(adjoints: Memory, out: Slot, length: u32, columns: &[Column]) {
+    for &Column { ref coefficients, operand, broadcast } in columns {
+        let coefficients = Constants::of(coefficients);
+        if broadcast {
+            let (mut sum, mut other) = (V::splat(0.0), V::splat(0.0));
+            each!(lane in length => (sum, other) = (other, adjoints.get::<V>(out, lane).fused(coefficients.get(lane), sum)));
+            adjoints.add(operand, 0, (sum + other).total());
+        } else {
+            each!(lane in length => adjoints.add(operand, lane, adjoints.get::<V>(out, lane) * coefficients.get(lane)));
+        }
+    }
+}
+
+#[inline(always)]
+fn spread(adjoints: Memory, weight: f64, terms: &[(Slot, f64)]) {
+    for &(slot, coefficient) in terms {
+        adjoints.add(slot, 0, weight * coefficient);
+    }
+}
+
+impl Pass {
+    #[inline(always)]
+    fn unary<V: Lanes>(self, operation: Unary, out: Slot, operand: Slot, length: u32) {
+        let Self { values, adjoints } = self;
+        macro_rules! chain {
+            ($name:ident = $slot:expr => $derivative:expr) => {
+                each!(lane in length => {
+                    let $name: V = values.get($slot, lane);
+                    adjoints.add(operand, lane, adjoints.get::<V>(out, lane).weigh($derivative))
+                })
+            };
+        }
+        let (zero, one) = (V::splat(0.0), V::splat(1.0));
+        match operation {
+            Unary::Exp => chain!(y = out => y),
+            Unary::ExpM1 => chain!(y = out => y + one),
+            Unary::Ln => chain!(x = operand => one / x),
+            Unary::Ln1p => chain!(x = operand => one / (one + x)),
+            Unary::Sqrt => chain!(y = out => V::splat(0.5) / y),
+            Unary::Square => chain!(x = operand => x + x),
+            Unary::Reciprocal => chain!(y = out => zero - y * y),
+            Unary::Softplus => chain!(slope = out + length => slope),
+            Unary::Logistic => chain!(y = out => y * (one - y)),
+            Unary::LnGamma => chain!(x = operand => vector::digamma(x)),
+            Unary::Abs => chain!(x = operand => x.if_less(zero, zero - one, one)),
+            _ => {}
+        }
+    }
+
+    #[inline(always)]
+    fn binary<V: Lanes>(self, operation: Binary, out: Slot, [left, right]: [Slot; 2], length: u32) {
+        let Self { values, adjoints } = self;
+        macro_rules! chain {
+            ($p:ident = $first:expr, $q:ident = $second:expr => $derivatives:expr) => {
+                each!(lane in length => {
+                    let ($p, $q, weight): (V, V, V) = (values.get($first, lane), values.get($second, lane), adjoints.get(out, lane));
+                    let (by_left, by_right) = $derivatives;
+                    adjoints.add(left, lane, weight.weigh(by_left));
+                    adjoints.add(right, lane, weight.weigh(by_right))
+                })
+            };
+        }
+        let (zero, one) = (V::splat(0.0), V::splat(1.0));
+        match operation {
+            Binary::Multiply | Binary::Weigh => chain!(a = left, b = right => (b, a)),
+            Binary::Divide => chain!(y = out, b = right => (one / b, zero - y * (one / b))),
+            Binary::Max | Binary::Min => chain!(a = left, y = out => (a.if_equal(y, one, zero), a.if_equal(y, zero, one))),
+            Binary::LnAddExp => chain!(share = out + length, _y = out => (share, one - share)),
+            Binary::Power | Binary::Equals => {}
+        }
+    }
+
+    #[inline(always)]
+    fn scalars(self, tape: &Tape) {
+        let Self { values, adjoints } = self;
+        for &instruction in tape.instructions.iter().rev() {
+            match instruction {
+                Instruction::Unary { operation, out, operand } if adjoints.one(out) != 0.0 && !operation.is_flat() => {
+                    adjoints.add(operand, 0, adjoints.one(out) * operation.derivative(values.one(operand), values.one(out)));
+                }
+                Instruction::Multiply { out, left, right } if adjoints.one(out) != 0.0 => {
+                    spread(adjoints, adjoints.one(out), &[(left, values.one(right)), (right, values.one(left))]);
+                }
+                Instruction::Binary { operation, out, left, right } if adjoints.one(out) != 0.0 => {
+                    let (by_left, by_right) = operation.derivatives(values.one(left), values.one(right), values.one(out));
+                    spread(adjoints, adjoints.one(out), &[(left, by_left), (right, by_right)]);
+                }
+                Instruction::Affine { out, operand, scale, .. } => adjoints.add(operand, 0, scale * adjoints.one(out)),
+                Instruction::Linear { out, start, end, .. } => spread(adjoints, adjoints.one(out), &tape.terms[start as usize..end as usize]),
+                Instruction::Pick { out, index, start, end } => {
+                    if let Some(slot) = picked(values.one(index), &tape.terms[start as usize..end as usize]) {
+                        adjoints.add(slot, 0, adjoints.one(out));
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Runs a program's steps forwards and backwards.
+//!
+//! Slots are read without bounds checks, which would double the cost of the cheap operations.
+//! That is sound because `layout` takes every slot from its own allocator, ends the memory with a
+//! spare register, and pads batches for the instruction set that runs them; and because
+//! [`Memory::of`] checks that a workspace has that size. Batches may overlap in their spare
+//! lanes, so they use pointers and not slices.
+
+#![allow(unsafe_code, reason = "unchecked vector loops; see above")]
+
+mod backward;
+mod forward;
+
+pub use backward::Backward;
+pub use forward::Forward;
+
+use super::Program;
+use super::step::{Numbers, Slot};
+use crate::math::vector::Lanes;
+
+/// The values or the adjoints of a workspace.
+#[derive(Clone, Copy)]
+struct Memory(*mut f64);
+
+impl Memory {
+    fn of(program: &Program, cells: &mut [f64]) -> Self {
+        assert_eq!(cells.len(), program.template.len(), "a workspace belongs to one program");
+        Self(cells.as_mut_ptr())
+    }
+
+    #[inline(always)]
+    fn get<V: Lanes>(self, slot: Slot, lane: usize) -> V {
+        // SAFETY: see the module's note.
+        unsafe { V::load(self.0.add(slot as usize + lane)) }
+    }
+
+    #[inline(always)]
+    fn set<V: Lanes>(self, slot: Slot, lane: usize, value: V) {
+        // SAFETY: see the module's note.
+        unsafe { value.store(self.0.add(slot as usize + lane)) }
+    }
+
+    #[inline(always)]
+    fn add<V: Lanes>(self, slot: Slot, lane: usize, value: V) {
+        self.set(slot, lane, self.get::<V>(slot, lane) + value);
+    }
+
+    #[inline(always)]
+    fn one(self, slot: Slot) -> f64 {
+        self.get(slot, 0)
+    }
+}
+
+/// Constants of a step, with their place held in registers across a loop's stores.
+#[derive(Clone, Copy)]
+struct Constants(*const f64, usize);
+
+impl Constants {
+    #[inline(always)]
+    fn of(numbers: &Numbers) -> Self {
+        Self(numbers.cells.as_ptr(), numbers.stride)
+    }
+
+    #[inline(always)]
+    fn get<V: Lanes>(self, lane: usize) -> V {
+        // SAFETY: there is a cell for each lane of the batch, or a whole register if the stride is 0.
+        unsafe { V::load(self.0.add(lane * self.1)) }
+    }
+}
+
+/// A loop over the registers of a batch. A closure would not inherit the CPU features.
+macro_rules! each {
+    ($lane:ident in $length:expr => $body:expr) => {{
+        let (mut $lane, length) = (0usize, $length as usize);
+        while $lane < length {
+            $body;
+            $lane += V::WIDTH;
+        }
+    }};
+}
+
+use each;
+
+/// The slot of the candidate that a pick takes.
+#[inline(always)]
+fn picked(index: f64, candidates: &[(Slot, f64)]) -> Option<Slot> {
+    candidates.get((index as usize).wrapping_sub(1)).map(|candidate| candidate.0)
+}

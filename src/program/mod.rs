@@ -1,0 +1,124 @@
+//! Batched evaluation of an expression graph, and its reverse-mode gradient.
+//!
+//! `lower` keeps the nodes that the outputs need, `schedule` orders them in levels, `layout` packs
+//! each level into vector batches and a scalar tape, and `kernel` runs the steps either way.
+
+mod kernel;
+mod layout;
+mod lower;
+mod schedule;
+mod step;
+#[cfg(test)]
+mod tests;
+
+use crate::expression::{Graph, Value};
+use crate::math::vector::InstructionSet;
+use step::Step;
+
+/// Immutable code, to be shared between threads. Nothing allocates while it runs.
+pub struct Program {
+    instructions: InstructionSet,
+    /// Every slot's first value: the constants, and zeros.
+    template: Vec<f64>,
+    /// Each input that is read, with its slot.
+    fixed_inputs: Vec<(u32, u32)>,
+    varying_inputs: Vec<(u32, u32)>,
+    outputs: Vec<u32>,
+    /// The steps that read no varying input.
+    setup: Vec<Step>,
+    steps: Vec<Step>,
+    /// The indices of the steps that a gradient passes through.
+    differentiable: Vec<u32>,
+    calls: usize,
+    most_arguments: usize,
+    cost: Cost,
+}
+
+/// Counted work, in rough nanoseconds. It does not depend on the machine.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Cost {
+    pub setup: f64,
+    pub varying: f64,
+}
+
+/// One thread's memory for one program.
+pub struct Workspace {
+    values: Vec<f64>,
+    adjoints: Vec<f64>,
+    arguments: Vec<f64>,
+    argument_adjoints: Vec<f64>,
+    scratch: Vec<Vec<f64>>,
+}
+
+impl Program {
+    pub fn compile(graph: &Graph, outputs: &[Value]) -> Self {
+        Self::compile_varying(graph, outputs, &|_| true)
+    }
+
+    /// Only the inputs that `varies` accepts get a gradient, or are read again by `reevaluate`.
+    pub fn compile_varying(graph: &Graph, outputs: &[Value], varies: &dyn Fn(usize) -> bool) -> Self {
+        layout::lay_out(graph, &lower::lower(graph, outputs, varies), InstructionSet::chosen())
+    }
+
+    pub fn workspace(&self) -> Workspace {
+        Workspace {
+            values: self.template.clone(),
+            adjoints: vec![0.0; self.template.len()],
+            arguments: vec![0.0; self.most_arguments],
+            argument_adjoints: vec![0.0; self.most_arguments],
+            scratch: vec![Vec::new(); self.calls],
+        }
+    }
+
+    pub fn cost(&self) -> Cost {
+        self.cost
+    }
+
+    pub fn evaluate(&self, workspace: &mut Workspace, inputs: &[f64], outputs: &mut [f64]) {
+        self.prepare(workspace, inputs);
+        self.reevaluate(workspace, inputs, outputs);
+    }
+
+    /// Computes what depends only on the inputs that do not vary.
+    pub fn prepare(&self, workspace: &mut Workspace, inputs: &[f64]) {
+        self.run(&self.fixed_inputs, &self.setup, workspace, inputs);
+    }
+
+    /// Evaluates after `prepare`, when only varying inputs have changed since.
+    pub fn reevaluate(&self, workspace: &mut Workspace, inputs: &[f64], outputs: &mut [f64]) {
+        self.run(&self.varying_inputs, &self.steps, workspace, inputs);
+        for (output, &slot) in outputs.iter_mut().zip(&self.outputs) {
+            *output = workspace.values[slot as usize];
+        }
+    }
+
+    fn run(&self, reads: &[(u32, u32)], steps: &[Step], workspace: &mut Workspace, inputs: &[f64]) {
+        for &(input, slot) in reads {
+            workspace.values[slot as usize] = inputs[input as usize];
+        }
+        if !steps.is_empty() {
+            self.instructions.run(kernel::Forward::new(self, steps, workspace));
+        }
+    }
+
+    /// Adds to `gradient` that of `Σ weights · outputs` at the last evaluation.
+    pub fn backward(&self, workspace: &mut Workspace, weights: &[f64], gradient: &mut [f64]) {
+        workspace.adjoints.fill(0.0);
+        for (&slot, weight) in self.outputs.iter().zip(weights) {
+            workspace.adjoints[slot as usize] += weight;
+        }
+        self.instructions.run(kernel::Backward::new(self, workspace));
+        for &(input, slot) in &self.varying_inputs {
+            gradient[input as usize] += workspace.adjoints[slot as usize];
+        }
+    }
+
+    /// The first output, with its gradient written over `gradient`.
+    pub fn gradient(&self, workspace: &mut Workspace, inputs: &[f64], gradient: &mut [f64]) -> f64 {
+        let mut value = [0.0];
+        self.evaluate(workspace, inputs, &mut value);
+        gradient.fill(0.0);
+        self.backward(workspace, &[1.0], gradient);
+        value[0]
+    }
+}
