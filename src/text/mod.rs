@@ -1,6 +1,14 @@
 //! Files as people save them, turned into clean text.
 
 mod decode;
+mod document;
+mod odc;
+#[cfg(test)]
+pub(crate) mod odc_writer;
+mod pieces;
+mod roles;
+#[cfg(test)]
+mod tests;
 mod typography;
 
 use std::fs::File;
@@ -10,6 +18,7 @@ use std::path::Path;
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::limits::Limit;
 
+pub(crate) use document::Document;
 pub(crate) use typography::plain;
 
 /// What a file, or a piece of a document, is wanted as.
@@ -26,14 +35,44 @@ pub(crate) fn read(path: &Path) -> Result<Source> {
     from_bytes(&path.to_string_lossy(), &read_bytes(path)?)
 }
 
-/// Reads the pieces of a file that are of the wanted kind.
-pub(crate) fn read_part(path: &Path, _part: Part) -> Result<Vec<Source>> {
-    Ok(vec![read(path)?])
+/// Reads a file's model or script, its data, or its initial values for each chain.
+///
+/// The file may be an `.odc` document and may mix these with prose. `FILE#2` names its second piece.
+pub(crate) fn read_part(path: &Path, part: Part) -> Result<Vec<Source>> {
+    let (document, number) = open(path)?;
+    document.part(part, number)
+}
+
+/// The data or initial values that stand beside a model in its own file, which may be none.
+pub(crate) fn companions(model: &Path, part: Part) -> Result<Vec<Source>> {
+    // A pipe has been emptied by reading the model.
+    if model.exists() && !model.is_file() {
+        return Ok(Vec::new());
+    }
+    let (document, number) = open(model)?;
+    document.companions(part, number)
 }
 
 /// As [`read`], for bytes that are already in memory.
 pub(crate) fn from_bytes(name: &str, bytes: &[u8]) -> Result<Source> {
-    Ok(Source::new(name, &plain(&decode::decode(name, bytes)?)))
+    Ok(Document::new(name, bytes)?.source)
+}
+
+/// Splits `FILE#2` into the file and the number.
+pub(crate) fn split_number(path: &str) -> Option<(&str, usize)> {
+    let (file, number) = path.rsplit_once('#')?;
+    Some((file, number.parse().ok()?))
+}
+
+fn open(path: &Path) -> Result<(Document, Option<usize>)> {
+    let (path, number) = match path.to_str().and_then(split_number) {
+        Some((file, number)) if !path.exists() => (Path::new(file), Some(number)),
+        _ => (path, None),
+    };
+    Ok((
+        Document::new(&path.to_string_lossy(), &read_bytes(path)?)?,
+        number,
+    ))
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>> {
@@ -87,38 +126,5 @@ pub(crate) fn csv_field(text: &str) -> String {
         format!("\"{guard}{}\"", text.replace('"', "\"\""))
     } else {
         format!("{guard}{text}")
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn csv_fields_stay_text() {
-        assert_eq!(csv_field("b[1]"), "b[1]");
-        assert_eq!(csv_field("b[1,2]"), "\"b[1,2]\"");
-        assert_eq!(csv_field("say \"no\""), "\"say \"\"no\"\"\"");
-        assert_eq!(csv_field("=1+1"), "'=1+1");
-        assert_eq!(csv_field(" @SUM(A1,A2)"), "\"' @SUM(A1,A2)\"");
-        assert_eq!(csv_field("-1.5"), "-1.5");
-    }
-
-    #[test]
-    fn a_missing_file_and_a_folder_are_named() {
-        let folder = tempfile::tempdir().unwrap();
-        assert!(
-            read(folder.path())
-                .unwrap_err()
-                .to_string()
-                .contains("is a folder")
-        );
-        let missing = read(&folder.path().join("absent.txt"))
-            .unwrap_err()
-            .to_string();
-        assert!(
-            missing.contains("absent.txt: there is no such file"),
-            "{missing}"
-        );
     }
 }
