@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::options::Ensemble;
 use crate::diagnostic::Diagnostic;
 
 /// The standard normal's 95th percentile.
@@ -109,6 +110,11 @@ pub struct Fit {
     pub comparisons: Vec<Comparison>,
     pub figures: Vec<Figure>,
     pub tables: Vec<Table>,
+    /// The draws behind `series` and, under `forecast`, behind the forecast; by year. They give
+    /// correlations, and intervals for ratios of years.
+    pub series_draws: IndexMap<String, BTreeMap<i32, Vec<f64>>>,
+    /// What catch options are projected from.
+    pub ensemble: Option<Ensemble>,
     /// Each with a `kind`, such as `at-bound`. Notes go here too.
     pub warnings: Vec<Diagnostic>,
 }

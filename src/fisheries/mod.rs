@@ -1,8 +1,12 @@
 //! Fish stocks, the methods that assess them, and their forecasts.
 
+pub mod bayes;
 pub mod fit;
 pub mod grid;
+pub mod input;
 pub mod method;
+pub mod options;
+pub mod plan;
 pub mod projection;
 pub mod settings;
 pub mod stock;

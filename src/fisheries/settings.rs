@@ -12,7 +12,7 @@ pub struct Settings {
     source: Source,
     path: Vec<String>,
     /// Keys that someone else reads, and [`Settings::parse`] leaves out.
-    taken: &'static [&'static str],
+    taken: Vec<&'static str>,
     /// The table that gives the keys this one lacks.
     base: Option<Box<Self>>,
 }
@@ -23,7 +23,7 @@ impl Settings {
         let settings = Self {
             source: source.clone(),
             path: Vec::new(),
-            taken: &[],
+            taken: Vec::new(),
             base: None,
         };
         DeTable::parse(source.text()).map_err(|error| settings.explain(&error))?;
@@ -40,9 +40,9 @@ impl Settings {
         &self.source
     }
 
-    pub fn without(&self, taken: &'static [&'static str]) -> Self {
+    pub fn without(&self, keys: &[&'static str]) -> Self {
         Self {
-            taken,
+            taken: [&self.taken, keys].concat(),
             ..self.clone()
         }
     }
@@ -63,7 +63,7 @@ impl Settings {
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         let mut value = self.value();
         if let DeValue::Table(table) = value.get_mut() {
-            for key in self.taken {
+            for key in &self.taken {
                 table.remove(*key);
             }
         }
@@ -145,7 +145,7 @@ impl Settings {
         Self {
             source: self.source.clone(),
             path,
-            taken: &[],
+            taken: Vec::new(),
             base: None,
         }
     }
@@ -178,7 +178,11 @@ impl Settings {
         let message = error.message().trim();
         let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
         let unknown = |what: &str| {
-            let known = [&quoted[1..], if what == "key" { self.taken } else { &[] }].concat();
+            let known = [
+                &quoted[1..],
+                if what == "key" { &self.taken[..] } else { &[] },
+            ]
+            .concat();
             Diagnostic::error(format!("unknown {what} `{}`", quoted[0]))
                 .with_hint(suggest(quoted[0], &known))
         };

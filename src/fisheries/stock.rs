@@ -3,6 +3,9 @@
 use super::grid::{Grid, Range, Series};
 use super::projection::Biology;
 
+/// Selection is seldom constant for longer than this, so defaults look no further back.
+pub const RECENT_YEARS: i32 = 25;
+
 /// Catches, surveys and biology. Numbers times weights give biomass in the unit of the landings.
 ///
 /// Observations keep their zeros, and missing or negative ones are absent.
@@ -31,8 +34,6 @@ pub struct Stock {
     pub selection: Option<Series>,
     pub surveys: Vec<Survey>,
     pub indices: Vec<Index>,
-    /// Fishing effort by year.
-    pub effort: Series,
     /// Pairs of age and length.
     pub length_at_age: Vec<(f64, f64)>,
     pub length_frequencies: Option<LengthFrequencies>,
@@ -88,7 +89,6 @@ impl Stock {
             selection: None,
             surveys: Vec::new(),
             indices: Vec::new(),
-            effort: Series::new(),
             length_at_age: Vec::new(),
             length_frequencies: None,
         }
@@ -221,7 +221,6 @@ impl Stock {
             .as_ref()
             .map(|catch| catch.within(stock.years, catch.ages));
         stock.landings.retain(|&year, _| year <= last_year);
-        stock.effort.retain(|&year, _| year <= last_year);
         stock
     }
 }
