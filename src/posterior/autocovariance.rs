@@ -6,11 +6,11 @@
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex;
 
-use super::sums::{centre_chains, dot, variance};
+use super::sums::{centre_chains, dot, variance, vectorised};
 
 /// Past these lags, one Fourier transform is cheaper than going on lag by lag.
-const DIRECT_LAGS: usize = 96;
-const DIRECT_BIT_LAGS: usize = 512;
+const DIRECT_LAGS: usize = 256;
+const DIRECT_BIT_LAGS: usize = 1024;
 
 /// An effective sample size.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -62,7 +62,9 @@ impl Autocovariance {
             ..
         } = self;
         both_sizes(means, length, &mut |lag| {
-            if lag >= lags.len() && lag >= DIRECT_LAGS {
+            // Correlation that is still this high at lag 32 will outlast the direct lags.
+            let slow = lags.get(32).is_some_and(|&covariance| covariance > 0.6 * lags[0]);
+            if lag >= lags.len() && (slow || lag >= DIRECT_LAGS) {
                 fourier.all_lags(series, length, lags);
             }
             while lags.len() <= lag {
@@ -131,6 +133,11 @@ impl Autocovariance {
             .map_or(f64::NAN, |&spread| rhat(&self.means, spread, length))
     }
 
+    /// The chain means of the series last given to [`Self::ess`].
+    pub fn means(&self) -> &[f64] {
+        &self.means
+    }
+
     /// The variance, within and between chains, of the series last given to [`Self::ess`].
     pub fn variances(&self) -> (f64, f64) {
         (
@@ -159,6 +166,14 @@ pub fn rhat(means: &[f64], spread: f64, length: usize) -> f64 {
 
 /// How many ones have another one `lag` places later.
 fn lagged_pairs(bits: &[u64], lag: usize) -> f64 {
+    vectorised(
+        #[inline(always)]
+        || count_pairs(bits, lag),
+    )
+}
+
+#[inline(always)]
+fn count_pairs(bits: &[u64], lag: usize) -> f64 {
     let (skip, shift) = (lag / 64, lag % 64);
     let shifted = bits[skip..].iter().zip(&bits[skip + 1..]);
     let shifted = shifted.map(|(&low, &high)| low >> shift | high << 1 << (63 - shift));

@@ -9,7 +9,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::autocovariance::{Autocovariance, Ess, rhat};
 use super::draws::{Draws, for_each_block};
-use super::node::{Mixing, NodeSummary, scatter};
+use super::node::{Mixing, NodeSummary, drift, scatter};
 use super::order::{interpolate, quantile};
 use super::sums::{extremes, mean, squares_about};
 use crate::diagnostic::Result;
@@ -73,11 +73,11 @@ pub fn summarise(draws: &dyn Draws, node: usize) -> Result<NodeSummary> {
 
     let mut autocovariance = Autocovariance::default();
     let [
-        (raw, _),
-        (bulk, bulk_rhat),
-        (folded, folded_rhat),
-        (lower, _),
-        (upper, _),
+        (raw, ..),
+        (bulk, bulk_rhat, bulk_drift),
+        (folded, folded_rhat, folded_drift),
+        (lower, ..),
+        (upper, ..),
     ] = series.map(|series| series.finish(&mut autocovariance));
     let [q025, q50, q975] = brackets.map(|bracket| bracket.quantile(count, &sample));
     let (sd, tail) = ((squares / (count as f64 - 1.0)).sqrt(), lower.least(upper));
@@ -99,6 +99,11 @@ pub fn summarise(draws: &dyn Draws, node: usize) -> Result<NodeSummary> {
                 halves,
                 half,
             )),
+            drift: if folded_rhat > bulk_rhat {
+                folded_drift
+            } else {
+                bulk_drift
+            },
             not_finite: least.is_infinite() || greatest.is_infinite(),
         },
     })
@@ -275,11 +280,11 @@ impl Batched {
         }
     }
 
-    /// The ESS and R-hat. Draws and batch means estimate the mean equally well, which links their sizes.
-    fn finish(mut self, autocovariance: &mut Autocovariance) -> (Ess, f64) {
+    /// The ESS, R-hat and drift. Draws and batch means estimate the mean equally well, which links their sizes.
+    fn finish(mut self, autocovariance: &mut Autocovariance) -> (Ess, f64, f64) {
         let batches = self.half / self.batch;
         if batches < 2 || self.means.iter().all(|&value| value == self.means[0]) {
-            return (Ess::UNDEFINED, f64::NAN);
+            return (Ess::UNDEFINED, f64::NAN, f64::NAN);
         }
         let chain_means: Vec<f64> = self.means.chunks_exact(batches).map(mean).collect();
         let spread = self.squares / self.means.len() as f64
@@ -296,6 +301,7 @@ impl Batched {
         (
             Ess { pooled, within },
             rhat(&chain_means, spread, self.half),
+            drift(&chain_means),
         )
     }
 }

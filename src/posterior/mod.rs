@@ -1,15 +1,27 @@
 //! Summaries of draws, convergence diagnostics and model comparison.
 
 mod autocovariance;
+pub mod causes;
+pub mod classic;
 mod draws;
 mod long;
+pub mod loo;
 mod node;
 mod order;
+mod sample;
 mod summary;
 mod sums;
+#[cfg(test)]
+pub mod tests;
+mod verdict;
 mod warnings;
 
-pub use draws::{ChainRecord, Draws, Positions, SamplerRecord, StoredDraws};
-pub use node::NodeSummary;
-pub use order::quantile;
+pub use autocovariance::Autocovariance;
+pub use draws::{ChainRecord, Draws, Positions, SamplerRecord, StoredDraws, for_each_block};
+pub use node::{NodeSummary, RHAT_LIMIT};
+pub use order::{Order, quantile};
+pub use sample::{Thinning, array_name, correlations};
 pub use summary::{Dic, Summary, Warning, significant, summarise};
+pub use sums::{extremes, mean};
+pub use verdict::Verdict;
+pub use warnings::{ESS_LIMIT, Faults, energy_fraction, listing};

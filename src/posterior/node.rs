@@ -50,6 +50,8 @@ pub(crate) struct Mixing {
     pub ess_within: f64,
     /// The scatter of the half-chains' means over what their autocorrelation explains; near 1 if they agree.
     pub scatter: f64,
+    /// The share of that scatter which lies between the two halves of each chain, not between chains.
+    pub drift: f64,
     pub not_finite: bool,
 }
 
@@ -67,6 +69,7 @@ impl NodeSummary {
         mixing: Mixing {
             ess_within: f64::NAN,
             scatter: f64::NAN,
+            drift: f64::NAN,
             not_finite: false,
         },
     };
@@ -100,6 +103,15 @@ impl NodeSummary {
 pub fn scatter(rhat: f64, ess: f64, chains: usize, length: usize) -> f64 {
     let shrink = (length as f64 - 1.0) / length as f64;
     (rhat * rhat / shrink - 1.0) * ess / chains as f64
+}
+
+/// The share of the half-chain means' variance that lies within chains.
+pub fn drift(means: &[f64]) -> f64 {
+    let within: f64 = means
+        .chunks_exact(2)
+        .map(|pair| (pair[1] - pair[0]).powi(2) / 2.0)
+        .sum();
+    within / squares_about(means, mean(means))
 }
 
 /// Summarises one node after another without allocating.
@@ -179,8 +191,14 @@ impl Analyser {
         self.normal_scores.assign(&self.order, &mut self.scores);
         let bulk = self.autocovariance.ess(&mut self.scores, half);
         let bulk_rhat = self.autocovariance.rhat(half);
+        let bulk_drift = drift(self.autocovariance.means());
         let (folded_rhat, folded_scatter) = self.folded_rhat(q50);
         let tail = self.quantile_ess(q05).least(self.quantile_ess(q95));
+        summary.mixing.drift = if folded_rhat > bulk_rhat {
+            drift(&self.means)
+        } else {
+            bulk_drift
+        };
         summary.mcse_mean = sd
             / self
                 .autocovariance

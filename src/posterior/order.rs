@@ -30,6 +30,24 @@ pub fn interpolate(lower: f64, upper: f64, weight: f64) -> f64 {
     }
 }
 
+/// The index of the first value that passes `test` with the next one. Tests a block at a time.
+#[inline]
+fn find_pair(values: &[f64], test: impl Fn(f64, f64) -> bool) -> Option<usize> {
+    const BLOCK: usize = 16;
+    let mut start = 0;
+    while let Some(block) = values[start..].first_chunk::<{ BLOCK + 1 }>()
+        && !(0..BLOCK).fold(false, |found, index| {
+            found | test(block[index], block[index + 1])
+        })
+    {
+        start += BLOCK;
+    }
+    let offset = values[start..]
+        .windows(2)
+        .position(|pair| test(pair[0], pair[1]))?;
+    Some(start + offset)
+}
+
 /// Values in increasing order, each with the index it came from. The buffers are reused.
 #[derive(Default)]
 pub struct Order {
@@ -95,10 +113,7 @@ impl Order {
     fn settle_shared_cells(&mut self, values: &[f64]) {
         let value = |key: u64| values[key as u32 as usize];
         let mut next = 0;
-        while let Some(offset) = self.values[next..]
-            .windows(2)
-            .position(|pair| pair[1] < pair[0])
-        {
+        while let Some(offset) = find_pair(&self.values[next..], |a, b| b < a) {
             let at = next + offset;
             let cell = self.keyed[at] >> 32;
             let shares = |key: &&u64| **key >> 32 == cell;
@@ -180,10 +195,7 @@ impl NormalScores {
         }
         let (values, count) = (&order.values, self.whole.len());
         let mut next = 0;
-        while let Some(offset) = values[next..]
-            .windows(2)
-            .position(|pair| pair[0] == pair[1])
-        {
+        while let Some(offset) = find_pair(&values[next..], |a, b| a == b) {
             let first = next + offset;
             next = first
                 + values[first..]

@@ -1,6 +1,24 @@
 //! Sums over slices, with independent accumulators so that they vectorise.
 
-const LANES: usize = 8;
+use crate::math::vector::{InstructionSet, Kernel, Lanes};
+
+const LANES: usize = 16;
+
+/// Runs `work`, which must be `#[inline(always)]`, compiled for the widest instruction set at hand.
+/// The order of the arithmetic is that of the source, so the result is the same on every machine.
+#[inline(always)]
+pub fn vectorised<T: Default>(work: impl FnOnce() -> T) -> T {
+    struct Work<'a, F, T>(F, &'a mut T);
+    impl<F: FnOnce() -> T, T> Kernel for Work<'_, F, T> {
+        #[inline(always)]
+        fn run<V: Lanes>(self) {
+            *self.1 = self.0();
+        }
+    }
+    let mut result = T::default();
+    InstructionSet::chosen().run(Work(work, &mut result));
+    result
+}
 
 /// Adds up `term` of each value.
 #[inline(always)]
@@ -16,12 +34,18 @@ fn total(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
 }
 
 pub fn mean(values: &[f64]) -> f64 {
-    total(values, |value| value) / values.len() as f64
+    vectorised(
+        #[inline(always)]
+        || total(values, |value| value),
+    ) / values.len() as f64
 }
 
 /// The sum of squared distances from `centre`.
 pub fn squares_about(values: &[f64], centre: f64) -> f64 {
-    total(values, |value| (value - centre) * (value - centre))
+    vectorised(
+        #[inline(always)]
+        || total(values, |value| (value - centre) * (value - centre)),
+    )
 }
 
 /// The sample variance, with divisor n − 1.
@@ -31,6 +55,14 @@ pub fn variance(values: &[f64]) -> f64 {
 
 /// The dot product of two slices of equal length.
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    vectorised(
+        #[inline(always)]
+        || products(left, right),
+    )
+}
+
+#[inline(always)]
+fn products(left: &[f64], right: &[f64]) -> f64 {
     let (left_chunks, left_rest) = left.as_chunks::<LANES>();
     let (right_chunks, right_rest) = right.as_chunks::<LANES>();
     let mut lanes = [0.0; LANES];

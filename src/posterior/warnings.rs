@@ -53,10 +53,15 @@ fn within_chance(node: &NodeSummary, summary: &Summary) -> bool {
         && chance.sf(node.mixing.scatter.max(0.0) * freedom) > FALSE_ALARM / tests
 }
 
-/// Whether the half-chains are far apart although each has explored its own region many times over.
+/// Whether the chains are far apart although each is steady and has crossed its own region many times.
 pub fn stays_apart(node: &NodeSummary, chains: usize) -> bool {
-    let explored = node.mixing.ess_within >= 50.0 * chains as f64 && node.mixing.scatter > 20.0;
+    let explored = node.mixing.ess_within >= 25.0 * chains as f64 && node.mixing.drift < 0.1;
     node.rhat > 1e6 || (node.rhat > 1.1 && explored)
+}
+
+/// Whether the chains agree with each other but not with their own past.
+pub fn drifts(node: &NodeSummary) -> bool {
+    node.rhat > PLAIN_RHAT && node.mixing.drift > 0.8
 }
 
 /// The energy Bayesian fraction of missing information (Betancourt 2016); NaN without energies.
@@ -109,6 +114,11 @@ pub fn convergence(summary: &Summary, record: &SamplerRecord) -> Vec<Warning> {
     let mut warnings = Vec::new();
     let advice = if summary.chains_disagree() {
         "The chains have settled in different places, so more draws will not help: compare their traces, and check the initial values and whether the model is identified".to_owned()
+    } else if summary.nodes.values().any(drifts) {
+        format!(
+            "The chains are still drifting: try a longer --warmup, and --draws {}",
+            draws_needed(summary)
+        )
     } else {
         format!("Run longer: try --draws {}", draws_needed(summary))
     };
