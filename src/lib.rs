@@ -17,10 +17,16 @@ mod data;
 
 mod posterior;
 
+mod run;
+
 mod plot;
 
 mod report;
 
 mod fisheries;
 
+mod cli;
+
+#[doc(hidden)]
+pub use cli::main as command_line;
 pub use diagnostic::{Error, Result, Source};

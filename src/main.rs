@@ -1,1 +1,5 @@
-fn main(){}
+//! The `halibugs` program.
+
+fn main() -> std::process::ExitCode {
+    halibugs::command_line()
+}

@@ -1,0 +1,81 @@
+//! The command line: arguments, progress and printing. No other module prints.
+
+mod check;
+mod completions;
+mod console;
+mod export;
+mod finish;
+mod merge;
+mod options;
+mod print;
+mod progress;
+mod resume;
+mod run;
+mod signals;
+mod submit;
+mod summary;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::diagnostic::Result;
+
+#[derive(Parser)]
+#[command(name = "halibugs", version, about)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Sample a BUGS model
+    Run(run::Arguments),
+    /// Compile a model, and say which sampler gets which node
+    Check(check::Arguments),
+    /// Print estimates and convergence figures for a run or for CODA files
+    Summary(summary::Arguments),
+    /// Write draws as CODA files, CSV or Parquet
+    Export(export::Arguments),
+    /// Finish a run that was interrupted, or extend one
+    Resume(resume::Arguments),
+    /// Join runs made with --only-chain
+    Merge(merge::Arguments),
+    /// Sample a model on a Slurm cluster, with a task per chain
+    Submit(submit::Arguments),
+    /// Print a script that completes commands in your shell
+    Completions(completions::Arguments),
+}
+
+/// Runs the program on the process's arguments.
+pub fn main() -> ExitCode {
+    signals::survive_file_size_limit();
+    execute(CommandLine::parse().command).unwrap_or_else(|error| {
+        print::notice(&error);
+        ExitCode::FAILURE
+    })
+}
+
+fn execute(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Run(arguments) => run::execute(arguments),
+        Command::Check(arguments) => check::execute(arguments),
+        Command::Summary(arguments) => summary::execute(arguments),
+        Command::Export(arguments) => export::execute(arguments),
+        Command::Resume(arguments) => resume::execute(arguments),
+        Command::Merge(arguments) => merge::execute(arguments),
+        Command::Submit(arguments) => submit::execute(arguments),
+        Command::Completions(arguments) => completions::execute(arguments),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    #[test]
+    fn the_arguments_are_consistent() {
+        super::CommandLine::command().debug_assert();
+    }
+}

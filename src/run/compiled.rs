@@ -1,0 +1,147 @@
+//! From a run's texts to what sampling needs: the model, the monitors and the initial values.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+
+use super::manifest::SamplerUse;
+use super::observer::Observer;
+use super::settings::{Inputs, Settings};
+use crate::data::{self, Values};
+use crate::diagnostic::{Diagnostic, Result, count};
+use crate::run::awaited::distribution::Dialect;
+use crate::run::awaited::graph::{self, Model, Quantity};
+use crate::run::awaited::sampler::{Chain, Plan, Sampler};
+
+pub(super) fn compile(inputs: &Inputs, dialect: Option<Dialect>) -> Result<Model> {
+    let mut values = Values::default();
+    for source in &inputs.data {
+        values.merge(data::parse(source)?)?;
+    }
+    graph::compile(&inputs.model, &values, dialect)
+}
+
+pub(super) struct Compiled {
+    pub model: Arc<Model>,
+    pub monitors: IndexMap<String, Quantity>,
+    /// The given initial values of the first chains.
+    inits: Vec<Vec<f64>>,
+}
+
+impl Compiled {
+    pub fn new(inputs: &Inputs, settings: &Settings, observer: &dyn Observer) -> Result<Self> {
+        let model = compile(inputs, settings.dialect)?;
+        model
+            .warnings
+            .iter()
+            .for_each(|warning| observer.notice(warning));
+        let monitors = if settings.monitors.is_empty() {
+            let (monitors, notes) = model.default_monitors();
+            notes.iter().for_each(|note| observer.notice(note));
+            monitors
+                .into_iter()
+                .map(|monitor| (monitor.name, monitor.quantity))
+                .collect()
+        } else {
+            select(&model, &settings.monitors)?
+        };
+        if let Some(unused) = inputs.inits.get(settings.chains) {
+            let (sets, chains) = (
+                count(inputs.inits.len(), "set"),
+                count(settings.chains, "chain"),
+            );
+            let message = format!(
+                "there are {sets} of initial values for {chains}, so those from {} on are not used",
+                unused.name()
+            );
+            observer.notice(&Diagnostic::warning("inits", message));
+        }
+        let mut inits = Vec::new();
+        for source in inputs.inits.iter().take(settings.chains) {
+            let values = data::parse(source)?;
+            values.notes.iter().for_each(|note| observer.notice(note));
+            inits.push(model.initial_values(&values)?);
+        }
+        Ok(Self {
+            model: Arc::new(model),
+            monitors,
+            inits,
+        })
+    }
+
+    /// Monitors just the nodes that a stored run has, whatever the defaults are now.
+    pub fn monitor(&mut self, nodes: &[String]) -> Result<()> {
+        if !self.monitors.keys().eq(nodes) {
+            self.monitors = select(&self.model, nodes)?;
+        }
+        Ok(())
+    }
+
+    pub fn plan(&self, settings: &Settings, seed: u64) -> Result<Plan> {
+        Plan::choose(
+            &self.model,
+            settings.method,
+            seed,
+            self.inits.first().map(Vec::as_slice),
+        )
+    }
+
+    /// Starts the chain with this number, counted from 1.
+    pub fn start(&self, sampler: &Sampler, chain: usize, warmup: u64) -> Result<Chain> {
+        sampler.start(
+            chain - 1,
+            self.inits.get(chain - 1).map(Vec::as_slice),
+            warmup,
+        )
+    }
+}
+
+fn select(model: &Model, names: &[String]) -> Result<IndexMap<String, Quantity>> {
+    let mut monitors = IndexMap::new();
+    for name in names {
+        monitors.extend(
+            model
+                .select(name)?
+                .into_iter()
+                .map(|monitor| (monitor.name, monitor.quantity)),
+        );
+    }
+    Ok(monitors)
+}
+
+pub(super) fn describe(sampler: &Sampler) -> Vec<SamplerUse> {
+    let uses = sampler.describe().into_iter();
+    uses.map(|each| SamplerUse {
+        sampler: each.sampler,
+        nodes: each.nodes,
+        reason: each.reason,
+    })
+    .collect()
+}
+
+/// What a run would do, found without making one.
+pub struct Inspection {
+    pub model: Arc<Model>,
+    pub samplers: Vec<SamplerUse>,
+    pub monitored: usize,
+}
+
+/// Does all that a run does before its first iteration, and so finds the same faults.
+pub fn inspect(
+    inputs: &Inputs,
+    settings: &Settings,
+    observer: &dyn Observer,
+) -> Result<Inspection> {
+    settings.check()?;
+    let compiled = Compiled::new(inputs, settings, observer)?;
+    let plan = compiled.plan(settings, settings.seed.unwrap_or(1))?;
+    let sampler = Sampler::new(&compiled.model, &plan)?;
+    for chain in 1..=compiled.inits.len().max(1) {
+        compiled.start(&sampler, chain, settings.warmup)?;
+    }
+    Ok(Inspection {
+        model: Arc::clone(&compiled.model),
+        samplers: describe(&sampler),
+        monitored: compiled.monitors.len(),
+    })
+}

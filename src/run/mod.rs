@@ -1,0 +1,31 @@
+//! Runs: parallel chains whose draws and checkpoints are kept in a folder, and reading them back.
+
+pub mod awaited;
+mod chains;
+mod coda;
+mod compiled;
+pub mod export;
+mod manifest;
+mod merge;
+mod observer;
+mod recovery;
+mod selection;
+mod session;
+mod settings;
+pub mod slurm;
+mod store;
+mod stored;
+mod until;
+
+pub use chains::CHAIN_FAILURE;
+pub use coda::Stored;
+pub use compiled::{Inspection, inspect};
+pub use manifest::Manifest;
+pub use merge::merge;
+pub use observer::{Observer, Progress, Silent};
+pub use selection::{Selected, Selection};
+pub use session::{Outcome, prepare_chains, resume, start};
+pub use settings::{Extension, Inputs, Named, Settings, fresh_seed};
+pub use store::disk::write_atomically;
+pub use store::{check_unused, exists, new_folder};
+pub use stored::Run;

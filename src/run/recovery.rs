@@ -1,0 +1,143 @@
+//! Brings a stored chain back to its latest sound checkpoint.
+
+use std::fs;
+
+use super::chains::Task;
+use super::compiled::Compiled;
+use super::manifest::{Manifest, PROGRAM_VERSION};
+use super::observer::Observer;
+use super::store::disk::{self, failure};
+use super::store::{ChainDraws, ChainWriter, Checkpoint, Folder, Layout};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::math::vector::instruction_set;
+use crate::run::awaited::sampler::{Chain, Sampler, Snapshot};
+
+pub(super) struct Recovery<'a, 'b> {
+    pub folder: &'a Folder,
+    pub layout: &'a Layout,
+    pub manifest: &'b Manifest,
+    pub compiled: &'b Compiled,
+    pub sampler: &'b Sampler<'b>,
+    pub observer: &'b dyn Observer,
+}
+
+impl<'a> Recovery<'a, '_> {
+    pub fn task(&self, number: usize) -> Result<Task<'a>> {
+        let stored = ChainDraws::open(self.folder, number, self.layout.columns.len())?;
+        let [latest, previous] = self.folder.checkpoints(number);
+        let mut faults = Vec::new();
+        let mut sound = None;
+        for path in [&latest, &previous]
+            .into_iter()
+            .filter(|path| path.exists())
+        {
+            match Checkpoint::read(path)? {
+                Some(checkpoint)
+                    if (checkpoint.seed, checkpoint.chain) != (self.manifest.seed, number) =>
+                {
+                    faults.push(format!("{} belongs to another chain", path.display()));
+                }
+                Some(checkpoint)
+                    if self.layout.draws_after(checkpoint.iteration) > stored.length() =>
+                {
+                    faults.push(format!(
+                        "some draws before {} are damaged or missing",
+                        path.display()
+                    ));
+                }
+                Some(checkpoint) => {
+                    sound = Some((checkpoint, path == &latest));
+                    break;
+                }
+                None => faults.push(format!("the checkpoint {} is damaged", path.display())),
+            }
+        }
+
+        let Some((checkpoint, is_latest)) = sound else {
+            let chain = self
+                .compiled
+                .start(self.sampler, number, self.layout.warmup)?;
+            if let Some(place) = ChainWriter::set_aside(self.folder, number)? {
+                faults.push(format!(
+                    "the draws that no checkpoint covers are now in {}",
+                    place.display()
+                ));
+            }
+            self.warn(
+                &faults,
+                &format!("chain {number} starts again from its beginning"),
+            );
+            [latest, previous]
+                .iter()
+                .try_for_each(|path| disk::remove(path))?;
+            let stored = ChainDraws::open(self.folder, number, self.layout.columns.len())?;
+            return Ok(Task::new(
+                number,
+                chain,
+                ChainWriter::reopen(self.folder, self.layout, &stored, 0)?,
+                None,
+            ));
+        };
+        let chain = self.restore(&checkpoint)?;
+        if !is_latest {
+            self.warn(
+                &faults,
+                &format!(
+                    "chain {number} goes on from the checkpoint before, at iteration {}",
+                    checkpoint.iteration
+                ),
+            );
+            fs::rename(&previous, &latest).map_err(|error| failure("write", &latest, error))?;
+        }
+        let writer = ChainWriter::reopen(
+            self.folder,
+            self.layout,
+            &stored,
+            self.layout.draws_after(checkpoint.iteration),
+        )?;
+        Ok(Task::new(number, chain, writer, Some(&checkpoint)))
+    }
+
+    fn restore(&self, checkpoint: &Checkpoint) -> Result<Chain> {
+        let Checkpoint {
+            chain: number,
+            program_version: version,
+            instruction_set: instructions,
+            ..
+        } = checkpoint;
+        let snapshot: Snapshot = postcard::from_bytes(&checkpoint.snapshot).map_err(|_| {
+            Diagnostic::error(format!(
+                "halibugs {PROGRAM_VERSION} cannot read the checkpoint of chain {number}"
+            ))
+            .with_hint(format!("go on with halibugs {version}, which wrote it"))
+        })?;
+        let (chain, is_exact) = self.sampler.restore(&snapshot)?;
+        let change = if version != PROGRAM_VERSION {
+            format!("it was sampled by halibugs {version}, and this is {PROGRAM_VERSION}")
+        } else if instructions != instruction_set() {
+            format!(
+                "it was sampled with {instructions} instructions, and this machine uses {}",
+                instruction_set()
+            )
+        } else if !is_exact {
+            "its sampler is not set up just as it was".to_owned()
+        } else {
+            return Ok(chain);
+        };
+        let message = format!(
+            "chain {number} goes on correctly, but its draws may differ bit for bit from an uninterrupted run's: {change}"
+        );
+        self.observer
+            .notice(&Diagnostic::warning("resume", message));
+        Ok(chain)
+    }
+
+    fn warn(&self, faults: &[String], remedy: &str) {
+        if !faults.is_empty() {
+            self.observer.notice(&Diagnostic::warning(
+                "checkpoint",
+                format!("{}; {remedy}", faults.join("; ")),
+            ));
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Writes that survive a crash, and messages for those that fail.
+
+use std::fs::{self, File, OpenOptions};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::diagnostic::{Diagnostic, Error, Result};
+
+/// The ending of a file that is still being written.
+pub const PARTIAL: &str = ".partial";
+
+/// Writes a file's contents. It passes on an error of ours as `io::Error::other`.
+pub type Fill<'a> = &'a mut dyn FnMut(&mut dyn Write) -> io::Result<()>;
+
+/// The message for a failure to `action` (read, write, ...) a file.
+pub fn failure(action: &str, path: &Path, error: io::Error) -> Error {
+    let error = match error.downcast::<Error>() {
+        Ok(ours) => return ours,
+        Err(error) => error,
+    };
+    let diagnostic = Diagnostic::error(format!("cannot {action} {}: {error}", path.display()));
+    match error.kind() {
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+            diagnostic.with_hint("the disk is full or a quota is used up: free some space")
+        }
+        ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem if action != "read" => {
+            diagnostic.with_hint("the folder is read-only: change its permissions, or use another")
+        }
+        _ => diagnostic,
+    }
+    .into()
+}
+
+/// Replaces a file, so that a reader or a crash finds either the old contents or the new.
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
+    Disk::default().replace(path, None, &mut |out| out.write_all(bytes))
+}
+
+/// Removes a file, if it is there.
+pub fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(failure("remove", path, error)),
+        _ => Ok(()),
+    }
+}
+
+pub fn make_folder(path: &Path) -> Result<()> {
+    fs::create_dir_all(path).map_err(|error| failure("make the folder", path, error))
+}
+
+/// Makes writes durable: at once, or after `defer` when `settle` is next called.
+#[derive(Debug, Default)]
+pub struct Disk {
+    deferred: Mutex<Option<Vec<PathBuf>>>,
+}
+
+impl Disk {
+    /// Puts off syncing, which can cost more than a very short run does.
+    pub fn defer(&self) {
+        *self.deferred() = Some(Vec::new());
+    }
+
+    /// Syncs all that was put off. Later writes are synced as they are made.
+    pub fn settle(&self) -> Result<()> {
+        let mut deferred = self.deferred();
+        for path in deferred.take().unwrap_or_default() {
+            match OpenOptions::new().write(true).open(&path) {
+                Err(error) if error.kind() == ErrorKind::NotFound => {}
+                opened => opened
+                    .and_then(|file| file.sync_data())
+                    .map_err(|error| failure("write", &path, error))?,
+            }
+            path.ancestors().take(3).for_each(sync_entry);
+        }
+        Ok(())
+    }
+
+    /// Writes a new file beside `path` and renames it, first moving the old one to `previous`.
+    pub fn replace(&self, path: &Path, previous: Option<&Path>, fill: Fill) -> Result<()> {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let partial = path.with_file_name(format!(".{name}{PARTIAL}"));
+        let mut write = || {
+            let synced = self.fill(File::create(&partial)?, path, fill)?;
+            match previous.map(|previous| fs::rename(path, previous)) {
+                Some(Err(error)) if error.kind() != ErrorKind::NotFound => return Err(error),
+                _ => fs::rename(&partial, path)?,
+            }
+            if synced {
+                sync_entry(path);
+            }
+            Ok(())
+        };
+        write().map_err(|error| {
+            let _ = fs::remove_file(&partial);
+            failure("write", path, error)
+        })
+    }
+
+    /// Adds to a file, which is made if need be. A crash can leave a part of the addition.
+    pub fn append(&self, path: &Path, fill: Fill) -> Result<()> {
+        let synced = OpenOptions::new()
+            .create(true)
+            .append(true)
+            .open(path)
+            .and_then(|file| self.fill(file, path, fill))
+            .map_err(|error| failure("write", path, error))?;
+        if synced {
+            sync_entry(path);
+        }
+        Ok(())
+    }
+
+    /// Returns whether the file was synced.
+    fn fill(&self, file: File, path: &Path, fill: Fill) -> io::Result<bool> {
+        let mut out = BufWriter::with_capacity(1 << 16, &file);
+        fill(&mut out)?;
+        out.flush()?;
+        if let Some(deferred) = self.deferred().as_mut() {
+            deferred.push(path.to_owned());
+            return Ok(false);
+        }
+        file.sync_data()?;
+        Ok(true)
+    }
+
+    fn deferred(&self) -> MutexGuard<'_, Option<Vec<PathBuf>>> {
+        self.deferred.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Syncs the folder that names `path`. Windows and some network file systems cannot, and need not.
+fn sync_entry(path: &Path) {
+    if cfg!(unix)
+        && let Some(folder) = path.parent()
+    {
+        let _ = File::open(Path::new(".").join(folder)).and_then(|folder| folder.sync_all());
+    }
+}
