@@ -63,6 +63,12 @@ impl Numerals {
 
     /// The number in a cell, or `None` if the cell says that it is missing.
     pub fn read(&self, cell: &str) -> Result<Option<f64>, Diagnostic> {
+        if let Ok(value) = cell.parse::<f64>()
+            && value.is_finite()
+            && self.is_decimal('.') == Some(true)
+        {
+            return Ok(Some(value));
+        }
         match reading(cell) {
             Reading::Missing => Ok(None),
             Reading::Certain { value, .. } => Ok(Some(value)),

@@ -40,6 +40,7 @@ impl Table {
                 .into());
         }
         drop_footnotes(&mut rows);
+        drop_totals(source, &mut rows)?;
         if rows.is_empty() {
             return Err(Diagnostic::error("this table has a header but no rows")
                 .at(source, whole(&headers))
@@ -356,6 +357,24 @@ fn drop_footnotes(rows: &mut Vec<Vec<Cell>>) {
     if kept > 0 && rows[..kept].iter().all(|row| is_number(&row[0].text)) && extent(&rows[0]) > 1 {
         rows.truncate(kept);
     }
+}
+
+/// Drops a last row of totals under years or other numbers. Under names it might be one of them.
+fn drop_totals(source: &Source, rows: &mut Vec<Vec<Cell>>) -> Result<(), Diagnostic> {
+    let Some((last, above)) = rows.split_last() else {
+        return Ok(());
+    };
+    if ["total", "totals", "sum", "grand total"]
+        .contains(&last[0].text.to_lowercase().trim_end_matches(':'))
+    {
+        if !above.iter().all(|row| is_number(&row[0].text)) {
+            return Err(Diagnostic::error("this looks like a row of totals")
+                .at(source, last[0].span)
+                .with_hint("remove it, or give it another label if it is data"));
+        }
+        rows.pop();
+    }
+    Ok(())
 }
 
 /// In a single column a blank line may be a missing value, and dropping it would shift the rest.

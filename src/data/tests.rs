@@ -142,6 +142,7 @@ fn mistakes_are_placed_and_named() {
     );
     refuses("x,y\n1,2,5\n3,4,5\n", 2, "this row has 3 cells");
     refuses("x,y\n1,2\n3,4a\n", 3, "`4a` is not a number");
+    refuses("site,y\nA,1\nB,2\nTotal,3\n", 4, "row of totals");
     refuses("1,2\n3,4\n", 1, "no header");
     refuses("y\n1\n\n2\n", 4, "blank line");
 }
@@ -176,6 +177,7 @@ fn a_table_is_found_among_titles_and_notes() {
         "Catch at age;;;\n;;;\n YEAR ;1;2;\n1990;1,5;;\n;;;\n1991;2;3;",
         "sep=;\n\"Year\";\"1\";\"2\"\n1990;1,5;\n1991;2;3\n",
         "# a comment, with commas, and \"a quote\n,year,1,2\n,1990,1.5,\n,1991,2,3\n",
+        "year,1,2\n1990,1.5,\n1991,2,3\nTotal,3.5,3\n",
         "year\t1\t2\n1990\t1.5\t\n1991\t2\t3\n",
         "Catch\nyear   1  2\n1990 1.5 NA \n 1991  2  3\n",
     ] {

@@ -52,7 +52,7 @@ pub fn decode<'a>(name: &str, bytes: &'a [u8]) -> Result<Cow<'a, str>, Diagnosti
     }
     let text =
         characters(bytes).ok_or_else(|| refuse("damaged Unicode", "save it again as UTF-8"))?;
-    let text = trim_padding(text);
+    let text = trim_fences(trim_padding(text));
     if text.as_bytes().contains(&0) {
         return Err(refuse(
             "binary, or a mixture of encodings",
@@ -123,6 +123,17 @@ fn trim_padding(text: Cow<'_, str>) -> Cow<'_, str> {
         text.trim_end_matches(padding).to_owned().into()
     } else {
         text
+    }
+}
+
+/// Drops the Markdown fences around text that was copied from a web page.
+fn trim_fences(text: Cow<'_, str>) -> Cow<'_, str> {
+    let inside = text
+        .strip_prefix("```")
+        .and_then(|rest| rest.trim_end().strip_suffix("```"));
+    match inside.map(|inside| inside.trim_start_matches(char::is_alphanumeric)) {
+        Some(inside) => inside.to_owned().into(),
+        None => text,
     }
 }
 
