@@ -15,6 +15,9 @@ mod program;
 
 mod data;
 
+mod distribution;
+mod function;
+
 mod posterior;
 
 mod run;

@@ -16,7 +16,7 @@ mod tensor;
 pub use builder::Builder;
 pub use copier::Copier;
 pub use domain::Domain;
-pub use expr::Expr;
+pub use expr::{Expr, Operand};
 pub use graph::{Graph, Node, Term, Value};
 pub use operation::{Binary, Unary};
 pub use routine::{Callee, Routine, Special};

@@ -1,5 +1,10 @@
 //! Special functions, vector kernels, linear algebra and optimisers.
 
+pub mod incomplete;
+pub mod linear_algebra;
+pub mod quadrature;
+pub mod roots;
+pub mod series;
 pub mod special;
 pub mod vector;
 

@@ -1,0 +1,192 @@
+//! The catalogue of distributions.
+//!
+//! An entry writes its log density and tails once, on [`Expr`], so it gets gradients and fusion from
+//! the graph. The same formulas give plain numbers when their arguments are constants.
+
+pub mod adjacency;
+mod check;
+mod draw;
+mod entries;
+mod lookup;
+pub mod matrix;
+mod parameter;
+mod probability;
+pub mod random;
+mod specials;
+mod support;
+#[cfg(test)]
+mod tests;
+
+use smallvec::SmallVec;
+
+pub use check::{describe_shape, has_rank};
+pub use entries::spatial_prediction;
+pub use lookup::{all, closest_name, find};
+pub use parameter::Parameter;
+pub use specials::gamma_probability;
+pub use support::Support;
+
+use crate::expression::{Builder, Expr, Tensor};
+use crate::math::Rng;
+use crate::math::incomplete::Tails;
+use probability::Cdf;
+
+/// The family of engines whose reading is taken where the same text has two meanings.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Dialect {
+    /// WinBUGS and OpenBUGS.
+    Bugs,
+    Jags,
+}
+
+type Arguments<'a, 'g> = &'a [Tensor<Expr<'g>>];
+type Numbers<'a> = &'a [Tensor<f64>];
+type Formula = for<'g> fn(Expr<'g>, Arguments<'_, 'g>) -> Expr<'g>;
+type Guard = for<'g> fn(Arguments<'_, 'g>) -> Expr<'g>;
+
+pub struct Distribution {
+    pub name: &'static str,
+    pub aliases: &'static [&'static str],
+    /// Set where another entry has the same name.
+    pub dialect: Option<Dialect>,
+    pub parameters: &'static [Parameter],
+    /// The number of dimensions of a value.
+    pub rank: usize,
+    pub discrete: bool,
+    pub proper: bool,
+    /// The density takes its first argument to sum to 1, unless that argument is fixed.
+    pub assumes_unit_sum: bool,
+    support: for<'g> fn(&'g Builder, Arguments<'_, 'g>) -> Support<'g>,
+    density: Density,
+    /// The formula is already NaN or −∞ outside the support and for bad parameters.
+    guards_itself: bool,
+    /// What the parameters must satisfy together: in words, and as a term that is 0 or −∞.
+    condition: Option<(&'static str, Guard)>,
+    /// Checks of fixed arguments beyond their shapes.
+    structure: Option<fn(Arguments) -> Result<(), String>>,
+    cdf: Option<Cdf>,
+    /// The inverse of the CDF, where it has a closed form.
+    quantile: Option<fn(Tails, Numbers) -> f64>,
+    sample: Sample,
+    centre: Centre,
+}
+
+enum Density {
+    Scalar(Formula),
+    Joint(for<'g> fn(&[Expr<'g>], Arguments<'_, 'g>) -> Expr<'g>),
+}
+
+enum Sample {
+    None,
+    /// The quantile at a uniform probability.
+    Inversion,
+    Scalar(fn(&mut Rng, Numbers) -> f64),
+    /// A method of its own for draws between limits, which may be infinite.
+    Limited(fn(&mut Rng, Numbers, (f64, f64)) -> f64),
+    Joint(fn(&mut Rng, Numbers, &mut [f64]) -> Option<()>),
+}
+
+enum Centre {
+    Median,
+    Scalar(fn(Numbers) -> f64),
+    Joint(fn(Numbers, &mut [f64])),
+}
+
+/// The first `N` arguments, which are scalars.
+fn scalars<T: Copy, const N: usize>(arguments: &[Tensor<T>]) -> [T; N] {
+    std::array::from_fn(|index| arguments[index].items[0])
+}
+
+fn total<const N: usize>(terms: [Expr<'_>; N]) -> Expr<'_> {
+    terms[0].builder().sum(terms)
+}
+
+/// The numbers that these expressions are, if all are fixed.
+pub fn fixed_numbers(items: &[Expr]) -> Option<Vec<f64>> {
+    items.iter().map(|item| item.as_constant()).collect()
+}
+
+fn constants<'g>(builder: &'g Builder, numbers: Numbers) -> SmallVec<[Tensor<Expr<'g>>; 4]> {
+    numbers
+        .iter()
+        .map(|tensor| tensor.map(|number| builder.constant(number)))
+        .collect()
+}
+
+/// The value of a formula whose arguments were all constants.
+fn number(folded: Expr) -> f64 {
+    folded.as_constant().unwrap_or(f64::NAN)
+}
+
+impl Distribution {
+    pub fn has_cdf(&self) -> bool {
+        self.cdf.is_some()
+    }
+
+    pub fn support<'g>(&self, builder: &'g Builder, arguments: Arguments<'_, 'g>) -> Support<'g> {
+        (self.support)(builder, arguments)
+    }
+
+    /// The log density with all its constants; −∞ or NaN outside the support and for bad parameters.
+    pub fn log_density<'g>(&self, x: &[Expr<'g>], arguments: Arguments<'_, 'g>) -> Expr<'g> {
+        let density = match self.density {
+            Density::Scalar(formula) => formula(x[0], arguments),
+            Density::Joint(formula) => formula(x, arguments),
+        };
+        if self.guards_itself {
+            return density;
+        }
+        let builder = x[0].builder();
+        let within = self.support(builder, arguments).guard(x[0]);
+        total([density, within, self.parameter_guard(builder, arguments)])
+    }
+
+    /// The log density as a model may use it in a formula: −∞ wherever x is impossible, and NaN
+    /// only for bad parameters.
+    pub fn log_density_anywhere<'g>(
+        &self,
+        x: &[Expr<'g>],
+        arguments: Arguments<'_, 'g>,
+    ) -> Expr<'g> {
+        let (builder, density) = (x[0].builder(), self.log_density(x, arguments));
+        let is_whole = match x {
+            [x] if self.discrete && x.as_constant().is_some_and(|x| x.fract() != 0.0) => {
+                builder.constant(f64::NEG_INFINITY)
+            }
+            _ => builder.constant(0.0),
+        };
+        // A guard's exponential is 1 where it holds and 0 where it fails.
+        let within = (self.support(builder, arguments).guard(x[0]) + is_whole).exp();
+        let density = builder.select(within, density, builder.constant(f64::NEG_INFINITY));
+        builder.select(
+            self.parameter_guard(builder, arguments).exp(),
+            density,
+            builder.constant(f64::NAN),
+        )
+    }
+
+    /// 0 where the parameters are legal, and −∞ elsewhere.
+    fn parameter_guard<'g>(&self, builder: &'g Builder, arguments: Arguments<'_, 'g>) -> Expr<'g> {
+        let pairs = self.parameters.iter().zip(arguments);
+        let ranges = pairs.flat_map(|(parameter, argument)| {
+            argument
+                .items
+                .iter()
+                .map(|&item| parameter.range.guard(item))
+        });
+        builder.sum(ranges.chain(self.condition.map(|(_, guard)| guard(arguments))))
+    }
+
+    /// The call as the manual writes it, such as `dnorm(mu, tau)`.
+    pub fn signature(&self) -> String {
+        let parameters: Vec<String> = self.parameters.iter().map(Parameter::to_string).collect();
+        format!("{}({})", self.name, parameters.join(", "))
+    }
+}
+
+impl std::fmt::Debug for Distribution {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str(self.name)
+    }
+}

@@ -1,0 +1,123 @@
+//! Functions that summarise, join or measure arrays.
+
+use super::{Arguments, Function, Outcome, same_length, whole};
+use crate::distribution::fixed_numbers;
+use crate::expression::{Builder, Expr, Tensor};
+use crate::limits::Limit;
+
+pub(super) const FUNCTIONS: &[Function] = &[
+    whole("sum", "x, ...", |builder, a| {
+        Ok(Tensor::scalar(builder.sum(elements(a))))
+    }),
+    // From the left, so that products over growing ranges share their work.
+    whole("prod", "x, ...", |builder, a| {
+        Ok(Tensor::scalar(
+            elements(a).fold(builder.constant(1.0), |a, b| a * b),
+        ))
+    }),
+    whole("max", "x, ...", |_, a| {
+        elements(a)
+            .reduce(Expr::max)
+            .map(Tensor::scalar)
+            .ok_or_else(empty)
+    }),
+    whole("min", "x, ...", |_, a| {
+        elements(a)
+            .reduce(Expr::min)
+            .map(Tensor::scalar)
+            .ok_or_else(empty)
+    }),
+    whole("mean", "x", |builder, a| {
+        mean(builder, a).map(Tensor::scalar)
+    }),
+    whole("sd", "x", |builder, a| {
+        let (centre, count) = (mean(builder, a)?, a[0].items.len());
+        if count < 2 {
+            return Err("needs at least two elements".to_string());
+        }
+        Ok(Tensor::scalar(
+            (builder.sum(elements(a).map(|x| (x - centre).square())) / (count - 1) as f64).sqrt(),
+        ))
+    }),
+    whole("inprod", "a, b", |builder, a| {
+        same_length(&a[0], &a[1]).map(|()| Tensor::scalar(builder.dot(&a[0].items, &a[1].items)))
+    }),
+    whole("c", "x, ...", |_, a| {
+        Ok(Tensor::vector(a.iter().flat_map(column_major)))
+    }),
+    whole("rep", "v, n", repeat),
+    whole("length", "x", |builder, a| {
+        Ok(Tensor::scalar(builder.constant(a[0].items.len() as f64)))
+    }),
+    whole("dim", "x", |builder, a| {
+        let shape = if a[0].shape.is_empty() {
+            &[1]
+        } else {
+            &a[0].shape[..]
+        };
+        Ok(Tensor::vector(
+            shape.iter().map(|&extent| builder.constant(extent as f64)),
+        ))
+    }),
+];
+
+fn elements<'g>(arguments: Arguments<'_, 'g>) -> impl Iterator<Item = Expr<'g>> {
+    arguments
+        .iter()
+        .flat_map(|argument| argument.items.iter().copied())
+}
+
+fn empty() -> String {
+    "needs at least one element".to_string()
+}
+
+fn mean<'g>(builder: &'g Builder, a: Arguments<'_, 'g>) -> Result<Expr<'g>, String> {
+    if a[0].items.is_empty() {
+        Err(empty())
+    } else {
+        Ok(builder.sum(elements(a)) / a[0].items.len() as f64)
+    }
+}
+
+/// The elements with the first index running fastest, as JAGS and R keep them.
+fn column_major<'g>(array: &Tensor<Expr<'g>>) -> impl Iterator<Item = Expr<'g>> {
+    (0..array.items.len()).map(|place| {
+        let step = |(index, rest): (usize, usize), &extent: &usize| {
+            (index * extent + rest % extent, rest / extent)
+        };
+        array.items[array.shape.iter().fold((0, place), step).0]
+    })
+}
+
+fn repeat<'g>(_: &'g Builder, a: Arguments<'_, 'g>) -> Outcome<'g> {
+    let counts = fixed_numbers(&a[1].items).filter(|counts| {
+        counts
+            .iter()
+            .all(|&count| count >= 0.0 && count.fract() == 0.0)
+    });
+    let counts = counts.ok_or("needs counts `n` that are whole numbers fixed by the data")?;
+    let copies = if counts.len() == 1 {
+        a[0].items.len()
+    } else {
+        1
+    };
+    let (length, most) = (
+        counts.iter().sum::<f64>() * copies as f64,
+        Limit::ArrayCells.get(),
+    );
+    if length > most as f64 {
+        return Err(format!(
+            "would make {length} elements, more than the limit of {most}"
+        ));
+    }
+    if counts.len() == 1 {
+        let items: Vec<Expr> = column_major(&a[0]).collect();
+        return Ok(Tensor::vector(
+            items.into_iter().cycle().take(length as usize),
+        ));
+    }
+    same_length(&a[0], &a[1])?;
+    Ok(Tensor::vector(column_major(&a[0]).zip(counts).flat_map(
+        |(item, count)| std::iter::repeat_n(item, count as usize),
+    )))
+}
