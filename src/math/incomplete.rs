@@ -10,13 +10,25 @@ pub struct Tails {
 }
 
 impl Tails {
-    pub const INVALID: Self = Self { lower: f64::NAN, upper: f64::NAN };
-    pub const BELOW_SUPPORT: Self = Self { lower: f64::NEG_INFINITY, upper: 0.0 };
-    pub const ABOVE_SUPPORT: Self = Self { lower: 0.0, upper: f64::NEG_INFINITY };
+    pub const INVALID: Self = Self {
+        lower: f64::NAN,
+        upper: f64::NAN,
+    };
+    pub const BELOW_SUPPORT: Self = Self {
+        lower: f64::NEG_INFINITY,
+        upper: 0.0,
+    };
+    pub const ABOVE_SUPPORT: Self = Self {
+        lower: 0.0,
+        upper: f64::NEG_INFINITY,
+    };
 
     pub fn from_lower(lower: f64) -> Self {
         let lower = if lower > 0.0 { 0.0 } else { lower };
-        Self { lower, upper: ln_1m_exp(lower) }
+        Self {
+            lower,
+            upper: ln_1m_exp(lower),
+        }
     }
 
     pub fn from_upper(upper: f64) -> Self {
@@ -24,7 +36,10 @@ impl Tails {
     }
 
     pub fn swapped(self) -> Self {
-        Self { lower: self.upper, upper: self.lower }
+        Self {
+            lower: self.upper,
+            upper: self.lower,
+        }
     }
 }
 
@@ -46,7 +61,10 @@ pub fn gamma_tails(shape: f64, x: f64) -> Tails {
         // Wilson and Hilferty's cube root, whose error falls as 1/shape.
         let cube_root = (((x - shape) / shape).ln_1p() / 3.0).exp_m1();
         let z = (cube_root + 1.0 / (9.0 * shape)) * 3.0 * shape.sqrt();
-        return Tails { lower: ln_phi(z), upper: ln_phi(-z) };
+        return Tails {
+            lower: ln_phi(z),
+            upper: ln_phi(-z),
+        };
     }
     let front = ln_gamma_kernel(shape, x);
     if x < shape + 1.0 {
@@ -98,10 +116,18 @@ pub fn beta_tails(a: f64, b: f64, x: f64, rest: f64) -> Tails {
 fn ln_beta_fraction(a: f64, b: f64, x: f64, rest: f64) -> f64 {
     let fraction = continued_fraction(1.0, |k| {
         let m = (0.5 * k).floor();
-        let top = if k == 2.0 * m { m * (b - m) } else { -(a + m) * (a + b + m) };
+        let top = if k == 2.0 * m {
+            m * (b - m)
+        } else {
+            -(a + m) * (a + b + m)
+        };
         (top * x / ((a + k - 1.0) * (a + k)), 1.0)
     });
-    let (ln_x, ln_rest) = if x < 0.5 { (x.ln(), (-x).ln_1p()) } else { ((-rest).ln_1p(), rest.ln()) };
+    let (ln_x, ln_rest) = if x < 0.5 {
+        (x.ln(), (-x).ln_1p())
+    } else {
+        ((-rest).ln_1p(), rest.ln())
+    };
     a * ln_x + b * ln_rest - ln_beta(a, b) - (a * fraction).ln()
 }
 
@@ -127,7 +153,12 @@ fn continued_fraction(start: f64, term: impl Fn(f64) -> (f64, f64)) -> f64 {
 /// The tails of Student's t distribution.
 pub fn student_tails(degrees: f64, t: f64) -> Tails {
     let ratio = t * t / degrees;
-    let both = beta_tails(0.5 * degrees, 0.5, 1.0 / (1.0 + ratio), 1.0 / (1.0 + 1.0 / ratio));
+    let both = beta_tails(
+        0.5 * degrees,
+        0.5,
+        1.0 / (1.0 + ratio),
+        1.0 / (1.0 + 1.0 / ratio),
+    );
     let far = Tails::from_lower(both.lower - std::f64::consts::LN_2);
     if t < 0.0 { far } else { far.swapped() }
 }

@@ -25,7 +25,10 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// `target += factor · source`.
 #[inline]
 pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
-    target.iter_mut().zip(source).for_each(|(target, source)| *target += factor * source);
+    target
+        .iter_mut()
+        .zip(source)
+        .for_each(|(target, source)| *target += factor * source);
 }
 
 /// Whether a matrix equals its transpose, allowing for figures that were rounded when typed.
@@ -85,7 +88,11 @@ pub fn cholesky_of(matrix: &[f64]) -> Option<Vec<f64>> {
 
 /// ln det(LL′).
 pub fn log_determinant(factor: &[f64]) -> f64 {
-    2.0 * factor.iter().step_by(side(factor) + 1).map(|root| root.ln()).sum::<f64>()
+    2.0 * factor
+        .iter()
+        .step_by(side(factor) + 1)
+        .map(|root| root.ln())
+        .sum::<f64>()
 }
 
 /// Replaces b by L⁻¹b.
@@ -128,7 +135,10 @@ pub fn invert(factor: &[f64], inverse: &mut [f64]) {
     // Then its product with its transpose; row i reads no column before i, so it may overwrite those.
     for i in 0..n {
         for j in 0..=i {
-            inverse[i * n + j] = dot(&inverse[i * n + i..(i + 1) * n], &inverse[j * n + i..(j + 1) * n]);
+            inverse[i * n + j] = dot(
+                &inverse[i * n + i..(i + 1) * n],
+                &inverse[j * n + i..(j + 1) * n],
+            );
         }
     }
     for i in 0..n {
@@ -143,7 +153,11 @@ pub fn multiply(left: &[f64], right: &[f64], product: &mut [f64]) {
     let n = side(left);
     product.fill(0.0);
     for (row, target) in left.chunks_exact(n).zip(product.chunks_exact_mut(n)) {
-        for (&factor, source) in row.iter().zip(right.chunks_exact(n)).filter(|pair| *pair.0 != 0.0) {
+        for (&factor, source) in row
+            .iter()
+            .zip(right.chunks_exact(n))
+            .filter(|pair| *pair.0 != 0.0)
+        {
             add_scaled(target, factor, source);
         }
     }
@@ -152,7 +166,9 @@ pub fn multiply(left: &[f64], right: &[f64], product: &mut [f64]) {
 /// Replaces a matrix by its exponential, by scaling and squaring. `work` is twice its size.
 pub fn exponentiate(matrix: &mut [f64], work: &mut [f64]) {
     let n = side(matrix);
-    let row_sums = matrix.chunks_exact(n).map(|row| row.iter().map(|item| item.abs()).sum::<f64>());
+    let row_sums = matrix
+        .chunks_exact(n)
+        .map(|row| row.iter().map(|item| item.abs()).sum::<f64>());
     let norm = row_sums.fold(0.0, f64::max);
     if !matrix.iter().all(|item| item.abs() < 1e300) {
         return matrix.fill(f64::NAN);
@@ -171,10 +187,16 @@ pub fn exponentiate(matrix: &mut [f64], work: &mut [f64]) {
     }
     for _ in 0..squarings {
         multiply(excess, excess, product);
-        excess.iter_mut().zip(&*product).for_each(|(excess, square)| *excess = 2.0 * *excess + square);
+        excess
+            .iter_mut()
+            .zip(&*product)
+            .for_each(|(excess, square)| *excess = 2.0 * *excess + square);
     }
     matrix.copy_from_slice(excess);
-    matrix.iter_mut().step_by(n + 1).for_each(|diagonal| *diagonal += 1.0);
+    matrix
+        .iter_mut()
+        .step_by(n + 1)
+        .for_each(|diagonal| *diagonal += 1.0);
 }
 
 /// The real parts of the eigenvalues, ascending; NaN if they cannot be found.
@@ -190,7 +212,13 @@ pub fn eigenvalues(matrix: &[f64]) -> Vec<f64> {
         let normal = DMatrix::from_fn(n, 1, |i, _| (i as f64 + 2.0).sqrt()).normalize();
         let mirror = DMatrix::identity(n, n) - 2.0 * &normal * normal.transpose();
         let schur = Schur::try_new(&mirror * dense * &mirror, f64::EPSILON, 1000 * n);
-        schur.map(|schur| schur.complex_eigenvalues().iter().map(|value| value.re).collect())
+        schur.map(|schur| {
+            schur
+                .complex_eigenvalues()
+                .iter()
+                .map(|value| value.re)
+                .collect()
+        })
     };
     let mut values = found.unwrap_or_else(|| vec![f64::NAN; n]);
     values.sort_by(f64::total_cmp);
@@ -203,19 +231,32 @@ mod tests {
 
     fn assert_close(found: &[f64], expected: &[f64]) {
         assert_eq!(found.len(), expected.len());
-        assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-12), "{found:?} is not {expected:?}");
+        assert!(
+            found
+                .iter()
+                .zip(expected)
+                .all(|(a, b)| (a - b).abs() < 1e-12),
+            "{found:?} is not {expected:?}"
+        );
     }
 
     #[test]
     fn the_inverse_and_the_solves_undo_the_matrix() {
         let n = 11;
-        let matrix: Vec<f64> = (0..n * n).map(|k| 0.6f64.powi((k / n).abs_diff(k % n) as i32)).collect();
+        let matrix: Vec<f64> = (0..n * n)
+            .map(|k| 0.6f64.powi((k / n).abs_diff(k % n) as i32))
+            .collect();
         let factor = cholesky_of(&matrix).unwrap();
         assert_close(&[log_determinant(&factor)], &[10.0 * 0.64f64.ln()]);
         let (mut inverse, mut product) = (vec![f64::NAN; n * n], vec![0.0; n * n]);
         invert(&factor, &mut inverse);
         multiply(&matrix, &inverse, &mut product);
-        assert_close(&product, &(0..n * n).map(|k| f64::from(k / n == k % n)).collect::<Vec<_>>());
+        assert_close(
+            &product,
+            &(0..n * n)
+                .map(|k| f64::from(k / n == k % n))
+                .collect::<Vec<_>>(),
+        );
         let mut column = matrix[..n].to_vec();
         solve_lower(&factor, &mut column);
         let mut restored = column.clone();
@@ -227,7 +268,12 @@ mod tests {
 
     #[test]
     fn only_symmetric_positive_definite_matrices_have_a_factor() {
-        for matrix in [[1.0, 2.0, 2.0, 1.0], [1.0, 0.5, 0.0, 1.0], [1.0, 1.0, 1.0, 1.0], [f64::NAN, 0.0, 0.0, 1.0]] {
+        for matrix in [
+            [1.0, 2.0, 2.0, 1.0],
+            [1.0, 0.5, 0.0, 1.0],
+            [1.0, 1.0, 1.0, 1.0],
+            [f64::NAN, 0.0, 0.0, 1.0],
+        ] {
             assert!(cholesky_of(&matrix).is_none(), "{matrix:?}");
         }
         assert!(cholesky_semidefinite(&mut [1.0, 1.0, 1.0, 1.0], 1e-9));
@@ -237,7 +283,10 @@ mod tests {
     fn the_exponential_matches_closed_forms() {
         let mut rotation = [0.0, 20.0, -20.0, 0.0];
         exponentiate(&mut rotation, &mut [0.0; 8]);
-        assert_close(&rotation, &[20f64.cos(), 20f64.sin(), -20f64.sin(), 20f64.cos()]);
+        assert_close(
+            &rotation,
+            &[20f64.cos(), 20f64.sin(), -20f64.sin(), 20f64.cos()],
+        );
         let mut stiff = [-1e9, 0.0, 0.0, -1.0];
         exponentiate(&mut stiff, &mut [0.0; 8]);
         assert_close(&stiff, &[0.0, 0.0, 0.0, (-1f64).exp()]);
@@ -246,7 +295,13 @@ mod tests {
     #[test]
     fn eigenvalues_ascend() {
         assert_close(&eigenvalues(&[2.0, 1.0, 1.0, 2.0]), &[1.0, 3.0]);
-        assert_close(&eigenvalues(&[0.0, 0.0, 8.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0]), &[-1.0, -1.0, 2.0]);
-        assert_close(&eigenvalues(&[0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0]), &[-0.5, -0.5, 1.0]);
+        assert_close(
+            &eigenvalues(&[0.0, 0.0, 8.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0]),
+            &[-1.0, -1.0, 2.0],
+        );
+        assert_close(
+            &eigenvalues(&[0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0, 1.0, 0.0]),
+            &[-0.5, -0.5, 1.0],
+        );
     }
 }

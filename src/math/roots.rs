@@ -4,7 +4,12 @@
 ///
 /// Chandrupatla's method: inverse quadratic interpolation where it is safe, and bisection elsewhere,
 /// so infinite values do no harm. `tolerance` is absolute; at 0 the root has full precision.
-pub fn find_root(function: &mut dyn FnMut(f64) -> f64, first: (f64, f64), second: (f64, f64), tolerance: f64) -> f64 {
+pub fn find_root(
+    function: &mut dyn FnMut(f64) -> f64,
+    first: (f64, f64),
+    second: (f64, f64),
+    tolerance: f64,
+) -> f64 {
     let ((mut a, mut at_a), (mut b, mut at_b)) = (first, second);
     if at_a == 0.0 || at_b == 0.0 {
         return if at_a == 0.0 { a } else { b };
@@ -19,13 +24,18 @@ pub fn find_root(function: &mut dyn FnMut(f64) -> f64, first: (f64, f64), second
         if at_x.is_nan() {
             return f64::NAN;
         }
-        let (c, at_c) = if (at_x < 0.0) == (at_a < 0.0) { (a, at_a) } else { (b, at_b) };
+        let (c, at_c) = if (at_x < 0.0) == (at_a < 0.0) {
+            (a, at_a)
+        } else {
+            (b, at_b)
+        };
         if (at_x < 0.0) != (at_a < 0.0) {
             (b, at_b) = (a, at_a);
         }
         (a, at_a) = (x, at_x);
         let best = if at_a.abs() < at_b.abs() { a } else { b };
-        let least = (2.0 * f64::EPSILON * best.abs() + 0.5 * tolerance + f64::MIN_POSITIVE) / (b - a).abs();
+        let least =
+            (2.0 * f64::EPSILON * best.abs() + 0.5 * tolerance + f64::MIN_POSITIVE) / (b - a).abs();
         if at_a == 0.0 || least > 0.5 {
             return best;
         }
@@ -33,7 +43,11 @@ pub fn find_root(function: &mut dyn FnMut(f64) -> f64, first: (f64, f64), second
         let is_safe = rise * rise < place && (1.0 - rise) * (1.0 - rise) < 1.0 - place;
         let from_b = at_a / (at_b - at_a) * at_c / (at_b - at_c);
         let from_c = (c - a) / (b - a) * at_a / (at_c - at_a) * at_b / (at_c - at_b);
-        share = if is_safe { (from_b + from_c).max(least).min(1.0 - least) } else { 0.5 };
+        share = if is_safe {
+            (from_b + from_c).max(least).min(1.0 - least)
+        } else {
+            0.5
+        };
     }
     f64::NAN
 }
@@ -48,13 +62,19 @@ mod tests {
             calls += 1;
             function(x)
         };
-        (find_root(&mut counted, (a, function(a)), (b, function(b)), 0.0), calls)
+        (
+            find_root(&mut counted, (a, function(a)), (b, function(b)), 0.0),
+            calls,
+        )
     }
 
     #[test]
     fn a_smooth_root_takes_few_steps() {
         let (root, calls) = solve(|x| x * x - 2.0, 0.0, 10.0);
-        assert!((root - 2f64.sqrt()).abs() < 2e-15 && calls < 15, "{root} after {calls}");
+        assert!(
+            (root - 2f64.sqrt()).abs() < 2e-15 && calls < 15,
+            "{root} after {calls}"
+        );
     }
 
     #[test]

@@ -12,11 +12,20 @@ pub fn ln_sum(ln_term: &dyn Fn(f64) -> f64, range: (f64, f64), start: f64) -> f6
     if range.0 > range.1 {
         return f64::NEG_INFINITY;
     }
-    let at = |k: f64| if k < range.0 || k > range.1 { f64::NEG_INFINITY } else { ln_term(k) };
+    let at = |k: f64| {
+        if k < range.0 || k > range.1 {
+            f64::NEG_INFINITY
+        } else {
+            ln_term(k)
+        }
+    };
     let mut peak = start.round().max(range.0).min(range.1);
     let (mut height, mut stride) = (at(peak), 1.0);
     while stride >= 1.0 {
-        let higher = [peak + stride, peak - stride].into_iter().map(|k| (k, at(k))).find(|found| found.1 > height);
+        let higher = [peak + stride, peak - stride]
+            .into_iter()
+            .map(|k| (k, at(k)))
+            .find(|found| found.1 > height);
         stride *= if higher.is_some() { 2.0 } else { 0.5 };
         (peak, height) = higher.unwrap_or((peak, height));
     }
@@ -26,7 +35,11 @@ pub fn ln_sum(ln_term: &dyn Fn(f64) -> f64, range: (f64, f64), start: f64) -> f6
     let mut rest = 0.0;
     for direction in [1.0, -1.0] {
         let mut terms = (1..=MOST_TERMS).map(|k| (at(peak + direction * k as f64) - height).exp());
-        if terms.by_ref().inspect(|term| rest += term).all(|term| term > 1e-19) {
+        if terms
+            .by_ref()
+            .inspect(|term| rest += term)
+            .all(|term| term > 1e-19)
+        {
             return f64::NAN;
         }
     }
@@ -36,7 +49,12 @@ pub fn ln_sum(ln_term: &dyn Fn(f64) -> f64, range: (f64, f64), start: f64) -> f6
 /// ln ∫ exp(`ln_integrand`) over the real line by the trapezoid rule, whose error falls
 /// exponentially with 1/`step` for analytic integrands.
 fn ln_integral(ln_integrand: &dyn Fn(f64) -> f64, step: f64, start: f64) -> f64 {
-    step.ln() + ln_sum(&|k| ln_integrand(start + k * step), (f64::NEG_INFINITY, f64::INFINITY), 0.0)
+    step.ln()
+        + ln_sum(
+            &|k| ln_integrand(start + k * step),
+            (f64::NEG_INFINITY, f64::INFINITY),
+            0.0,
+        )
 }
 
 /// ln Kᵥ(x), the modified Bessel function of the second kind: ½ ∫ exp(vt − x cosh t) dt.
@@ -55,7 +73,11 @@ pub fn ln_poisson_mixture(mean: f64, ln_term: &dyn Fn(f64) -> f64) -> f64 {
         return ln_term(0.0);
     }
     let ln_mean = mean.ln();
-    ln_sum(&|r| r * ln_mean - ln_gamma(r + 1.0) + ln_term(r), (0.0, f64::INFINITY), mean) - mean
+    ln_sum(
+        &|r| r * ln_mean - ln_gamma(r + 1.0) + ln_term(r),
+        (0.0, f64::INFINITY),
+        mean,
+    ) - mean
 }
 
 /// ln E exp(`ln_term(W)`), where `degrees` · W² is chi-squared. This is the form of the noncentral t
@@ -70,5 +92,7 @@ pub fn ln_chi_mixture(degrees: f64, t: f64, shift: f64, ln_term: &dyn Fn(f64) ->
 
 /// The log density of a t variable whose normal numerator has mean `shift`.
 pub fn ln_noncentral_t_density(degrees: f64, shift: f64, t: f64) -> f64 {
-    ln_chi_mixture(degrees, t, shift, &|w| w.ln() - 0.5 * (t * w - shift).powi(2)) - LN_ROOT_TWO_PI
+    ln_chi_mixture(degrees, t, shift, &|w| {
+        w.ln() - 0.5 * (t * w - shift).powi(2)
+    }) - LN_ROOT_TWO_PI
 }

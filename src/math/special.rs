@@ -82,7 +82,9 @@ pub fn ln_phi_slope(x: f64) -> f64 {
 /// |x| Φ(x)/φ(x) = 1 − 1/x² + 3/x⁴ − 15/x⁶ + …, for x ≤ −30.
 fn mills_series(x: f64) -> f64 {
     let s = 1.0 / (x * x);
-    [13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0].iter().fold(1.0, |inner, odd| 1.0 - odd * s * inner)
+    [13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0]
+        .iter()
+        .fold(1.0, |inner, odd| 1.0 - odd * s * inner)
 }
 
 /// The inverse of [`phi`]; NaN outside 0..=1.
@@ -108,11 +110,19 @@ pub fn probit_of_ln(ln_p: f64) -> f64 {
 
 /// ln(1 − eˣ) for x ≤ 0.
 pub fn ln_1m_exp(x: f64) -> f64 {
-    if x > -LN_2 { (-x.exp_m1()).ln() } else { (-x.exp()).ln_1p() }
+    if x > -LN_2 {
+        (-x.exp_m1()).ln()
+    } else {
+        (-x.exp()).ln_1p()
+    }
 }
 
 /// ln(eᵃ + eᵇ).
 pub fn ln_add_exp(a: f64, b: f64) -> f64 {
     let (low, high) = if a < b { (a, b) } else { (b, a) };
-    if low == f64::NEG_INFINITY { high } else { high + (low - high).exp().ln_1p() }
+    if low == f64::NEG_INFINITY {
+        high
+    } else {
+        high + (low - high).exp().ln_1p()
+    }
 }
