@@ -47,6 +47,14 @@ impl<'s, 'g> Copier<'s, 'g> {
         self.inputs.insert(input as u32, Copied { value: with.value(), assumed: false });
     }
 
+    /// Replaces any node, which must not have been copied yet.
+    pub fn substitute(&mut self, node: Value, with: Expr<'g>) {
+        if let Some(id) = node.as_node() {
+            self.copies.push(Copied { value: with.value(), assumed: false });
+            self.places[id as usize] = self.copies.len() as u32;
+        }
+    }
+
     /// Replaces an input until it is assumed to be something else, after [`Copier::retract`].
     pub fn assume(&mut self, input: usize, with: Expr<'g>) {
         self.inputs.insert(input as u32, Copied { value: with.value(), assumed: true });

@@ -112,3 +112,24 @@ pub enum Operator {
     MatrixProduct,
     Power,
 }
+
+impl Operator {
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Or => "||",
+            Self::And => "&&",
+            Self::Less => "<",
+            Self::LessOrEqual => "<=",
+            Self::Greater => ">",
+            Self::GreaterOrEqual => ">=",
+            Self::Equal => "==",
+            Self::NotEqual => "!=",
+            Self::Add => "+",
+            Self::Subtract => "-",
+            Self::Multiply => "*",
+            Self::Divide => "/",
+            Self::MatrixProduct => "%*%",
+            Self::Power => "^",
+        }
+    }
+}

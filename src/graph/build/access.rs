@@ -1,0 +1,257 @@
+//! Indexing: which elements `x[...]` names, and their values.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::advice::UnknownIndex;
+use super::compiler::{Compiler, Sizing, Step, Stop};
+use super::formula::{Access, Formula, Kind, Rule};
+use super::schedule::DEEPEST;
+use crate::expression::{Expr, Tensor, Value};
+use crate::graph::names::{Shape, UNSET};
+use crate::limits::Limit;
+
+pub type Offsets = SmallVec<[usize; 1]>;
+
+/// How many elements may be read through slices, for each node that a model may have.
+const READS_PER_NODE: usize = 10;
+
+/// One index, counted from 1.
+pub enum Index<'g> {
+    One(usize),
+    Range(usize, usize),
+    List(Vec<usize>),
+    Whole,
+    Unknown(Expr<'g>),
+}
+
+impl Index<'_> {
+    pub fn largest(&self) -> usize {
+        match self {
+            Self::One(last) | Self::Range(_, last) => *last,
+            Self::List(positions) => positions.iter().copied().max().unwrap_or(0),
+            Self::Whole | Self::Unknown(_) => 0,
+        }
+    }
+}
+
+pub struct Selection<'g> {
+    /// Row-major, with each unknown index taken as 1.
+    pub offsets: Offsets,
+    pub shape: Shape,
+    /// Each unknown index, with its dimension's extent and stride.
+    unknown: Vec<(Expr<'g>, usize, usize)>,
+}
+
+impl<'g> Compiler<'_, 'g> {
+    /// The offset of a single element with simple indices in range, which is nearly every access.
+    pub fn plain_offset(&self, access: &Access) -> Option<usize> {
+        let shape = &self.arrays[access.array].shape;
+        if shape.len() != access.indices.len() {
+            return None;
+        }
+        let mut offset = 0usize;
+        for (index, &extent) in access.indices.iter().zip(shape) {
+            let value = self.plain_number(index.as_ref()?)?;
+            let position = value as usize;
+            if position as f64 != value || position == 0 || position > extent {
+                return None;
+            }
+            offset = offset.checked_mul(extent)? + position - 1;
+        }
+        Some(offset)
+    }
+
+    pub fn plain_value(&self, access: &Access) -> Option<Value> {
+        self.arrays[access.array].values.get(self.plain_offset(access)?).copied().filter(|&value| value != UNSET)
+    }
+
+    pub fn indices(&mut self, access: &Access) -> Step<SmallVec<[Index<'g>; 3]>> {
+        let mut indices = SmallVec::new();
+        for index in &access.indices {
+            indices.push(match index {
+                None => Index::Whole,
+                Some(formula) => self.index(access, formula)?,
+            });
+        }
+        Ok(indices)
+    }
+
+    fn index(&mut self, access: &Access, formula: &Formula) -> Step<Index<'g>> {
+        let position = |compiler: &Self, value: i64| match value {
+            1.. => Ok(value as usize),
+            _ => Err(Stop::from(compiler.index_below_one(access, formula.span, value))),
+        };
+        if let Kind::Range(first, last) = &formula.kind {
+            let (first, last) = (self.whole_number(first, "the end of a slice")?, self.whole_number(last, "the end of a slice")?);
+            if last < first {
+                let error = self.error(format!("the slice {first}:{last} runs backwards"), formula.span);
+                return Err(error.with_hint("a slice cannot be empty; define this case in a statement of its own").into());
+            }
+            return Ok(Index::Range(position(self, first)?, position(self, last)?));
+        }
+        let tensor = match self.plain_number(formula) {
+            Some(value) => Tensor::scalar(self.builder.constant(value)),
+            None => self.tensor(formula)?,
+        };
+        let fixed = |compiler: &mut Self, item, role| {
+            let value = compiler.as_whole(item, formula.span, role)?;
+            position(compiler, value)
+        };
+        match tensor.items[..] {
+            [item] if item.as_constant().is_none() => Ok(Index::Unknown(item)),
+            [item] => fixed(self, item, "an index").map(Index::One),
+            _ => tensor.items.iter().map(|&item| fixed(self, item, "a vector of indices")).collect::<Step<_>>().map(Index::List),
+        }
+    }
+
+    pub fn select(&mut self, access: &Access, indices: &[Index<'g>]) -> Step<Selection<'g>> {
+        let array = &self.arrays[access.array];
+        let mut selection = Selection { offsets: smallvec![0], shape: Shape::new(), unknown: Vec::new() };
+        if let [] | [Index::Whole] = indices {
+            (selection.offsets, selection.shape) = ((0..array.values.len()).collect(), array.shape.clone());
+            return Ok(selection);
+        }
+        // Files do not tell a single number from an array of one element.
+        let extents = if array.values.len() == 1 { smallvec![1; indices.len()] } else { array.shape.clone() };
+        if extents.len() != indices.len() {
+            return Err(self.wrong_rank(access).into());
+        }
+        for (dimension, (index, &extent)) in indices.iter().zip(&extents).enumerate() {
+            if index.largest() > extent {
+                return Err(self.out_of_range(access, indices, dimension).into());
+            }
+            let stride: usize = extents[dimension + 1..].iter().product();
+            let positions: Vec<usize> = match index {
+                Index::One(position) => {
+                    selection.offsets.iter_mut().for_each(|offset| *offset += (position - 1) * stride);
+                    continue;
+                }
+                Index::Unknown(position) => {
+                    selection.unknown.push((*position, extent, stride));
+                    continue;
+                }
+                Index::Range(first, last) => (*first..=*last).collect(),
+                Index::List(positions) => positions.clone(),
+                Index::Whole => (1..=extent).collect(),
+            };
+            if selection.offsets.len().saturating_mul(positions.len()) > Limit::ArrayCells.get() {
+                return Err(Limit::ArrayCells.exceeded("this slice").at(self.source, access.span).into());
+            }
+            selection.shape.push(positions.len());
+            selection.offsets = spread(&selection.offsets, &positions, stride);
+        }
+        Ok(selection)
+    }
+
+    /// Makes sure that an array has its shape.
+    pub fn settle(&mut self, access: &Access) -> Step<()> {
+        match self.extras[access.array].sizing {
+            Sizing::Known => Ok(()),
+            Sizing::Absent if access.array < self.tree.names.len() => {
+                self.met_absent_name = true;
+                Err(Stop::Reported)
+            }
+            Sizing::Deferred(statement) if self.is_unrolling => self.compute_early(access, statement),
+            Sizing::Deferred(statement) => self.demand(self.starts[statement]),
+            Sizing::Growing(_) if self.is_unrolling => Err(self.not_fixed(access).into()),
+            Sizing::Absent | Sizing::Growing(_) => Err(self.never_defined(access).into()),
+        }
+    }
+
+    /// Computes a node such as `n <- length(y)` from the data, for a loop or an index that needs it.
+    fn compute_early(&mut self, access: &Access, statement: usize) -> Step<()> {
+        let statement = &self.block.statements[statement];
+        let (Rule::Logical(formula, link), true) = (&statement.rule, self.depth <= DEEPEST) else {
+            return Err(self.not_fixed(access).into());
+        };
+        self.depth += statement.depth + 3;
+        let outcome = self.linked(formula, *link);
+        self.depth -= statement.depth + 3;
+        let tensor = match outcome {
+            Ok(tensor) if tensor.items.iter().all(|item| item.as_constant().is_some()) => tensor,
+            Err(Stop::Reported) => return Err(Stop::Reported),
+            _ => return Err(self.not_fixed(access).into()),
+        };
+        self.allocate(&statement.target, tensor.shape)?;
+        self.arrays[access.array].values = tensor.items.iter().map(|item| item.value()).collect();
+        self.extras[access.array].is_early = true;
+        Ok(())
+    }
+
+    pub fn read(&mut self, access: &Access) -> Step<Tensor<Expr<'g>>> {
+        self.settle(access)?;
+        let indices = self.indices(access)?;
+        let Selection { offsets, shape, unknown } = self.select(access, &indices)?;
+        let mut shifts = smallvec![0];
+        for &(_, extent, stride) in &unknown {
+            shifts = spread(&shifts, &(1..=extent).collect::<Vec<_>>(), stride);
+        }
+        self.work += offsets.len() * shifts.len() - usize::from(offsets.len() * shifts.len() == 1);
+        if self.work > READS_PER_NODE * Limit::Nodes.get() {
+            let error = Limit::Nodes.exceeded("the model, with its slices written out,").at(self.source, access.span);
+            return Err(error.into());
+        }
+        self.demand_elements(access.array, offsets.iter().flat_map(|offset| shifts.iter().map(move |shift| offset + shift)))?;
+
+        let (builder, values) = (self.builder, &self.arrays[access.array].values);
+        if let Some(&offset) = offsets.iter().find(|&offset| shifts.iter().all(|shift| values[offset + shift] == UNSET)) {
+            return Err(self.undefined_element(access, offset).into());
+        }
+        if unknown.is_empty() {
+            return Ok(Tensor { shape, items: offsets.iter().map(|&offset| builder.expr(values[offset])).collect() });
+        }
+        // An unknown index that lands on an undefined element is impossible, like one out of range.
+        let candidate = |offset: usize| if values[offset] == UNSET { builder.constant(f64::NAN) } else { builder.expr(values[offset]) };
+        let position = combine(&unknown);
+        let pick = |offset: &usize| {
+            let candidates: SmallVec<[Expr; 16]> = shifts.iter().map(|shift| candidate(offset + shift)).collect();
+            builder.pick(position, &candidates)
+        };
+        let items = offsets.iter().map(pick).collect();
+        for &(index, extent, _) in &unknown {
+            self.unknown_indices.push(UnknownIndex { index: index.value(), extent, span: access.span });
+        }
+        Ok(Tensor { shape, items })
+    }
+
+    /// Computes these elements. All that are pending are noted at once, so one retry is enough.
+    pub fn demand_elements(&mut self, array: usize, offsets: impl Iterator<Item = usize>) -> Step<()> {
+        let mut outcome = Ok(());
+        for offset in offsets {
+            if self.arrays[array].values[offset] == UNSET
+                && let Some(relation) = self.arrays[array].computed_by(offset).filter(|_| !self.is_unrolling)
+            {
+                match self.demand(relation) {
+                    Err(Stop::Pending) => outcome = Err(Stop::Pending),
+                    other => other?,
+                }
+            }
+        }
+        outcome
+    }
+}
+
+/// Each offset moved to each position of a further dimension.
+fn spread(offsets: &[usize], positions: &[usize], stride: usize) -> Offsets {
+    let mut moved = Offsets::with_capacity(offsets.len() * positions.len());
+    for offset in offsets {
+        moved.extend(positions.iter().map(|position| offset + (position - 1) * stride));
+    }
+    moved
+}
+
+/// One row-major position from several unknown indices, NaN if any of them is out of its own range.
+fn combine<'g>(unknown: &[(Expr<'g>, usize, usize)]) -> Expr<'g> {
+    let builder = unknown[0].0.builder();
+    if let [(only, ..)] = unknown {
+        return *only;
+    }
+    let mut stride = 1;
+    let mut terms = Vec::new();
+    for &(index, extent, _) in unknown.iter().rev() {
+        let steps: Vec<Expr> = (0..extent).map(|step| builder.constant((step * stride) as f64)).collect();
+        terms.push((1.0, builder.pick(index, &steps)));
+        stride *= extent;
+    }
+    builder.linear(1.0, terms)
+}

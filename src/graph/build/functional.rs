@@ -1,0 +1,135 @@
+//! `integral`, `solution` and `ode`, whose formulas are in dummy variables.
+//!
+//! A dummy is a temporary input of the model's graph, so any logical node may use one. Each call
+//! lifts what depends on its dummies into a graph of its own, and passes the rest as parameters.
+
+use rustc_hash::FxHashMap;
+
+use super::compiler::{Compiler, Step};
+use super::formula::{Access, Formula, Functional};
+use crate::diagnostic::Span;
+use crate::expression::{Builder, Copier, Domain, Expr, Graph, Node, Tensor, Value};
+use crate::function::{self, Body};
+use crate::graph::names::UNSET;
+
+/// The inputs from here up are dummies. This first one is the number of the block in `ode.block`.
+pub const FIRST_DUMMY: usize = 3 << 30;
+
+#[derive(Default)]
+pub struct Dummies {
+    pub count: usize,
+    /// For each node of the graph looked at so far, whether it depends on any dummy.
+    reach: Vec<bool>,
+}
+
+impl Dummies {
+    fn catch_up(&mut self, graph: &Graph) {
+        for id in self.reach.len() as u32..graph.len() as u32 {
+            let mut reached = matches!(graph.node(id), Node::Input(input) if input as usize >= FIRST_DUMMY);
+            graph.for_each_operand(id, |operand| reached |= self.reach[operand as usize]);
+            self.reach.push(reached);
+        }
+    }
+
+    /// The largest parts of `outputs` that do not depend on the dummies in `own`.
+    fn parameters(&mut self, graph: &Graph, outputs: &[Expr], own: &[Expr]) -> Vec<u32> {
+        self.catch_up(graph);
+        let roots = || outputs.iter().filter_map(|output| output.value().as_node());
+        let mut varies = FxHashMap::default();
+        let mut stack: Vec<u32> = roots().collect();
+        while let Some(id) = stack.pop() {
+            if varies.insert(id, false).is_none() && self.reach[id as usize] {
+                graph.for_each_operand(id, |operand| stack.push(operand));
+            }
+        }
+        let mut ids: Vec<u32> = varies.keys().copied().filter(|&id| self.reach[id as usize]).collect();
+        ids.sort_unstable();
+        let mut parameters = Vec::new();
+        for id in ids {
+            let mut found = own.iter().any(|dummy| dummy.value() == Value::node(id));
+            graph.for_each_operand(id, |operand| found |= varies[&operand]);
+            if found {
+                varies.insert(id, true);
+                graph.for_each_operand(id, |operand| parameters.push(operand));
+            }
+        }
+        parameters.extend(roots());
+        parameters.retain(|id| !varies[id]);
+        parameters.sort_unstable();
+        parameters.dedup();
+        parameters
+    }
+}
+
+impl<'g> Compiler<'_, 'g> {
+    pub fn define_dummy(&mut self, target: &Access) -> Step<()> {
+        for offset in self.targets(target)?.0 {
+            if self.arrays[target.array].values[offset] == UNSET {
+                self.dummies.count += 1;
+                let dummy = self.builder.input(FIRST_DUMMY + self.dummies.count, Domain::REAL);
+                self.arrays[target.array].values[offset] = dummy.value();
+            }
+        }
+        Ok(())
+    }
+
+    fn block_number(&mut self) -> Expr<'g> {
+        self.dummies.count = self.dummies.count.max(1);
+        self.builder.input(FIRST_DUMMY, Domain::INTEGER)
+    }
+
+    pub fn piecewise(&mut self, values: &Formula) -> Step<Expr<'g>> {
+        let values = self.tensor(values)?;
+        Ok(self.builder.pick(self.block_number(), &values.items))
+    }
+
+    pub fn functional(
+        &mut self,
+        routine: Functional,
+        body: &Access,
+        dummies: &[Access],
+        formulas: &[Formula],
+        span: Span,
+    ) -> Step<Tensor<Expr<'g>>> {
+        let outputs = self.read(body)?.items;
+        let mut own = Vec::new();
+        for dummy in dummies {
+            let items = self.read(dummy)?.items;
+            let is_dummy = |item: &Expr| self.builder.graph().as_input(item.value()).is_some_and(|input| input > FIRST_DUMMY);
+            let is_state = dummies.len() == 2 && own.is_empty();
+            if !items.iter().all(is_dummy) || !is_state && items.len() != 1 {
+                let error = self.error(format!("`{}` is not the dummy of this equation", self.source.quote(dummy.span)), dummy.span);
+                return Err(error.with_hint("name it as on the left side of the `F(...)` or `D(...)` statement").into());
+            }
+            own.extend(items);
+        }
+        if dummies.len() == 2 {
+            own.push(self.block_number());
+        }
+        let given = self.tensors(formulas)?;
+        let (body, parameters) = self.lift(&outputs, &own);
+        let (builder, parameters) = (self.builder, &parameters[..]);
+        let single = |position: usize| self.single(&given[position], formulas[position].span);
+        let result = match routine {
+            Functional::Integral => function::integral(builder, body, parameters, single(0)?, single(1)?, single(2)?).map(Tensor::scalar),
+            Functional::Solution => function::solution(builder, body, parameters, single(0)?, single(1)?, single(2)?).map(Tensor::scalar),
+            Functional::Ode => function::ode(builder, body, parameters, &given[0].items, &given[1].items, single(2)?, single(3)?),
+            Functional::OdeBlock => function::ode_block(builder, body, parameters, &given[0], &given[1].items, &given[2].items, single(3)?),
+        };
+        self.placed(result, span)
+    }
+
+    /// `outputs` as a graph whose inputs are the dummies in `own` and then the returned parameters.
+    fn lift(&mut self, outputs: &[Expr], own: &[Expr<'g>]) -> (Body, Vec<Expr<'g>>) {
+        let graph = self.builder.graph();
+        let parameters = self.dummies.parameters(&graph, outputs, own);
+        let parameters: Vec<Expr> = parameters.into_iter().map(|id| self.builder.expr(Value::node(id))).collect();
+        let inner = Builder::new();
+        let mut copier = Copier::new(&graph, &inner);
+        for (position, outer) in own.iter().chain(&parameters).enumerate() {
+            copier.substitute(outer.value(), inner.input(position, graph.domain(outer.value())));
+        }
+        let outputs = outputs.iter().map(|output| copier.copy(output.value()).value()).collect();
+        (Body { graph: inner.finish(), outputs }, parameters)
+    }
+}

@@ -1,0 +1,256 @@
+//! Evaluating one relation: a formula into its elements, or a distribution into a node.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::compiler::{Compiler, Sizing, Step};
+use super::formula::{Access, Bound, Formula, Law, Rule};
+use crate::diagnostic::{Diagnostic, Span, number};
+use crate::distribution::{self, Dialect, Distribution, Support};
+use crate::expression::{Expr, Tensor, Value};
+use crate::graph::names::{NONE, Origin, Shape, describe, same_shape};
+use crate::graph::{Form, Limit, Stochastic};
+use crate::syntax::{BoundKind, Link};
+
+pub type Arguments<'g> = SmallVec<[Tensor<Expr<'g>>; 3]>;
+
+/// The lower limit of each element, and then the upper limit of each.
+type Limits<'g> = SmallVec<[Expr<'g>; 2]>;
+
+fn is_fixed(items: &[Expr]) -> bool {
+    items.iter().all(|item| item.as_constant().is_some())
+}
+
+fn are_fixed(arguments: &[Tensor<Expr>]) -> bool {
+    arguments.iter().all(|argument| is_fixed(&argument.items))
+}
+
+impl<'g> Compiler<'_, 'g> {
+    pub fn evaluate_relation(&mut self, relation: u32) -> Step<()> {
+        let statement = self.statement(relation);
+        match &statement.rule {
+            Rule::Logical(formula, link) => {
+                let value = self.linked(formula, *link)?;
+                self.assign(relation, &value)
+            }
+            Rule::Stochastic(law) => self.stochastic(relation, law),
+            Rule::Dummy => self.define_dummy(&statement.target),
+        }
+    }
+
+    /// A formula passed through the inverse of the link on its left side.
+    pub fn linked(&mut self, formula: &Formula, link: Option<Link>) -> Step<Tensor<Expr<'g>>> {
+        let value = self.tensor(formula)?;
+        Ok(match link {
+            None => value,
+            Some(Link::Log) => value.map(Expr::exp),
+            Some(Link::Logit) => value.map(Expr::logistic),
+            Some(Link::Cloglog) => value.map(|item| 1.0 - (-item.exp()).exp()),
+            Some(Link::Probit) => value.map(Expr::phi),
+        })
+    }
+
+    /// Lays out an array that takes its shape from this relation's right side.
+    fn size_from_right(&mut self, relation: u32, shape: impl FnOnce() -> Shape) -> Step<()> {
+        let target = &self.statement(relation).target;
+        if let Sizing::Deferred(_) = self.extras[target.array].sizing {
+            self.allocate(target, shape())?;
+            self.mark(relation)?;
+            self.add_unknowns(relation)?;
+        }
+        Ok(())
+    }
+
+    fn assign(&mut self, relation: u32, value: &Tensor<Expr<'g>>) -> Step<()> {
+        self.size_from_right(relation, || value.shape.clone())?;
+        let statement = self.statement(relation);
+        let (target, span) = (&statement.target, statement.written.span);
+        let (offsets, shape) = self.targets(target)?;
+        if !same_shape(&shape, &value.shape) {
+            let message = format!("the left side is {}, but the right side is {}", describe(&shape), describe(&value.shape));
+            let hint = if offsets.len() == 1 { "an index may be missing on the right" } else { "to fill an array element by element, use a `for` loop" };
+            return Err(self.error(message, span).with_hint(hint).into());
+        }
+        for (&offset, item) in offsets.iter().zip(&value.items) {
+            let law = self.extras[target.array].stochastic.get(offset).filter(|&&law| law != NONE);
+            if let (Some(&law), None) = (law, item.as_constant()) {
+                return Err(self.not_a_transformation(target, offset, relation, law).into());
+            }
+            if item.as_constant().is_some_and(f64::is_nan) {
+                self.warn_of_no_value(relation, offset);
+            }
+            self.arrays[target.array].values[offset] = item.value();
+        }
+        Ok(())
+    }
+
+    fn stochastic(&mut self, relation: u32, law: &Law) -> Step<()> {
+        let statement = self.statement(relation);
+        let (target, span) = (&statement.target, statement.written.span);
+        let (distribution, arguments) = self.distribution(law)?;
+        self.size_from_right(relation, || distribution.shape(&arguments).unwrap_or_default().into())?;
+        let (offsets, shape) = self.targets(target)?;
+        let mut limits = match &law.bound {
+            Some(bound) => self.limits(bound, offsets.len())?,
+            None => Limits::new(),
+        };
+        self.placed(distribution.check(&shape, &arguments), span)?;
+        let (Some(&first), Some(&last)) = (offsets.first(), offsets.last()) else { return Ok(()) };
+        if self.arrays[target.array].computed_by(first) == Some(relation) {
+            let items = self.value_of_law(distribution, &arguments, &limits, offsets.len(), span)?;
+            return self.assign(relation, &Tensor::new(&shape, items));
+        }
+        if self.simulator.is_some() {
+            return Ok(());
+        }
+
+        let elements = self.elements(target, &offsets)?;
+        let limit = match &law.bound {
+            Some(bound) => self.kind_of_limit(bound, distribution, &elements, &arguments, &mut limits)?,
+            None => Limit::None,
+        };
+        let entry = &mut self.relations[relation as usize];
+        entry.node = self.nodes.len() as u32;
+        let (statement, iteration) = (entry.statement, entry.iteration);
+        let form = self.form(statement, distribution, offsets.len(), &arguments, limit);
+        self.nodes.push(Stochastic { form, start: self.operands.len() as u32 });
+        self.origins.push(Origin { iteration, first: first as u32, last: last as u32 });
+        self.operands.extend_from_slice(&elements);
+        for argument in &arguments {
+            self.operands.extend(argument.items.iter().map(|item| item.value()));
+        }
+        if limit != Limit::None {
+            self.operands.extend(limits.iter().map(|item| item.value()));
+        }
+        Ok(())
+    }
+
+    fn elements(&mut self, target: &Access, offsets: &[usize]) -> Step<SmallVec<[Value; 2]>> {
+        self.demand_elements(target.array, offsets.iter().copied())?;
+        Ok(offsets.iter().map(|&offset| self.arrays[target.array].values[offset]).collect())
+    }
+
+    /// A spatial prediction also takes the distribution and arguments of the node it predicts from.
+    fn distribution(&mut self, law: &Law) -> Step<(&'static Distribution, Arguments<'g>)> {
+        let mut arguments = self.tensors(&law.arguments)?;
+        let Some(last) = law.arguments.last().filter(|_| law.distribution.predicts_from_node()) else {
+            return Ok((law.distribution, arguments));
+        };
+        let super::formula::Kind::Read(access) = &last.kind else {
+            return Err(self.error("the last argument must name the node to predict from", last.span).into());
+        };
+        let source = self.named_node(access)?;
+        if source.chosen.len() != source.elements.len() {
+            return Err(self.error("a prediction needs the whole of the node that it predicts from", last.span).into());
+        }
+        arguments.extend(source.arguments);
+        Ok((self.placed(distribution::spatial_prediction(source.distribution), last.span)?, arguments))
+    }
+
+    /// What `~` gives where it makes no node: an observable function's value, or a draw in the `data` block.
+    fn value_of_law(
+        &mut self,
+        distribution: &'static Distribution,
+        arguments: &[Tensor<Expr<'g>>],
+        limits: &[Expr],
+        length: usize,
+        span: Span,
+    ) -> Step<Vec<Expr<'g>>> {
+        if let Support::Determined(value) = distribution.support(self.builder, arguments) {
+            return Ok(vec![value]);
+        }
+        let fixed = |item: Expr| item.as_constant().unwrap_or(f64::NAN);
+        let numbers: Vec<Tensor<f64>> = arguments.iter().map(|argument| argument.map(fixed)).collect();
+        let limits = if let [lower, upper] = *limits { (fixed(lower), fixed(upper)) } else { (f64::NEG_INFINITY, f64::INFINITY) };
+        let mut drawn = vec![f64::NAN; length];
+        if self.simulator.as_mut().is_some_and(|rng| distribution.draw(rng, &numbers, limits, &mut drawn)) {
+            return Ok(drawn.into_iter().map(|value| self.builder.constant(value)).collect());
+        }
+        let reason = distribution.explain(&vec![f64::NAN; length], &numbers);
+        let reason = reason.unwrap_or_else(|| format!("`{}` has no random draw here", distribution.name));
+        Err(self.error(format!("this cannot be simulated in the `data` block: {reason}"), span).into())
+    }
+
+    fn limits(&mut self, bound: &Bound, length: usize) -> Step<Limits<'g>> {
+        let mut limits = Limits::new();
+        for (formula, absent) in [(&bound.lower, f64::NEG_INFINITY), (&bound.upper, f64::INFINITY)] {
+            let items = match formula {
+                Some(formula) => self.tensor(formula)?.items,
+                None => smallvec![self.builder.constant(absent)],
+            };
+            if items.len() != 1 && items.len() != length {
+                let message = format!("this bound has {} limits on one side, for a node of {length}", items.len());
+                return Err(self.error(message, bound.span).with_hint("an index may be missing").into());
+            }
+            limits.extend(items.iter().copied().cycle().take(length));
+        }
+        Ok(limits)
+    }
+
+    fn kind_of_limit(
+        &mut self,
+        bound: &Bound,
+        distribution: &'static Distribution,
+        elements: &[Value],
+        arguments: &[Tensor<Expr<'g>>],
+        limits: &mut [Expr<'g>],
+    ) -> Step<Limit> {
+        let name = distribution.name;
+        let refuse = |message: String, hint: &str| Err(self.error(message, bound.span).with_hint(hint).into());
+        let is_jags_interval = bound.kind == BoundKind::Interval && self.dialect == Dialect::Jags;
+        let truncates = bound.kind == BoundKind::Truncated || is_jags_interval;
+        if distribution.rank > 0 && !name.starts_with("dmnorm") {
+            return refuse(format!("`{name}` cannot have a bound"), "of the multivariate distributions, only `dmnorm` can");
+        }
+        if is_jags_interval && !are_fixed(arguments) {
+            let error = self.error("in JAGS, `I(,)` is allowed only where the parameters are fixed", bound.span);
+            let error = error.with_note(format!("the model is read as JAGS because {}", self.tree.dialect_reason));
+            return Err(error.with_hint("write `T(,)` for truncation or `C(,)` for censoring, or pass --dialect bugs").into());
+        }
+        let (lower, upper) = limits.split_at_mut(elements.len());
+        for ((element, lower), upper) in elements.iter().zip(lower).zip(upper) {
+            if !truncates && element.as_constant().is_some() {
+                (*lower, *upper) = (self.builder.constant(f64::NEG_INFINITY), self.builder.constant(f64::INFINITY));
+            }
+            let (low, high) = (lower.as_constant().unwrap_or(f64::NEG_INFINITY), upper.as_constant().unwrap_or(f64::INFINITY));
+            let is_empty = if distribution.discrete { low.ceil() > high.floor() } else { low >= high };
+            if is_empty || low.is_nan() || high.is_nan() {
+                return refuse(format!("no value lies between the limits {} and {}", number(low), number(high)), "the lower limit comes first");
+            }
+        }
+        Ok(match truncates {
+            false if elements.iter().all(|element| element.as_constant().is_some()) => Limit::None,
+            _ if !distribution.proper => Limit::Indicator,
+            false => Limit::Censored,
+            true if distribution.has_cdf() => Limit::Truncated,
+            // The probability between the limits is then a constant, which no posterior depends on.
+            true if are_fixed(arguments) && is_fixed(limits) => Limit::Indicator,
+            true => {
+                let message = format!("`{name}` can be truncated only when its parameters and limits are fixed");
+                return refuse(message, "it has no distribution function to divide by; `C(,)` needs none, but means censoring");
+            }
+        })
+    }
+
+    fn form(&mut self, statement: u32, distribution: &'static Distribution, length: usize, arguments: &[Tensor<Expr>], limit: Limit) -> u32 {
+        let shapes = || arguments.iter().map(|argument| &argument.shape);
+        let known = &mut self.statement_forms[statement as usize];
+        let fits = |form: &Form| {
+            form.limit == limit && form.length == length && std::ptr::eq(form.distribution, distribution) && shapes().eq(&form.argument_shapes)
+        };
+        if let Some(&form) = known.iter().rev().find(|&&form| fits(&self.forms[form as usize])) {
+            return form;
+        }
+        known.push(self.forms.len() as u32);
+        self.forms.push(Form { distribution, statement, length, argument_shapes: shapes().cloned().collect(), limit, conditional: false });
+        self.forms.len() as u32 - 1
+    }
+
+    fn warn_of_no_value(&mut self, relation: u32, offset: usize) {
+        let statement = self.statement(relation);
+        self.warn("no-value", statement.written.span, |compiler| {
+            let name = compiler.arrays[statement.target.array].element(offset);
+            Diagnostic::warning("no-value", format!("`{name}` has no value with these data"))
+                .with_hint("look for 0/0, or the log or square root of a negative number")
+        });
+    }
+}

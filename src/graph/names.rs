@@ -1,0 +1,127 @@
+//! What a compiled model remembers of its text: the names of its nodes, and where each was defined.
+
+use smallvec::SmallVec;
+
+use crate::diagnostic::{Diagnostic, Source, Span};
+use crate::expression::Value;
+
+pub type Shape = SmallVec<[usize; 2]>;
+pub type Counters = SmallVec<[i32; 4]>;
+
+/// An element with no value: undefined, NA, or not yet computed.
+pub const UNSET: Value = Value::node(u32::MAX);
+pub const NONE: u32 = u32::MAX;
+
+pub struct Names {
+    pub source: Source,
+    pub arrays: Vec<Array>,
+    pub statements: Vec<Written>,
+    pub iterations: Iterations,
+    /// One for each stochastic node.
+    pub origins: Vec<Origin>,
+    /// Each input's offset within its array; unused for cuts and the noise.
+    pub input_cells: Vec<u32>,
+}
+
+/// A named array of the model or its data.
+#[derive(Default)]
+pub struct Array {
+    pub name: String,
+    pub shape: Shape,
+    /// Row-major.
+    pub values: Vec<Value>,
+    /// For each element, the relation that computes it, or [`NONE`]. Empty if there is none at all.
+    pub logical: Vec<u32>,
+    /// Some right side reads it.
+    pub is_read: bool,
+}
+
+/// A statement as it stands in the text.
+#[derive(Clone)]
+pub struct Written {
+    pub span: Span,
+    pub array: usize,
+    pub counters: Vec<String>,
+    /// A distribution's arguments.
+    pub arguments: Vec<Span>,
+}
+
+/// The pass of the loops that made a node, and its first and last offsets within its array.
+#[derive(Clone, Copy)]
+pub struct Origin {
+    pub iteration: u32,
+    pub first: u32,
+    pub last: u32,
+}
+
+/// Every pass of every loop, as the enclosing pass (or [`NONE`]) and the counter's value.
+#[derive(Default)]
+pub struct Iterations(Vec<(u32, i32)>);
+
+impl Iterations {
+    pub fn push(&mut self, enclosing: u32, counter: i32) -> u32 {
+        self.0.push((enclosing, counter));
+        self.0.len() as u32 - 1
+    }
+
+    /// The counters in a pass, outermost first.
+    pub fn counters(&self, mut iteration: u32) -> Counters {
+        let mut counters = Counters::new();
+        while let Some(&(enclosing, counter)) = self.0.get(iteration as usize) {
+            counters.push(counter);
+            iteration = enclosing;
+        }
+        counters.reverse();
+        counters
+    }
+}
+
+/// Adds the values of the loop counters to a message.
+pub fn in_loops(mut diagnostic: Diagnostic, names: &[String], values: &[i32]) -> Diagnostic {
+    let counters: Vec<String> = names.iter().zip(values).map(|(name, value)| format!("{name} = {value}")).collect();
+    if !counters.is_empty() {
+        diagnostic.notes.insert(0, format!("in the loop with {}", counters.join(", ")));
+    }
+    diagnostic
+}
+
+/// "a single number", "a vector of 3", "a 2 by 3 array".
+pub fn describe(shape: &[usize]) -> String {
+    match shape {
+        [] => "a single number".into(),
+        [length] => format!("a vector of {length}"),
+        _ => format!("a {} array", shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" by ")),
+    }
+}
+
+/// Whether two shapes differ only by dimensions of extent 1.
+pub fn same_shape(one: &[usize], other: &[usize]) -> bool {
+    one.iter().filter(|&&extent| extent != 1).eq(other.iter().filter(|&&extent| extent != 1))
+}
+
+impl Array {
+    /// The indices, from 1, of the element at an offset.
+    pub fn indices(&self, mut offset: usize) -> Shape {
+        let mut indices = self.shape.clone();
+        for index in indices.iter_mut().rev() {
+            (*index, offset) = (offset % *index + 1, offset / *index);
+        }
+        indices
+    }
+
+    /// Such as `x[2,3]`.
+    pub fn element(&self, offset: usize) -> String {
+        self.slice(offset, offset)
+    }
+
+    /// Such as `x[2,1:3]`, from the offsets of its first and last elements.
+    pub fn slice(&self, first: usize, last: usize) -> String {
+        let range = |(a, b): (usize, usize)| if a == b { a.to_string() } else { format!("{a}:{b}") };
+        let ranges: Vec<String> = self.indices(first).into_iter().zip(self.indices(last)).map(range).collect();
+        if ranges.is_empty() { self.name.clone() } else { format!("{}[{}]", self.name, ranges.join(",")) }
+    }
+
+    pub fn computed_by(&self, offset: usize) -> Option<u32> {
+        self.logical.get(offset).copied().filter(|&relation| relation != NONE)
+    }
+}

@@ -1,0 +1,1 @@
+//! Meaning of compiled models.
