@@ -1,1 +1,0 @@
-//! Meaning of compiled models.
