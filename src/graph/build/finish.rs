@@ -94,7 +94,7 @@ impl Model {
     /// Refuses data outside a support, and fixed parameters that no draw could mend.
     fn check_fixed_values(&self) -> Result<()> {
         let mut errors: Vec<(Diagnostic, usize)> = Vec::new();
-        let mut failed = vec![None; self.names.statements.len()];
+        let mut failed = vec![None::<usize>; self.names.statements.len()];
         let fixed = |value: Value| value.as_constant();
         for node in 0..self.nodes.len() {
             let Some(problem) = self.problem(node, &fixed) else { continue };
