@@ -8,7 +8,7 @@ use crate::diagnostic::{Diagnostic, Source, Span, list, number, suggest};
 use crate::distribution::{Dialect, Distribution, Support};
 use crate::expression::Value;
 use crate::graph::names::NONE;
-use crate::graph::{Input, Limit};
+use crate::graph::{Input, Limit, Stochastic};
 use crate::syntax::{BoundKind, Term, TermKind, Tree};
 
 /// An index that is not fixed, and the extent of the dimension that it indexes.
@@ -50,7 +50,7 @@ impl Compiler<'_, '_> {
     pub fn advise(&mut self) {
         self.advise_on_unused_data();
         self.advise_on_intervals();
-        let is_observed = |node: &crate::graph::Stochastic| {
+        let is_observed = |node: &Stochastic| {
             self.operands[node.start as usize..][..self.forms[node.form as usize].length].iter().any(|value| value.as_constant().is_some())
         };
         let is_censored = self.forms.iter().any(|form| form.limit == Limit::Censored);

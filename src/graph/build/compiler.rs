@@ -3,6 +3,7 @@
 use rand::SeedableRng;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::advice::UnknownIndex;
 use super::formula::{Block, Statement};
 use super::functional::Dummies;
 use crate::data::{self, Values};
@@ -112,12 +113,13 @@ pub struct Compiler<'a, 'g> {
     pub replicates: u64,
     pub dummies: Dummies,
     pub nodes: Vec<Stochastic>,
+    pub node_relations: Vec<u32>,
     pub origins: Vec<Origin>,
     pub forms: Vec<Form>,
     /// The forms of each statement.
     pub statement_forms: Vec<Vec<u32>>,
     pub operands: Vec<Value>,
-    pub unknown_indices: Vec<super::advice::UnknownIndex>,
+    pub unknown_indices: Vec<UnknownIndex>,
 
     pub errors: Vec<Diagnostic>,
     /// The statements that have failed.
@@ -169,6 +171,7 @@ impl<'a, 'g> Compiler<'a, 'g> {
             replicates: 0,
             dummies: Dummies::default(),
             nodes: Vec::new(),
+            node_relations: Vec::new(),
             origins: Vec::new(),
             forms: Vec::new(),
             statement_forms: Vec::new(),

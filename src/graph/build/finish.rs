@@ -4,7 +4,7 @@ use super::compiler::Compiler;
 use super::functional::FIRST_DUMMY;
 use crate::diagnostic::{Diagnostic, Error, Result, count};
 use crate::expression::{Builder, Copier, Domain, Graph, Value};
-use crate::graph::names::{NONE, Names, UNSET};
+use crate::graph::names::{Names, UNSET};
 use crate::graph::{Input, Model};
 
 /// A model that lacks its graph, which cannot leave the builder while the compiler lives.
@@ -21,10 +21,6 @@ impl Compiler<'_, '_> {
         self.check_unknown_indices();
         self.checkpoint()?;
         self.advise();
-        let mut rank = vec![0; self.nodes.len()];
-        for (position, relation) in (0..).zip(&self.relations).filter(|(_, relation)| relation.node != NONE) {
-            rank[relation.node as usize] = position;
-        }
         for input in &mut self.inputs {
             if let Input::Element { node } = input {
                 *node = self.relations[*node as usize].node;
@@ -43,7 +39,7 @@ impl Compiler<'_, '_> {
         };
         let (inputs, nodes, forms, operands, warnings) = (self.inputs, self.nodes, self.forms, self.operands, self.warnings);
         let model = Model { graph: Graph::default(), inputs, nodes, forms, operands, warnings, dialect: self.dialect, names };
-        Ok(Parts { model, rank, has_dummies: self.dummies.count > 0, has_replicates: self.replicates > 0 })
+        Ok(Parts { model, rank: self.node_relations, has_dummies: self.dummies.count > 0, has_replicates: self.replicates > 0 })
     }
 }
 
@@ -61,6 +57,7 @@ impl Parts {
         }
         model.order(&self.rank)?;
         model.check_fixed_values()?;
+        model.normalise_weights()?;
         Ok(model)
     }
 }

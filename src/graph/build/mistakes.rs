@@ -2,7 +2,7 @@
 
 use super::access::Index;
 use super::compiler::{Compiler, Sizing};
-use super::formula::{Access, Rule};
+use super::formula::{Access, Formula, Rule, Statement};
 use crate::diagnostic::{Diagnostic, Error, Result, Span, count, number, suggest};
 use crate::graph::names::describe;
 
@@ -115,7 +115,7 @@ impl Compiler<'_, '_> {
     }
 
     pub fn out_of_range(&self, access: &Access, indices: &[Index], dimension: usize) -> Diagnostic {
-        let show = |(index, formula): (&Index, &Option<super::formula::Formula>)| match (index, formula) {
+        let show = |(index, formula): (&Index, &Option<Formula>)| match (index, formula) {
             (Index::One(position), _) => position.to_string(),
             (Index::Range(first, last), _) => format!("{first}:{last}"),
             (Index::List(_) | Index::Unknown(_), Some(formula)) => self.source.quote(formula.span),
@@ -193,7 +193,7 @@ impl Compiler<'_, '_> {
         let names: Vec<String> = cycle.iter().map(|&member| self.relation_name(member)).collect();
         let statement = self.statement(cycle[0]);
         let mut error = cycle_error(&names).at(self.source, statement.written.span);
-        let is_transformed = |other: &super::formula::Statement| other.target.array == statement.target.array && matches!(other.rule, Rule::Stochastic(_));
+        let is_transformed = |other: &Statement| other.target.array == statement.target.array && matches!(other.rule, Rule::Stochastic(_));
         if names.len() == 1 && self.block.statements.iter().any(is_transformed) {
             error.hint = Some("give the transformed value a new name".into());
         }

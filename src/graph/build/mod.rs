@@ -21,6 +21,7 @@ mod relation;
 mod resolve;
 mod schedule;
 mod unroll;
+mod weights;
 
 use super::Model;
 use crate::data::Values;

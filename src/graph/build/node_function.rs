@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::access::Index;
 use super::compiler::{Compiler, Step};
 use super::formula::{Access, AtValue, Formula};
 use super::relation::Arguments;
@@ -56,7 +57,7 @@ impl<'g> Compiler<'_, 'g> {
         if self.is_unrolling {
             return Err(self.not_fixed(access).into());
         }
-        let is_fixed = !self.indices(access)?.iter().any(|index| matches!(index, super::access::Index::Unknown(_)));
+        let is_fixed = !self.indices(access)?.iter().any(|index| matches!(index, Index::Unknown(_)));
         let (offsets, shape) = self.targets(access)?;
         let owner = |offset: &usize| self.extras[access.array].stochastic.get(*offset).copied().unwrap_or(NONE);
         let relation = offsets.first().map_or(NONE, owner);

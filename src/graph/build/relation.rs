@@ -3,7 +3,7 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::compiler::{Compiler, Sizing, Step};
-use super::formula::{Access, Bound, Formula, Law, Rule};
+use super::formula::{Access, Bound, Formula, Kind, Law, Rule};
 use crate::diagnostic::{Diagnostic, Span, number};
 use crate::distribution::{self, Dialect, Distribution, Support};
 use crate::expression::{Expr, Tensor, Value};
@@ -89,13 +89,19 @@ impl<'g> Compiler<'_, 'g> {
         let (distribution, arguments) = self.distribution(law)?;
         self.size_from_right(relation, || distribution.shape(&arguments).unwrap_or_default().into())?;
         let (offsets, shape) = self.targets(target)?;
+        if distribution.name == "dsum" && offsets.len() > 1 {
+            return self.elementwise_sum(relation, distribution, &arguments, &offsets);
+        }
         let mut limits = match &law.bound {
             Some(bound) => self.limits(bound, offsets.len())?,
             None => Limits::new(),
         };
         self.placed(distribution.check(&shape, &arguments), span)?;
-        let (Some(&first), Some(&last)) = (offsets.first(), offsets.last()) else { return Ok(()) };
-        if self.arrays[target.array].computed_by(first) == Some(relation) {
+        let computed = offsets.iter().filter(|&&offset| self.arrays[target.array].computed_by(offset) == Some(relation)).count();
+        if computed > 0 && computed < offsets.len() {
+            return Err(self.error("a node that is partly data cannot be simulated in the `data` block", span).into());
+        }
+        if computed == offsets.len() {
             let items = self.value_of_law(distribution, &arguments, &limits, offsets.len(), span)?;
             return self.assign(relation, &Tensor::new(&shape, items));
         }
@@ -108,20 +114,45 @@ impl<'g> Compiler<'_, 'g> {
             Some(bound) => self.kind_of_limit(bound, distribution, &elements, &arguments, &mut limits)?,
             None => Limit::None,
         };
+        let limits = if limit == Limit::None { &[] } else { &limits[..] };
+        self.add_node(relation, distribution, &offsets, &arguments, (limit, limits));
+        Ok(())
+    }
+
+    /// `dsum` of arrays is a node for each element.
+    fn elementwise_sum(&mut self, relation: u32, distribution: &'static Distribution, arguments: &[Tensor<Expr<'g>>], offsets: &[usize]) -> Step<()> {
+        let statement = self.statement(relation);
+        if arguments.iter().any(|argument| argument.items.len() != offsets.len()) {
+            return Err(self.error("the arguments of `dsum` must have the shape of its left side", statement.written.span).into());
+        }
+        let array = statement.target.array;
+        let given: Vec<usize> = offsets.iter().copied().filter(|&offset| self.arrays[array].computed_by(offset) != Some(relation)).collect();
+        self.demand_elements(array, given.into_iter())?;
+        for (position, &offset) in offsets.iter().enumerate() {
+            let terms: Arguments = arguments.iter().map(|argument| Tensor::scalar(argument.items[position])).collect();
+            if self.arrays[array].computed_by(offset) == Some(relation) {
+                self.arrays[array].values[offset] = self.builder.sum(terms.iter().map(|term| term.items[0])).value();
+            } else if self.simulator.is_none() {
+                self.add_node(relation, distribution, &[offset], &terms, (Limit::None, &[]));
+            }
+        }
+        Ok(())
+    }
+
+    fn add_node(&mut self, relation: u32, distribution: &'static Distribution, offsets: &[usize], arguments: &[Tensor<Expr>], (limit, limits): (Limit, &[Expr])) {
+        let values = &self.arrays[self.statement(relation).target.array].values;
+        let start = self.operands.len() as u32;
+        self.operands.extend(offsets.iter().map(|&offset| values[offset]));
+        for items in arguments.iter().map(|argument| &argument.items[..]).chain([limits]) {
+            self.operands.extend(items.iter().map(|item| item.value()));
+        }
         let entry = &mut self.relations[relation as usize];
         entry.node = self.nodes.len() as u32;
         let (statement, iteration) = (entry.statement, entry.iteration);
-        let form = self.form(statement, distribution, offsets.len(), &arguments, limit);
-        self.nodes.push(Stochastic { form, start: self.operands.len() as u32 });
-        self.origins.push(Origin { iteration, first: first as u32, last: last as u32 });
-        self.operands.extend_from_slice(&elements);
-        for argument in &arguments {
-            self.operands.extend(argument.items.iter().map(|item| item.value()));
-        }
-        if limit != Limit::None {
-            self.operands.extend(limits.iter().map(|item| item.value()));
-        }
-        Ok(())
+        let form = self.form(statement, distribution, offsets.len(), arguments, limit);
+        self.nodes.push(Stochastic { form, start });
+        self.node_relations.push(relation);
+        self.origins.push(Origin { iteration, first: offsets[0] as u32, last: offsets[offsets.len() - 1] as u32 });
     }
 
     fn elements(&mut self, target: &Access, offsets: &[usize]) -> Step<SmallVec<[Value; 2]>> {
@@ -135,7 +166,7 @@ impl<'g> Compiler<'_, 'g> {
         let Some(last) = law.arguments.last().filter(|_| law.distribution.predicts_from_node()) else {
             return Ok((law.distribution, arguments));
         };
-        let super::formula::Kind::Read(access) = &last.kind else {
+        let Kind::Read(access) = &last.kind else {
             return Err(self.error("the last argument must name the node to predict from", last.span).into());
         };
         let source = self.named_node(access)?;

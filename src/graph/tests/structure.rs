@@ -164,3 +164,19 @@ fn a_linear_predictor_is_one_node_of_the_graph() {
     assert_eq!(model.graph.len(), model.inputs.len() + 50);
     assert_close(&at(&model, "a = 1, b = 2, c = 7", "mu[50]"), &[51.0], 1e-12);
 }
+
+#[test]
+fn weights_are_divided_by_their_sum_only_if_they_need_it() {
+    let weights = model("y ~ dcat(w[]) for (k in 1:2) { w[k] ~ dunif(0, 1) }", "y = 2");
+    assert_close(&[log_joint(&weights, "w = c(0.1, 0.3)")], &[0.75f64.ln()], 1e-12);
+    let shares = model("y ~ dcat(w[]) w[1:2] ~ ddirich(a[]) z ~ dcat(v[]) v[1] <- w[y] / 2 v[2] <- 1 - v[1]", "a = c(1, 1)");
+    assert_eq!(shares.forms.iter().filter(|form| form.distribution.assumes_unit_sum).count(), 2);
+    assert_eq!(shares.forms.len(), 3);
+}
+
+#[test]
+fn a_sum_of_arrays_is_observed_element_by_element() {
+    let model = model("s[1:2] ~ dsum(a, b) for (k in 1:2) { a[k] ~ dpois(1) b[k] ~ dpois(1) }", "s = c(3, NA)");
+    assert_eq!(at(&model, "a = c(1, 4), b = c(2, 5)", "s"), [3.0, 9.0]);
+    assert_eq!(log_joint(&model, "a = c(1, 4), b = c(1, 5)"), f64::NEG_INFINITY);
+}
