@@ -7,7 +7,8 @@ use smallvec::SmallVec;
 use super::names::{Written, describe, in_loops};
 use super::{Input, Model};
 use crate::diagnostic::{Diagnostic, list, number};
-use crate::expression::{Builder, Copier, Value};
+use crate::distribution::{Distribution, Support};
+use crate::expression::{Builder, Copier, Expr, Tensor, Value};
 
 /// The number that a value has, if that is known.
 type Lookup<'a> = &'a dyn Fn(Value) -> Option<f64>;
@@ -23,6 +24,24 @@ fn show(values: &[Value], lookup: Lookup) -> Option<String> {
         1 => Some(texts.concat()),
         _ => Some(format!("({}{more})", texts.join(", "))),
     }
+}
+
+/// A value at the very end of a continuous support, such as a lognormal 0, may have no density
+/// whatever the unknown parameters are. They are tried on both sides of 1, where shapes change behaviour.
+fn edge_problem(distribution: &Distribution, elements: &[f64], arguments: &[Tensor<f64>]) -> Option<String> {
+    let (&[x], false) = (elements, distribution.discrete) else { return None };
+    if x != 0.0 && x != 1.0 && !x.is_infinite() {
+        return None;
+    }
+    let builder = Builder::new();
+    let fixed: SmallVec<[Tensor<Expr>; 3]> = arguments.iter().map(|argument| argument.map(|item| builder.constant(item))).collect();
+    let Support::Interval { lower, upper } = distribution.support(&builder, &fixed) else { return None };
+    let fails = |trial: f64| {
+        let tried: Vec<_> = arguments.iter().map(|argument| argument.map(|item| if item.is_nan() { trial } else { item })).collect();
+        distribution.explain(elements, &tried).is_some()
+    };
+    let is_edge = [lower, upper].iter().any(|end| end.as_constant() == Some(x));
+    (is_edge && fails(0.7) && fails(1.3)).then(|| format!("`{}` has no density at exactly {}", distribution.name, number(x)))
 }
 
 impl Model {
@@ -97,7 +116,8 @@ impl Model {
                 return Some(format!("it is above its upper limit, {}", number(known(upper))));
             }
         }
-        self.form(node).distribution.explain(&elements, &self.arguments(node, known))
+        let (distribution, arguments) = (self.form(node).distribution, self.arguments(node, known));
+        distribution.explain(&elements, &arguments).or_else(|| edge_problem(distribution, &elements, &arguments))
     }
 
     pub(super) fn impossible(&self, node: usize, problem: &str, lookup: Lookup) -> Diagnostic {
