@@ -13,10 +13,14 @@ mod expression;
 
 mod program;
 
+mod syntax;
+
 mod data;
 
 mod distribution;
 mod function;
+
+mod graph;
 
 mod posterior;
 

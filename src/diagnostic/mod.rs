@@ -24,19 +24,28 @@ pub(crate) struct Span {
 
 impl Span {
     pub fn new(start: usize, end: usize) -> Self {
-        Self { start: start as u32, end: end as u32 }
+        Self {
+            start: start as u32,
+            end: end as u32,
+        }
     }
 
     /// From the start of this span to the end of a later one.
     pub fn to(self, later: Span) -> Self {
-        Self { start: self.start, end: later.end }
+        Self {
+            start: self.start,
+            end: later.end,
+        }
     }
 }
 
 impl Source {
     /// `name` is what messages call the text, usually its path.
     pub fn new(name: &str, text: &str) -> Self {
-        Self { name: name.into(), text: text.into() }
+        Self {
+            name: name.into(),
+            text: text.into(),
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -49,7 +58,10 @@ impl Source {
 
     /// The text under a span, on one line and cut short if it is long, for use inside a message.
     pub(crate) fn quote(&self, span: Span) -> String {
-        let text = self.text.get(span.start as usize..span.end as usize).unwrap_or_default();
+        let text = self
+            .text
+            .get(span.start as usize..span.end as usize)
+            .unwrap_or_default();
         render::shorten(text)
     }
 
@@ -82,7 +94,14 @@ pub(crate) enum Severity {
 
 impl Diagnostic {
     fn new(severity: Severity, kind: &'static str, message: String) -> Self {
-        Self { severity, kind, message, place: None, notes: Vec::new(), hint: None }
+        Self {
+            severity,
+            kind,
+            message,
+            place: None,
+            notes: Vec::new(),
+            hint: None,
+        }
     }
 
     pub fn error(message: impl Into<String>) -> Self {

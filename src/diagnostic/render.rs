@@ -39,7 +39,11 @@ impl fmt::Display for Safe<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut run = 0;
         for character in self.0.chars() {
-            run = if character.is_whitespace() { 0 } else { run + 1 };
+            run = if character.is_whitespace() {
+                0
+            } else {
+                run + 1
+            };
             if character == '\n' {
                 out.write_char(character)?;
             } else if run <= LONGEST_WORD {
@@ -89,9 +93,18 @@ fn write_place(out: &mut fmt::Formatter<'_>, source: &Source, span: Span) -> fmt
     let text = source.text();
     let start = text.floor_char_boundary(span.start as usize);
     let before = text[..start].rsplit('\n').next().unwrap_or_default();
-    let after = text[start..].split('\n').next().unwrap_or_default().trim_end();
+    let after = text[start..]
+        .split('\n')
+        .next()
+        .unwrap_or_default()
+        .trim_end();
     let line = source.line(span).to_string();
-    write!(out, "\n  --> {}:{line}:{}", Safe(source.name()), before.chars().count() + 1)?;
+    write!(
+        out,
+        "\n  --> {}:{line}:{}",
+        Safe(source.name()),
+        before.chars().count() + 1
+    )?;
     let before = before.trim_start();
     if before.is_empty() && after.is_empty() {
         return Ok(());
@@ -99,7 +112,9 @@ fn write_place(out: &mut fmt::Formatter<'_>, source: &Source, span: Span) -> fmt
 
     // What leads up to the span gets a third of the room, and whatever the rest leaves over.
     let needed: usize = after.chars().take(EXCERPT_COLUMNS).map(columns).sum();
-    let room = EXCERPT_COLUMNS.saturating_sub(needed).max(EXCERPT_COLUMNS / 3);
+    let room = EXCERPT_COLUMNS
+        .saturating_sub(needed)
+        .max(EXCERPT_COLUMNS / 3);
     let lead = &before[before.len() - fitting(before.chars().rev(), room)..];
     let lead_columns: usize = lead.chars().map(columns).sum();
     let rest = &after[..fitting(after.chars(), EXCERPT_COLUMNS - lead_columns)];
@@ -122,7 +137,9 @@ mod tests {
     fn render(text: &str, marked: &str) -> String {
         let start = text.find(marked).unwrap();
         let span = Span::new(start, start + marked.len());
-        Diagnostic::error("bad").at(&Source::new("m.txt", text), span).to_string()
+        Diagnostic::error("bad")
+            .at(&Source::new("m.txt", text), span)
+            .to_string()
     }
 
     #[test]
@@ -143,14 +160,20 @@ mod tests {
     #[test]
     fn control_characters_never_reach_the_terminal() {
         assert!(!render("a\u{1b}[2J b", "b").contains('\u{1b}'));
-        assert!(!Diagnostic::error("\u{1b}[31m").to_string().contains('\u{1b}'));
+        assert!(
+            !Diagnostic::error("\u{1b}[31m")
+                .to_string()
+                .contains('\u{1b}')
+        );
     }
 
     #[test]
     fn any_span_can_be_shown() {
         let source = Source::new("m.txt", "é\n");
         for (start, end) in [(1, 2), (2, 1), (3, 3), (90, 99)] {
-            let text = Diagnostic::error("bad").at(&source, Span::new(start, end)).to_string();
+            let text = Diagnostic::error("bad")
+                .at(&source, Span::new(start, end))
+                .to_string();
             assert!(text.contains("m.txt:"));
         }
     }

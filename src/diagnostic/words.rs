@@ -13,7 +13,9 @@ pub fn suggest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let allowed = (length / 3).min(3);
     candidates
         .into_iter()
-        .filter(|&candidate| candidate != name && candidate.len().abs_diff(name.len()) <= 2 * allowed)
+        .filter(|&candidate| {
+            candidate != name && candidate.len().abs_diff(name.len()) <= 2 * allowed
+        })
         .map(|candidate| (strsim::osa_distance(&wanted, &plain(candidate)), candidate))
         .filter(|&(distance, _)| distance <= allowed)
         .min_by_key(|&(distance, _)| distance)
@@ -42,15 +44,27 @@ pub fn list(items: &[String]) -> String {
 /// A number as a person would type it, to about seven significant digits.
 pub fn number(value: f64) -> String {
     if !value.is_finite() {
-        return if value.is_nan() { "NaN".into() } else { format!("{value}") };
+        return if value.is_nan() {
+            "NaN".into()
+        } else {
+            format!("{value}")
+        };
     }
     if value == value.trunc() && value.abs() < 1e15 {
         return format!("{}", value + 0.0);
     }
     let rounded: f64 = format!("{value:.6e}").parse().unwrap_or(value);
     // Rounding must not make a fraction look whole, as that may be the very fault being reported.
-    let shown = if rounded == rounded.trunc() && value.abs() < 1e15 { value } else { rounded };
-    if (1e-5..1e15).contains(&shown.abs()) { format!("{shown}") } else { format!("{shown:e}") }
+    let shown = if rounded == rounded.trunc() && value.abs() < 1e15 {
+        value
+    } else {
+        rounded
+    };
+    if (1e-5..1e15).contains(&shown.abs()) {
+        format!("{shown}")
+    } else {
+        format!("{shown:e}")
+    }
 }
 
 #[cfg(test)]

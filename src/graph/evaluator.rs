@@ -14,9 +14,15 @@ impl Evaluator {
     pub fn new(model: &Model, quantities: &[Quantity]) -> Self {
         let builder = Builder::new();
         let mut copier = Copier::new(&model.graph, &builder);
-        let outputs: Vec<Value> = quantities.iter().map(|&quantity| model.express(quantity, &mut copier).value()).collect();
+        let outputs: Vec<Value> = quantities
+            .iter()
+            .map(|&quantity| model.express(quantity, &mut copier).value())
+            .collect();
         let program = Program::compile(&builder.finish(), &outputs);
-        Self { workspace: program.workspace(), program }
+        Self {
+            workspace: program.workspace(),
+            program,
+        }
     }
 
     pub fn evaluate(&mut self, position: &[f64], out: &mut [f64]) {
@@ -27,7 +33,9 @@ impl Evaluator {
 impl Model {
     /// Whether any element of a node has data.
     pub(crate) fn is_observed(&self, node: usize) -> bool {
-        self.elements(node).iter().any(|value| value.as_constant().is_some())
+        self.elements(node)
+            .iter()
+            .any(|value| value.as_constant().is_some())
     }
 
     /// Whether a node has a share in the deviance: it is observed, or censored.
@@ -52,11 +60,15 @@ impl Model {
             Quantity::Value(value) => copier.copy(value),
             Quantity::Deviance => {
                 let nodes = (0..self.nodes.len()).filter(|&node| self.is_in_deviance(node));
-                let terms: Vec<(f64, Expr)> = nodes.map(|node| (-2.0, self.log_likelihood(node, copier))).collect();
+                let terms: Vec<(f64, Expr)> = nodes
+                    .map(|node| (-2.0, self.log_likelihood(node, copier)))
+                    .collect();
                 copier.builder().linear(0.0, terms)
             }
             Quantity::LogDensity(node) => self.log_likelihood(node as usize, copier),
-            Quantity::Replicate(node, element) => self.replicate(node as usize, copier)[element as usize],
+            Quantity::Replicate(node, element) => {
+                self.replicate(node as usize, copier)[element as usize]
+            }
         }
     }
 
@@ -64,7 +76,10 @@ impl Model {
         if self.is_observed(node) {
             return self.log_factor(node, copier);
         }
-        let mass = self.is_in_deviance(node).then(|| self.log_probability(node, copier)).flatten();
+        let mass = self
+            .is_in_deviance(node)
+            .then(|| self.log_probability(node, copier))
+            .flatten();
         mass.unwrap_or(copier.builder().constant(0.0))
     }
 
@@ -73,10 +88,21 @@ impl Model {
         const SALT: u64 = 1 << 62;
         let (builder, form) = (copier.builder(), self.form(node));
         let limits = match self.limits(node) {
-            (&[lower], &[upper]) if form.limit != Limit::Censored => (copier.copy(lower), copier.copy(upper)),
-            _ => (builder.constant(f64::NEG_INFINITY), builder.constant(f64::INFINITY)),
+            (&[lower], &[upper]) if form.limit != Limit::Censored => {
+                (copier.copy(lower), copier.copy(upper))
+            }
+            _ => (
+                builder.constant(f64::NEG_INFINITY),
+                builder.constant(f64::INFINITY),
+            ),
         };
         let noise = copier.copy(super::NOISE);
-        form.distribution.draw_expr(noise, SALT + node as u64, &self.arguments(node, |value| copier.copy(value)), limits, form.length)
+        form.distribution.draw_expr(
+            noise,
+            SALT + node as u64,
+            &self.arguments(node, |value| copier.copy(value)),
+            limits,
+            form.length,
+        )
     }
 }

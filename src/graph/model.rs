@@ -94,42 +94,84 @@ impl Model {
     /// A node's arguments and limits, flattened.
     pub(crate) fn parents(&self, node: usize) -> &[Value] {
         let form = self.form(node);
-        let arguments: usize = form.argument_shapes.iter().map(|shape| shape.iter().product::<usize>()).sum();
-        let limits = if form.limit == Limit::None { 0 } else { 2 * form.length };
+        let arguments: usize = form
+            .argument_shapes
+            .iter()
+            .map(|shape| shape.iter().product::<usize>())
+            .sum();
+        let limits = if form.limit == Limit::None {
+            0
+        } else {
+            2 * form.length
+        };
         &self.operands[self.nodes[node].start as usize + form.length..][..arguments + limits]
     }
 
     /// A node's lower and upper limits, which are empty if it has none.
     pub(crate) fn limits(&self, node: usize) -> (&[Value], &[Value]) {
         let (form, parents) = (self.form(node), self.parents(node));
-        let count = if form.limit == Limit::None { 0 } else { form.length };
+        let count = if form.limit == Limit::None {
+            0
+        } else {
+            form.length
+        };
         parents[parents.len() - 2 * count..].split_at(count)
     }
 
     /// A node's arguments, each element passed through `convert`.
-    pub(crate) fn arguments<T: Copy>(&self, node: usize, mut convert: impl FnMut(Value) -> T) -> SmallVec<[Tensor<T>; 3]> {
+    pub(crate) fn arguments<T: Copy>(
+        &self,
+        node: usize,
+        mut convert: impl FnMut(Value) -> T,
+    ) -> SmallVec<[Tensor<T>; 3]> {
         let mut values = self.parents(node).iter();
         let argument = |shape: &SmallVec<[usize; 2]>| {
-            Tensor::new(shape, values.by_ref().take(shape.iter().product()).map(|&value| convert(value)))
+            Tensor::new(
+                shape,
+                values
+                    .by_ref()
+                    .take(shape.iter().product())
+                    .map(|&value| convert(value)),
+            )
         };
-        self.form(node).argument_shapes.iter().map(argument).collect()
+        self.form(node)
+            .argument_shapes
+            .iter()
+            .map(argument)
+            .collect()
     }
 
     /// ln P: the log probability that a scalar node lies within its limits, if it has a CDF.
-    pub(crate) fn log_probability<'g>(&self, node: usize, copier: &mut Copier<'_, 'g>) -> Option<Expr<'g>> {
+    pub(crate) fn log_probability<'g>(
+        &self,
+        node: usize,
+        copier: &mut Copier<'_, 'g>,
+    ) -> Option<Expr<'g>> {
         let ([lower], [upper]) = self.limits(node) else {
             return None;
         };
-        let mut limit = |value: Value| (!value.as_constant().is_some_and(f64::is_infinite)).then(|| copier.copy(value));
+        let mut limit = |value: Value| {
+            (!value.as_constant().is_some_and(f64::is_infinite)).then(|| copier.copy(value))
+        };
         let (lower, upper) = (limit(*lower), limit(*upper));
-        self.form(node).distribution.log_probability(lower, upper, &self.arguments(node, |value| copier.copy(value)))
+        self.form(node).distribution.log_probability(
+            lower,
+            upper,
+            &self.arguments(node, |value| copier.copy(value)),
+        )
     }
 
     /// A node's factor in the joint density, on the log scale, with its limits.
     pub(crate) fn log_factor<'g>(&self, node: usize, copier: &mut Copier<'_, 'g>) -> Expr<'g> {
         let form = self.form(node);
-        let elements: SmallVec<[Expr; 1]> = self.elements(node).iter().map(|&value| copier.copy(value)).collect();
-        let density = form.distribution.log_density(&elements, &self.arguments(node, |value| copier.copy(value)));
+        let elements: SmallVec<[Expr; 1]> = self
+            .elements(node)
+            .iter()
+            .map(|&value| copier.copy(value))
+            .collect();
+        let density = form
+            .distribution
+            .log_density(&elements, &self.arguments(node, |value| copier.copy(value)));
         if form.limit == Limit::None {
             return density;
         }

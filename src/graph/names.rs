@@ -78,9 +78,15 @@ impl Iterations {
 
 /// Adds the values of the loop counters to a message.
 pub fn in_loops(mut diagnostic: Diagnostic, names: &[String], values: &[i32]) -> Diagnostic {
-    let counters: Vec<String> = names.iter().zip(values).map(|(name, value)| format!("{name} = {value}")).collect();
+    let counters: Vec<String> = names
+        .iter()
+        .zip(values)
+        .map(|(name, value)| format!("{name} = {value}"))
+        .collect();
     if !counters.is_empty() {
-        diagnostic.notes.insert(0, format!("in the loop with {}", counters.join(", ")));
+        diagnostic
+            .notes
+            .insert(0, format!("in the loop with {}", counters.join(", ")));
     }
     diagnostic
 }
@@ -90,13 +96,22 @@ pub fn describe(shape: &[usize]) -> String {
     match shape {
         [] => "a single number".into(),
         [length] => format!("a vector of {length}"),
-        _ => format!("a {} array", shape.iter().map(usize::to_string).collect::<Vec<_>>().join(" by ")),
+        _ => format!(
+            "a {} array",
+            shape
+                .iter()
+                .map(usize::to_string)
+                .collect::<Vec<_>>()
+                .join(" by ")
+        ),
     }
 }
 
 /// Whether two shapes differ only by dimensions of extent 1.
 pub fn same_shape(one: &[usize], other: &[usize]) -> bool {
-    one.iter().filter(|&&extent| extent != 1).eq(other.iter().filter(|&&extent| extent != 1))
+    one.iter()
+        .filter(|&&extent| extent != 1)
+        .eq(other.iter().filter(|&&extent| extent != 1))
 }
 
 impl Array {
@@ -116,12 +131,30 @@ impl Array {
 
     /// Such as `x[2,1:3]`, from the offsets of its first and last elements.
     pub fn slice(&self, first: usize, last: usize) -> String {
-        let range = |(a, b): (usize, usize)| if a == b { a.to_string() } else { format!("{a}:{b}") };
-        let ranges: Vec<String> = self.indices(first).into_iter().zip(self.indices(last)).map(range).collect();
-        if ranges.is_empty() { self.name.clone() } else { format!("{}[{}]", self.name, ranges.join(",")) }
+        let range = |(a, b): (usize, usize)| {
+            if a == b {
+                a.to_string()
+            } else {
+                format!("{a}:{b}")
+            }
+        };
+        let ranges: Vec<String> = self
+            .indices(first)
+            .into_iter()
+            .zip(self.indices(last))
+            .map(range)
+            .collect();
+        if ranges.is_empty() {
+            self.name.clone()
+        } else {
+            format!("{}[{}]", self.name, ranges.join(","))
+        }
     }
 
     pub fn computed_by(&self, offset: usize) -> Option<u32> {
-        self.logical.get(offset).copied().filter(|&relation| relation != NONE)
+        self.logical
+            .get(offset)
+            .copied()
+            .filter(|&relation| relation != NONE)
     }
 }

@@ -40,16 +40,24 @@ pub fn choose(source: &Source, tokens: &[Token], reading: Reading) -> (Dialect, 
     let found = |dialect, is_sign: fn(&str, &[Token], usize) -> bool| {
         let token = tokens[(0..tokens.len()).find(|&at| is_sign(text, tokens, at))?];
         let line = source.line(token.span);
-        Some((dialect, format!("the model uses `{}` on line {line}", token.text(text))))
+        Some((
+            dialect,
+            format!("the model uses `{}` on line {line}", token.text(text)),
+        ))
     };
     // BUGS comes first: people borrow `^` or `ifelse` for a BUGS model far more often than the reverse.
-    found(Dialect::Bugs, is_only_bugs).or_else(|| found(Dialect::Jags, is_only_jags)).unwrap_or_else(|| {
-        if r_dump {
-            (Dialect::Jags, "the data are an R dump".into())
-        } else {
-            (Dialect::Bugs, "nothing in the files is particular to JAGS".into())
-        }
-    })
+    found(Dialect::Bugs, is_only_bugs)
+        .or_else(|| found(Dialect::Jags, is_only_jags))
+        .unwrap_or_else(|| {
+            if r_dump {
+                (Dialect::Jags, "the data are an R dump".into())
+            } else {
+                (
+                    Dialect::Bugs,
+                    "nothing in the files is particular to JAGS".into(),
+                )
+            }
+        })
 }
 
 /// The tokens up to the model's closing brace, since data or prose may follow it.
@@ -82,7 +90,8 @@ fn is_only_jags(text: &str, tokens: &[Token], at: usize) -> bool {
         Kind::Operator(operator) => !matches!(operator, Add | Subtract | Multiply | Divide),
         Kind::Equals | Kind::Not => true,
         Kind::Name if at == 0 => matches!(tokens[0].text(text), "var" | "data"),
-        _ => called(text, tokens, at).is_some_and(|name| name.starts_with("logdensity.") || is_listed(ONLY_JAGS, name)),
+        _ => called(text, tokens, at)
+            .is_some_and(|name| name.starts_with("logdensity.") || is_listed(ONLY_JAGS, name)),
     }
 }
 

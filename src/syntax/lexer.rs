@@ -49,7 +49,11 @@ pub fn tokens(text: &str) -> Vec<Token> {
         let (kind, length) = if first == '#' {
             (None, rest.find(['\n', '\r']).unwrap_or(rest.len()))
         } else if let Some(comment) = rest.strip_prefix("/*") {
-            comment.find("*/").map_or((Some(Kind::UnclosedComment), rest.len()), |end| (None, end + 4))
+            comment
+                .find("*/")
+                .map_or((Some(Kind::UnclosedComment), rest.len()), |end| {
+                    (None, end + 4)
+                })
         } else if first.is_whitespace() || matches!(first, '\u{feff}' | '\u{200b}' | '\u{1a}') {
             starts_line |= first == '\n';
             (None, first.len_utf8())
@@ -58,13 +62,21 @@ pub fn tokens(text: &str) -> Vec<Token> {
             (Some(kind), length)
         };
         if let Some(kind) = kind {
-            tokens.push(Token { kind, span: Span::new(position, position + length), starts_line });
+            tokens.push(Token {
+                kind,
+                span: Span::new(position, position + length),
+                starts_line,
+            });
             starts_line = false;
         }
         position += length;
     }
     let end = tokens.last().map_or(0, |last| last.span.end);
-    tokens.push(Token { kind: Kind::End, span: Span { start: end, end }, starts_line: true });
+    tokens.push(Token {
+        kind: Kind::End,
+        span: Span { start: end, end },
+        starts_line: true,
+    });
     tokens
 }
 
@@ -76,8 +88,13 @@ pub fn is_minus(character: char) -> bool {
 fn token(rest: &str, first: char) -> (Kind, usize) {
     let second = rest[first.len_utf8()..].chars().next().unwrap_or(' ');
     if first.is_alphabetic() {
-        let continues = |character: char| character.is_alphanumeric() || matches!(character, '.' | '_');
-        return (Kind::Name, rest.find(|character| !continues(character)).unwrap_or(rest.len()));
+        let continues =
+            |character: char| character.is_alphanumeric() || matches!(character, '.' | '_');
+        return (
+            Kind::Name,
+            rest.find(|character| !continues(character))
+                .unwrap_or(rest.len()),
+        );
     }
     if first.is_ascii_digit() || (first == '.' && second.is_ascii_digit()) {
         return (Kind::Number, number_length(rest));
@@ -123,10 +140,18 @@ fn token(rest: &str, first: char) -> (Kind, usize) {
 
 /// Takes in every digit and point, so that `1.2.3` is one bad number and not two good ones.
 fn number_length(rest: &str) -> usize {
-    let digits = |text: &str| text.bytes().take_while(|byte| byte.is_ascii_digit() || *byte == b'.').count();
+    let digits = |text: &str| {
+        text.bytes()
+            .take_while(|byte| byte.is_ascii_digit() || *byte == b'.')
+            .count()
+    };
     let mantissa = digits(rest);
-    let Some(exponent) = rest[mantissa..].strip_prefix(['e', 'E']) else { return mantissa };
-    let unsigned = exponent.strip_prefix(|sign| sign == '+' || is_minus(sign)).unwrap_or(exponent);
+    let Some(exponent) = rest[mantissa..].strip_prefix(['e', 'E']) else {
+        return mantissa;
+    };
+    let unsigned = exponent
+        .strip_prefix(|sign| sign == '+' || is_minus(sign))
+        .unwrap_or(exponent);
     match digits(unsigned) {
         0 => mantissa,
         length => rest.len() - unsigned.len() + length,

@@ -26,7 +26,12 @@ pub struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    pub fn new(source: &'a Source, tokens: &'a [Token], dialect: Dialect, dialect_reason: String) -> Self {
+    pub fn new(
+        source: &'a Source,
+        tokens: &'a [Token],
+        dialect: Dialect,
+        dialect_reason: String,
+    ) -> Self {
         Self {
             source,
             dialect,
@@ -87,7 +92,9 @@ impl<'a> Parser<'a> {
         }
         let warning = Diagnostic::warning("braces", "the model has no closing `}`")
             .at(self.source, open)
-            .with_hint("it was read to the end of the file; check that every loop closes where it should");
+            .with_hint(
+                "it was read to the end of the file; check that every loop closes where it should",
+            );
         self.warnings.push(warning);
         Ok(())
     }
@@ -115,8 +122,13 @@ impl<'a> Parser<'a> {
         let close = self.previous();
         while self.take(Kind::Semicolon) {}
         let rest = &self.tokens[self.position..self.tokens.len() - 1];
-        let Some(first) = rest.first() else { return Ok(()) };
-        if let Some(lost) = rest.iter().find(|token| matches!(token.kind, Kind::Tilde | Kind::Arrow)) {
+        let Some(first) = rest.first() else {
+            return Ok(());
+        };
+        if let Some(lost) = rest
+            .iter()
+            .find(|token| matches!(token.kind, Kind::Tilde | Kind::Arrow))
+        {
             let line = self.source.line(close);
             let error = Diagnostic::error("this statement is outside the model")
                 .at(self.source, lost.span)
@@ -124,7 +136,10 @@ impl<'a> Parser<'a> {
                 .with_hint("look above for a `}` too many, or for a loop without its `{`");
             return Err(Box::new(error));
         }
-        let note = Diagnostic::note("braces", "the text after the model's closing `}` is not read");
+        let note = Diagnostic::note(
+            "braces",
+            "the text after the model's closing `}` is not read",
+        );
         self.warnings.push(note.at(self.source, first.span));
         Ok(())
     }
@@ -162,7 +177,11 @@ impl<'a> Parser<'a> {
     }
 
     pub fn expect(&mut self, kind: Kind, wanted: &str) -> Parsed<Span> {
-        if self.take(kind) { Ok(self.previous()) } else { Err(self.unexpected(wanted)) }
+        if self.take(kind) {
+            Ok(self.previous())
+        } else {
+            Err(self.unexpected(wanted))
+        }
     }
 
     /// Takes the bracket that closes the one at `open`.
@@ -170,11 +189,17 @@ impl<'a> Parser<'a> {
         if self.take(kind) {
             return Ok(self.previous());
         }
-        let (opening, closing) = if kind == Kind::CloseRound { ('(', ')') } else { ('[', ']') };
+        let (opening, closing) = if kind == Kind::CloseRound {
+            ('(', ')')
+        } else {
+            ('[', ']')
+        };
         let next = self.peek();
         if next.starts_line || matches!(next.kind, Kind::Semicolon | Kind::CloseCurly) {
             let error = self.error(format!("this `{opening}` is never closed"), open);
-            return Err(Box::new(error.with_hint(format!("add the missing `{closing}`"))));
+            return Err(Box::new(
+                error.with_hint(format!("add the missing `{closing}`")),
+            ));
         }
         let mut error = self.unexpected(&format!("`{closing}`"));
         if matches!(next.kind, Kind::Name | Kind::Number) {
@@ -195,7 +220,9 @@ impl<'a> Parser<'a> {
         if self.depth <= self.deepest {
             return Ok(());
         }
-        let error = Limit::Nesting.exceeded("the model").at(self.source, self.peek().span);
+        let error = Limit::Nesting
+            .exceeded("the nesting of brackets and loops")
+            .at(self.source, self.peek().span);
         self.position = self.tokens.len() - 1;
         Err(Box::new(error))
     }
@@ -209,18 +236,28 @@ impl<'a> Parser<'a> {
         let found = self.source.quote(token.span);
         let mut error = match token.kind {
             Kind::End => self.error(format!("expected {wanted}, but the file ends"), token.span),
-            Kind::UnclosedComment => self.error("this comment is never closed with `*/`", token.span),
+            Kind::UnclosedComment => {
+                self.error("this comment is never closed with `*/`", token.span)
+            }
             Kind::Unknown if !found.bytes().all(|byte| byte.is_ascii_graphic()) => {
                 let code = self.text(token).chars().next().map_or(0, u32::from);
-                self.error(format!("expected {wanted}, but found the character U+{code:04X}"), token.span)
+                self.error(
+                    format!("expected {wanted}, but found the character U+{code:04X}"),
+                    token.span,
+                )
             }
-            _ => self.error(format!("expected {wanted}, but found `{found}`"), token.span),
+            _ => self.error(
+                format!("expected {wanted}, but found `{found}`"),
+                token.span,
+            ),
         };
         let hint = match found.as_str() {
             "%" => Some("there is no remainder operator; write `a - b * trunc(a / b)`"),
             "&" | "|" => Some("\"and\" is written `&&`, and \"or\" is written `||`"),
             "=" => Some("arguments are given by position, without names; to compare, write `==`"),
-            "<-" => Some("to compare with a negative number, put a space between `<` and `-`"),
+            "<-" => Some(
+                "if a comparison with a negative number is meant, put a space between `<` and `-`",
+            ),
             "$" => Some("a name is a letter followed by letters, digits, `.` and `_`"),
             "/" if self.text(self.ahead(1)) == "/" => Some("a comment starts with `#`"),
             _ => None,

@@ -5,8 +5,12 @@ use super::parser::{Parsed, Parser};
 use super::{Bound, BoundKind, Link, Name, Operator, Statement, Term};
 use crate::diagnostic::{Diagnostic, Span, suggest};
 
-const LINKS: [(&str, Link); 4] =
-    [("log", Link::Log), ("logit", Link::Logit), ("cloglog", Link::Cloglog), ("probit", Link::Probit)];
+const LINKS: [(&str, Link); 4] = [
+    ("log", Link::Log),
+    ("logit", Link::Logit),
+    ("cloglog", Link::Cloglog),
+    ("probit", Link::Probit),
+];
 
 impl Parser<'_> {
     pub fn block(&mut self) -> Parsed<Vec<Statement>> {
@@ -15,7 +19,10 @@ impl Parser<'_> {
         let statements = self.statements();
         self.depth -= 1;
         if !self.take(Kind::CloseCurly) {
-            return Err(Box::new(self.error("this `{` is never closed", open).with_hint("add the missing `}`")));
+            return Err(Box::new(
+                self.error("this `{` is never closed", open)
+                    .with_hint("add the missing `}`"),
+            ));
         }
         Ok(statements)
     }
@@ -63,8 +70,11 @@ impl Parser<'_> {
         if !first.starts_line || first.kind != Kind::Name {
             return false;
         }
-        let mut line = (1..).map(|distance| self.ahead(distance)).take_while(|token| !token.starts_line);
-        self.text(first) == "for" || line.any(|token| matches!(token.kind, Kind::Tilde | Kind::Arrow | Kind::Equals))
+        let mut line = (1..)
+            .map(|distance| self.ahead(distance))
+            .take_while(|token| !token.starts_line);
+        self.text(first) == "for"
+            || line.any(|token| matches!(token.kind, Kind::Tilde | Kind::Arrow | Kind::Equals))
     }
 
     fn statement(&mut self) -> Parsed<Statement> {
@@ -85,10 +95,17 @@ impl Parser<'_> {
 
     fn for_loop(&mut self) -> Parsed<Statement> {
         let (counter, counter_span, values) = self.loop_head().map_err(|mut error| {
-            error.hint.get_or_insert_with(|| "a loop is written `for (i in 1:n) { ... }`".into());
+            error
+                .hint
+                .get_or_insert_with(|| "a loop is written `for (i in 1:n) { ... }`".into());
             error
         })?;
-        Ok(Statement::Loop { counter, counter_span, values, body: self.block()? })
+        Ok(Statement::Loop {
+            counter,
+            counter_span,
+            values,
+            body: self.block()?,
+        })
     }
 
     fn loop_head(&mut self) -> Parsed<(Name, Span, Term)> {
@@ -96,7 +113,10 @@ impl Parser<'_> {
         self.expect(Kind::OpenRound, "`(` after `for`")?;
         let (counter, counter_span) = self.name("the name of the loop's counter")?;
         if !self.take_word("in") {
-            return Err(Box::new(Diagnostic { hint: None, ..*self.unexpected("`in`") }));
+            return Err(Box::new(Diagnostic {
+                hint: None,
+                ..*self.unexpected("`in`")
+            }));
         }
         let values = self.term()?;
         self.expect(Kind::CloseRound, "`)` after the loop's range")?;
@@ -111,7 +131,12 @@ impl Parser<'_> {
         if !self.take(Kind::Tilde) {
             let value = self.assigned("`~` or `<-`")?;
             let span = target.span.to(self.previous());
-            return Ok(Statement::Logical { target, link: None, value, span });
+            return Ok(Statement::Logical {
+                target,
+                link: None,
+                value,
+                span,
+            });
         }
         if self.peek().kind != Kind::Name || self.ahead(1).kind != Kind::OpenRound {
             let hint = "`~` takes a distribution with its arguments, as in `dnorm(0, 1)`; a formula takes `<-`";
@@ -120,14 +145,27 @@ impl Parser<'_> {
         let distribution = self.call()?;
         let bound = self.bound()?;
         if let Some(second) = self.bound()? {
-            return Err(Box::new(self.error("a node can have only one of `C`, `T` and `I`", second.span)));
+            return Err(Box::new(self.error(
+                "a node can have only one of `C`, `T` and `I`",
+                second.span,
+            )));
         }
         if let Kind::Operator(_) = self.peek().kind {
-            let error = self.error("a distribution cannot be part of a formula", self.peek().span);
-            return Err(Box::new(error.with_hint("give the random part its own node, and do the arithmetic with `<-`")));
+            let error = self.error(
+                "a distribution cannot be part of a formula",
+                self.peek().span,
+            );
+            return Err(Box::new(error.with_hint(
+                "give the random part its own node, and do the arithmetic with `<-`",
+            )));
         }
         let span = target.span.to(self.previous());
-        Ok(Statement::Stochastic { target, distribution, bound, span })
+        Ok(Statement::Stochastic {
+            target,
+            distribution,
+            bound,
+            span,
+        })
     }
 
     /// `T` may equally start the next statement, as in `T[1] <- 2`, so a bound needs its `(`.
@@ -143,12 +181,20 @@ impl Parser<'_> {
         let open = self.advance().span;
         let lower = self.optional_term()?;
         if !self.take(Kind::Comma) {
-            let hint = format!("a bound has two places, and either may be empty: `{}(0, )`", self.text(letter));
+            let hint = format!(
+                "a bound has two places, and either may be empty: `{}(0, )`",
+                self.text(letter)
+            );
             return Err(Box::new(self.unexpected("`,`").with_hint(hint)));
         }
         let upper = self.optional_term()?;
         let span = letter.span.to(self.close(Kind::CloseRound, open)?);
-        Ok(Some(Bound { kind, lower, upper, span }))
+        Ok(Some(Bound {
+            kind,
+            lower,
+            upper,
+            span,
+        }))
     }
 
     /// The arrow and the formula after it.
@@ -156,8 +202,13 @@ impl Parser<'_> {
         if !self.take(Kind::Arrow) && !self.take(Kind::Equals) {
             let mut error = self.unexpected(wanted);
             match self.peek().kind {
-                Kind::Operator(Operator::Less) => error.hint = Some("write `<-` with no space inside".into()),
-                Kind::OpenSquare => error.hint = Some("several indices share one pair of brackets: `x[i, j]`".into()),
+                Kind::Operator(Operator::Less) => {
+                    error.hint = Some("write `<-` with no space inside".into())
+                }
+                Kind::OpenSquare => {
+                    error.hint =
+                        Some("several indices share one pair of brackets: `x[i, j]`".into())
+                }
                 _ => {}
             }
             return Err(error);
@@ -165,7 +216,9 @@ impl Parser<'_> {
         let value = self.term()?;
         if let Some(bound) = self.bound()? {
             let error = self.error("only a node defined with `~` can have a bound", bound.span);
-            return Err(Box::new(error.with_hint("to keep a formula within limits, use `min` and `max`")));
+            return Err(Box::new(
+                error.with_hint("to keep a formula within limits, use `min` and `max`"),
+            ));
         }
         Ok(value)
     }
@@ -173,7 +226,10 @@ impl Parser<'_> {
     fn function_on_the_left(&mut self) -> Parsed<Statement> {
         let function = self.advance();
         let name = self.text(function);
-        let link = LINKS.iter().find(|(text, _)| *text == name).map(|&(_, link)| link);
+        let link = LINKS
+            .iter()
+            .find(|(text, _)| *text == name)
+            .map(|&(_, link)| link);
         if link.is_none() && !matches!(name, "D" | "F") {
             return Err(self.not_a_link(name, function.span));
         }
@@ -188,26 +244,46 @@ impl Parser<'_> {
         if self.peek().kind == Kind::Tilde {
             let error = self.error(format!("`{name}` cannot be on the left of `~`"), left);
             let node = self.source.quote(target.span);
-            let hint = format!("give the distribution to a new node z, and write `{name}({node}) <- z`");
+            let hint =
+                format!("give the distribution to a new node z, and write `{name}({node}) <- z`");
             return Err(Box::new(error.with_hint(hint)));
         }
         let value = self.assigned("`<-`")?;
         let span = left.to(self.previous());
         Ok(match link {
-            Some(_) => Statement::Logical { target, link, value, span },
-            None => Statement::Functional { dummy: target, time, value, span },
+            Some(_) => Statement::Logical {
+                target,
+                link,
+                value,
+                span,
+            },
+            None => Statement::Functional {
+                dummy: target,
+                time,
+                value,
+                span,
+            },
         })
     }
 
     fn not_a_link(&self, name: &str, span: Span) -> Box<Diagnostic> {
         if matches!(name, "if" | "while") {
             let error = self.error(format!("the BUGS language has no `{name}`"), span);
-            return Box::new(error.with_hint("choose between values with `step`, `equals` or `ifelse`"));
+            return Box::new(
+                error.with_hint("choose between values with `step`, `equals` or `ifelse`"),
+            );
         }
         let hint = match suggest(name, LINKS.iter().map(|(text, _)| *text).chain(["for"])) {
             Some(near) => format!("did you mean `{near}`?"),
-            None => "the links are log, logit, cloglog and probit; an index takes square brackets".into(),
+            None => "the links are log, logit, cloglog and probit; an index takes square brackets"
+                .into(),
         };
-        Box::new(self.error(format!("`{}` is not a link function", self.source.quote(span)), span).with_hint(hint))
+        Box::new(
+            self.error(
+                format!("`{}` is not a link function", self.source.quote(span)),
+                span,
+            )
+            .with_hint(hint),
+        )
     }
 }

@@ -66,7 +66,8 @@ impl Parser<'_> {
     fn chain(&mut self, first: Term) -> Parsed<Term> {
         let level = self.next_level();
         let mut rest = Vec::new();
-        while let (Kind::Operator(operator), true) = (self.peek().kind, self.next_level() == level) {
+        while let (Kind::Operator(operator), true) = (self.peek().kind, self.next_level() == level)
+        {
             let span = self.advance().span;
             if level == Level::Comparison && !rest.is_empty() {
                 let error = self.error("comparisons cannot be chained", span);
@@ -75,7 +76,10 @@ impl Parser<'_> {
             // An exponent takes in any further powers, so that `2^3^2` is `2^(3^2)`.
             rest.push((operator, self.tighter_than(level.min(Level::Sign))?));
         }
-        Ok(Term { span: first.span.to(self.previous()), kind: TermKind::Chain(Box::new(first), rest) })
+        Ok(Term {
+            span: first.span.to(self.previous()),
+            kind: TermKind::Chain(Box::new(first), rest),
+        })
     }
 
     fn range(&mut self, first: Term, floor: Level) -> Parsed<Term> {
@@ -83,7 +87,9 @@ impl Parser<'_> {
         self.advance();
         let last = self.tighter_than(level)?;
         if self.peek().kind == Kind::Colon {
-            return Err(Box::new(self.error("a range has only one `:`", self.peek().span)));
+            return Err(Box::new(
+                self.error("a range has only one `:`", self.peek().span),
+            ));
         }
         let span = first.span.to(last.span);
         let is_arithmetic = |level| (Level::Sum..=Level::MatrixProduct).contains(&level);
@@ -94,22 +100,40 @@ impl Parser<'_> {
         if is_ambiguous {
             self.say_how_range_is_read(span);
         }
-        Ok(Term { span, kind: TermKind::Range(Box::new(first), Box::new(last)) })
+        Ok(Term {
+            span,
+            kind: TermKind::Range(Box::new(first), Box::new(last)),
+        })
     }
 
     /// Said once for a model, since one habit usually runs through it.
     fn say_how_range_is_read(&mut self, span: Span) {
-        if self.warnings.iter().any(|warning| warning.kind == "dialect") {
+        if self
+            .warnings
+            .iter()
+            .any(|warning| warning.kind == "dialect")
+        {
             return;
         }
         let said = match self.dialect {
-            Dialect::Bugs => Diagnostic::note("dialect", "a range such as `1:n-1` is read as `1:(n-1)`, as in BUGS")
-                .with_note("JAGS would read it as `(1:n)-1`"),
-            Dialect::Jags => Diagnostic::warning("dialect", "a range such as `1:n-1` is read as `(1:n)-1`, as in JAGS")
-                .with_note("BUGS would read it as `1:(n-1)`"),
+            Dialect::Bugs => Diagnostic::note(
+                "dialect",
+                "a range such as `1:n-1` is read as `1:(n-1)`, as in BUGS",
+            )
+            .with_note("JAGS would read it as `(1:n)-1`"),
+            Dialect::Jags => Diagnostic::warning(
+                "dialect",
+                "a range such as `1:n-1` is read as `(1:n)-1`, as in JAGS",
+            )
+            .with_note("BUGS would read it as `1:(n-1)`"),
         };
-        let said = said.at(self.source, span).with_note(format!("this reading was taken because {}", self.dialect_reason));
-        self.warnings.push(said.with_hint("add round brackets to say which you mean, or choose with --dialect"));
+        let said = said.at(self.source, span).with_note(format!(
+            "this reading was taken because {}",
+            self.dialect_reason
+        ));
+        self.warnings.push(
+            said.with_hint("add round brackets to say which you mean, or choose with --dialect"),
+        );
     }
 
     fn operand(&mut self) -> Parsed<Term> {
@@ -141,7 +165,10 @@ impl Parser<'_> {
             TermKind::Variable(_) => "several indices share one pair of brackets: `x[i, j]`",
             _ => "give the value a name with `<-`, and index that",
         };
-        Box::new(self.error("only a name can be indexed", self.peek().span).with_hint(hint))
+        Box::new(
+            self.error("only a name can be indexed", self.peek().span)
+                .with_hint(hint),
+        )
     }
 
     fn after_prefix(&mut self, level: Level) -> Parsed<Box<Term>> {
@@ -154,15 +181,23 @@ impl Parser<'_> {
         let next = self.peek();
         if next.kind == Kind::Name && next.span.start == token.span.end {
             let span = token.span.to(next.span);
-            let error = self.error(format!("`{}` is not a number", self.source.quote(span)), span);
-            return Err(Box::new(error.with_hint("a product needs `*`, and a power of ten is written as in 1.0E-3")));
+            let error = self.error(
+                format!("`{}` is not a number", self.source.quote(span)),
+                span,
+            );
+            return Err(Box::new(error.with_hint(
+                "a product needs `*`, and a power of ten is written as in 1.0E-3",
+            )));
         }
         let fault = match self.text(token).replace(is_minus, "-").parse::<f64>() {
             Ok(value) if value.is_finite() => return Ok(value),
             Ok(_) => "too large a number",
             Err(_) => "not a number",
         };
-        Err(Box::new(self.error(format!("`{}` is {fault}", self.source.quote(token.span)), token.span)))
+        Err(Box::new(self.error(
+            format!("`{}` is {fault}", self.source.quote(token.span)),
+            token.span,
+        )))
     }
 
     pub fn call(&mut self) -> Parsed<Call> {
@@ -176,7 +211,11 @@ impl Parser<'_> {
             }
         }
         self.close(Kind::CloseRound, open)?;
-        Ok(Call { name, name_span, arguments })
+        Ok(Call {
+            name,
+            name_span,
+            arguments,
+        })
     }
 
     pub fn reference(&mut self) -> Parsed<Reference> {
@@ -190,7 +229,11 @@ impl Parser<'_> {
             }
             self.close(Kind::CloseSquare, open)?;
         }
-        Ok(Reference { name, indices, span: start.to(self.previous()) })
+        Ok(Reference {
+            name,
+            indices,
+            span: start.to(self.previous()),
+        })
     }
 }
 

@@ -25,13 +25,33 @@ pub struct Name(pub u32);
 
 #[derive(Debug)]
 pub enum Statement {
-    Loop { counter: Name, counter_span: Span, values: Term, body: Vec<Statement> },
+    Loop {
+        counter: Name,
+        counter_span: Span,
+        values: Term,
+        body: Vec<Statement>,
+    },
     /// `target ~ distribution(arguments) bound`
-    Stochastic { target: Reference, distribution: Call, bound: Option<Bound>, span: Span },
+    Stochastic {
+        target: Reference,
+        distribution: Call,
+        bound: Option<Bound>,
+        span: Span,
+    },
     /// `target <- value`, or `link(target) <- value`
-    Logical { target: Reference, link: Option<Link>, value: Term, span: Span },
+    Logical {
+        target: Reference,
+        link: Option<Link>,
+        value: Term,
+        span: Span,
+    },
     /// `F(dummy) <- value`, or with a time, `D(dummy, time) <- value`
-    Functional { dummy: Reference, time: Option<Reference>, value: Term, span: Span },
+    Functional {
+        dummy: Reference,
+        time: Option<Reference>,
+        value: Term,
+        span: Span,
+    },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -62,7 +62,11 @@ impl<'g> Compiler<'_, 'g> {
     }
 
     pub fn plain_value(&self, access: &Access) -> Option<Value> {
-        self.arrays[access.array].values.get(self.plain_offset(access)?).copied().filter(|&value| value != UNSET)
+        self.arrays[access.array]
+            .values
+            .get(self.plain_offset(access)?)
+            .copied()
+            .filter(|&value| value != UNSET)
     }
 
     pub fn indices(&mut self, access: &Access) -> Step<SmallVec<[Index<'g>; 3]>> {
@@ -79,13 +83,27 @@ impl<'g> Compiler<'_, 'g> {
     fn index(&mut self, access: &Access, formula: &Formula) -> Step<Index<'g>> {
         let position = |compiler: &Self, value: i64| match value {
             1.. => Ok(value as usize),
-            _ => Err(Stop::from(compiler.index_below_one(access, formula.span, value))),
+            _ => Err(Stop::from(compiler.index_below_one(
+                access,
+                formula.span,
+                value,
+            ))),
         };
         if let Kind::Range(first, last) = &formula.kind {
-            let (first, last) = (self.whole_number(first, "the end of a slice")?, self.whole_number(last, "the end of a slice")?);
+            let (first, last) = (
+                self.whole_number(first, "the end of a slice")?,
+                self.whole_number(last, "the end of a slice")?,
+            );
             if last < first {
-                let error = self.error(format!("the slice {first}:{last} runs backwards"), formula.span);
-                return Err(error.with_hint("a slice cannot be empty; define this case in a statement of its own").into());
+                let error = self.error(
+                    format!("the slice {first}:{last} runs backwards"),
+                    formula.span,
+                );
+                return Err(error
+                    .with_hint(
+                        "a slice cannot be empty; define this case in a statement of its own",
+                    )
+                    .into());
             }
             return Ok(Index::Range(position(self, first)?, position(self, last)?));
         }
@@ -100,19 +118,33 @@ impl<'g> Compiler<'_, 'g> {
         match tensor.items[..] {
             [item] if item.as_constant().is_none() => Ok(Index::Unknown(item)),
             [item] => fixed(self, item, "an index").map(Index::One),
-            _ => tensor.items.iter().map(|&item| fixed(self, item, "a vector of indices")).collect::<Step<_>>().map(Index::List),
+            _ => tensor
+                .items
+                .iter()
+                .map(|&item| fixed(self, item, "a vector of indices"))
+                .collect::<Step<_>>()
+                .map(Index::List),
         }
     }
 
     pub fn select(&mut self, access: &Access, indices: &[Index<'g>]) -> Step<Selection<'g>> {
         let array = &self.arrays[access.array];
-        let mut selection = Selection { offsets: smallvec![0], shape: Shape::new(), unknown: Vec::new() };
+        let mut selection = Selection {
+            offsets: smallvec![0],
+            shape: Shape::new(),
+            unknown: Vec::new(),
+        };
         if let [] | [Index::Whole] = indices {
-            (selection.offsets, selection.shape) = ((0..array.values.len()).collect(), array.shape.clone());
+            (selection.offsets, selection.shape) =
+                ((0..array.values.len()).collect(), array.shape.clone());
             return Ok(selection);
         }
         // Files do not tell a single number from an array of one element.
-        let extents = if array.values.len() == 1 { smallvec![1; indices.len()] } else { array.shape.clone() };
+        let extents = if array.values.len() == 1 {
+            smallvec![1; indices.len()]
+        } else {
+            array.shape.clone()
+        };
         if extents.len() != indices.len() {
             return Err(self.wrong_rank(access).into());
         }
@@ -123,7 +155,10 @@ impl<'g> Compiler<'_, 'g> {
             let stride: usize = extents[dimension + 1..].iter().product();
             let positions: Vec<usize> = match index {
                 Index::One(position) => {
-                    selection.offsets.iter_mut().for_each(|offset| *offset += (position - 1) * stride);
+                    selection
+                        .offsets
+                        .iter_mut()
+                        .for_each(|offset| *offset += (position - 1) * stride);
                     continue;
                 }
                 Index::Unknown(position) => {
@@ -135,7 +170,10 @@ impl<'g> Compiler<'_, 'g> {
                 Index::Whole => (1..=extent).collect(),
             };
             if selection.offsets.len().saturating_mul(positions.len()) > Limit::ArrayCells.get() {
-                return Err(Limit::ArrayCells.exceeded("this slice").at(self.source, access.span).into());
+                return Err(Limit::ArrayCells
+                    .exceeded("this slice")
+                    .at(self.source, access.span)
+                    .into());
             }
             selection.shape.push(positions.len());
             selection.offsets = spread(&selection.offsets, &positions, stride);
@@ -151,7 +189,9 @@ impl<'g> Compiler<'_, 'g> {
                 self.met_absent_name = true;
                 Err(Stop::Reported)
             }
-            Sizing::Deferred(statement) if self.is_unrolling => self.compute_early(access, statement),
+            Sizing::Deferred(statement) if self.is_unrolling => {
+                self.compute_early(access, statement)
+            }
             Sizing::Deferred(statement) => self.demand(self.starts[statement]),
             Sizing::Growing(_) if self.is_unrolling => Err(self.not_fixed(access).into()),
             Sizing::Absent | Sizing::Growing(_) => Err(self.never_defined(access).into()),
@@ -181,45 +221,84 @@ impl<'g> Compiler<'_, 'g> {
     pub fn read(&mut self, access: &Access) -> Step<Tensor<Expr<'g>>> {
         self.settle(access)?;
         let indices = self.indices(access)?;
-        let Selection { offsets, shape, unknown } = self.select(access, &indices)?;
+        let Selection {
+            offsets,
+            shape,
+            unknown,
+        } = self.select(access, &indices)?;
         let mut shifts = smallvec![0];
         for &(_, extent, stride) in &unknown {
             shifts = spread(&shifts, &(1..=extent).collect::<Vec<_>>(), stride);
         }
         self.work += offsets.len() * shifts.len() - usize::from(offsets.len() * shifts.len() == 1);
         if self.work > READS_PER_NODE * Limit::Nodes.get() {
-            let error = Limit::Nodes.exceeded("the model, with its slices written out,").at(self.source, access.span);
+            let error = Limit::Nodes
+                .exceeded("the model, with its slices written out,")
+                .at(self.source, access.span);
             return Err(error.into());
         }
-        self.demand_elements(access.array, offsets.iter().flat_map(|offset| shifts.iter().map(move |shift| offset + shift)))?;
+        self.demand_elements(
+            access.array,
+            offsets
+                .iter()
+                .flat_map(|offset| shifts.iter().map(move |shift| offset + shift)),
+        )?;
 
         let (builder, values) = (self.builder, &self.arrays[access.array].values);
-        if let Some(&offset) = offsets.iter().find(|&offset| shifts.iter().all(|shift| values[offset + shift] == UNSET)) {
+        if let Some(&offset) = offsets
+            .iter()
+            .find(|&offset| shifts.iter().all(|shift| values[offset + shift] == UNSET))
+        {
             return Err(self.undefined_element(access, offset).into());
         }
         if unknown.is_empty() {
-            return Ok(Tensor { shape, items: offsets.iter().map(|&offset| builder.expr(values[offset])).collect() });
+            return Ok(Tensor {
+                shape,
+                items: offsets
+                    .iter()
+                    .map(|&offset| builder.expr(values[offset]))
+                    .collect(),
+            });
         }
         // An unknown index that lands on an undefined element is impossible, like one out of range.
-        let candidate = |offset: usize| if values[offset] == UNSET { builder.constant(f64::NAN) } else { builder.expr(values[offset]) };
+        let candidate = |offset: usize| {
+            if values[offset] == UNSET {
+                builder.constant(f64::NAN)
+            } else {
+                builder.expr(values[offset])
+            }
+        };
         let position = combine(&unknown);
         let pick = |offset: &usize| {
-            let candidates: SmallVec<[Expr; 16]> = shifts.iter().map(|shift| candidate(offset + shift)).collect();
+            let candidates: SmallVec<[Expr; 16]> = shifts
+                .iter()
+                .map(|shift| candidate(offset + shift))
+                .collect();
             builder.pick(position, &candidates)
         };
         let items = offsets.iter().map(pick).collect();
         for &(index, extent, _) in &unknown {
-            self.unknown_indices.push(UnknownIndex { index: index.value(), extent, span: access.span });
+            self.unknown_indices.push(UnknownIndex {
+                index: index.value(),
+                extent,
+                span: access.span,
+            });
         }
         Ok(Tensor { shape, items })
     }
 
     /// Computes these elements. All that are pending are noted at once, so one retry is enough.
-    pub fn demand_elements(&mut self, array: usize, offsets: impl Iterator<Item = usize>) -> Step<()> {
+    pub fn demand_elements(
+        &mut self,
+        array: usize,
+        offsets: impl Iterator<Item = usize>,
+    ) -> Step<()> {
         let mut outcome = Ok(());
         for offset in offsets {
             if self.arrays[array].values[offset] == UNSET
-                && let Some(relation) = self.arrays[array].computed_by(offset).filter(|_| !self.is_unrolling)
+                && let Some(relation) = self.arrays[array]
+                    .computed_by(offset)
+                    .filter(|_| !self.is_unrolling)
             {
                 match self.demand(relation) {
                     Err(Stop::Pending) => outcome = Err(Stop::Pending),
@@ -235,7 +314,11 @@ impl<'g> Compiler<'_, 'g> {
 fn spread(offsets: &[usize], positions: &[usize], stride: usize) -> Offsets {
     let mut moved = Offsets::with_capacity(offsets.len() * positions.len());
     for offset in offsets {
-        moved.extend(positions.iter().map(|position| offset + (position - 1) * stride));
+        moved.extend(
+            positions
+                .iter()
+                .map(|position| offset + (position - 1) * stride),
+        );
     }
     moved
 }
@@ -249,7 +332,9 @@ fn combine<'g>(unknown: &[(Expr<'g>, usize, usize)]) -> Expr<'g> {
     let mut stride = 1;
     let mut terms = Vec::new();
     for &(index, extent, _) in unknown.iter().rev() {
-        let steps: Vec<Expr> = (0..extent).map(|step| builder.constant((step * stride) as f64)).collect();
+        let steps: Vec<Expr> = (0..extent)
+            .map(|step| builder.constant((step * stride) as f64))
+            .collect();
         terms.push((1.0, builder.pick(index, &steps)));
         stride *= extent;
     }

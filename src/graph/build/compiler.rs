@@ -202,7 +202,14 @@ impl<'a, 'g> Compiler<'a, 'g> {
     pub fn add_input(&mut self, input: Input, cell: usize, is_discrete: bool) -> Expr<'g> {
         self.inputs.push(input);
         self.input_cells.push(cell as u32);
-        self.builder.input(self.inputs.len() - 1, if is_discrete { Domain::INTEGER } else { Domain::REAL })
+        self.builder.input(
+            self.inputs.len() - 1,
+            if is_discrete {
+                Domain::INTEGER
+            } else {
+                Domain::REAL
+            },
+        )
     }
 
     pub fn error(&self, message: impl Into<String>, span: Span) -> Diagnostic {
@@ -215,8 +222,15 @@ impl<'a, 'g> Compiler<'a, 'g> {
     }
 
     /// Adds a warning, unless one of its kind already points there.
-    pub fn warn(&mut self, kind: &'static str, span: Span, write: impl FnOnce(&Self) -> Diagnostic) {
-        let is_same = |said: &Diagnostic| said.kind == kind && said.place.as_ref().is_some_and(|place| place.1 == span);
+    pub fn warn(
+        &mut self,
+        kind: &'static str,
+        span: Span,
+        write: impl FnOnce(&Self) -> Diagnostic,
+    ) {
+        let is_same = |said: &Diagnostic| {
+            said.kind == kind && said.place.as_ref().is_some_and(|place| place.1 == span)
+        };
         if !self.warnings.iter().rev().any(is_same) {
             self.warnings.push(write(self).at(self.source, span));
         }
@@ -225,11 +239,37 @@ impl<'a, 'g> Compiler<'a, 'g> {
 
 fn load(name: String, data: &Values) -> (Array, Extra<'_>) {
     let data = data.arrays.get(&name);
-    let mut array = Array { name, ..Array::default() };
+    let mut array = Array {
+        name,
+        ..Array::default()
+    };
     if let Some(data) = data {
         array.shape = data.shape[..].into();
-        array.values = data.values.iter().map(|&value| if value.is_nan() { UNSET } else { Value::constant(value) }).collect();
+        array.values = data
+            .values
+            .iter()
+            .map(|&value| {
+                if value.is_nan() {
+                    UNSET
+                } else {
+                    Value::constant(value)
+                }
+            })
+            .collect();
     }
-    let sizing = if data.is_some() { Sizing::Known } else { Sizing::Absent };
-    (array, Extra { sizing, data, stochastic: Vec::new(), is_defined: false, is_early: false })
+    let sizing = if data.is_some() {
+        Sizing::Known
+    } else {
+        Sizing::Absent
+    };
+    (
+        array,
+        Extra {
+            sizing,
+            data,
+            stochastic: Vec::new(),
+            is_defined: false,
+            is_early: false,
+        },
+    )
 }

@@ -23,7 +23,11 @@ use Outcome::{Array, Scaled};
 
 impl<'g> From<Tensor<Expr<'g>>> for Outcome<'g> {
     fn from(tensor: Tensor<Expr<'g>>) -> Self {
-        if tensor.shape.is_empty() { Scaled(1.0, tensor.items[0]) } else { Array(Box::new(tensor)) }
+        if tensor.shape.is_empty() {
+            Scaled(1.0, tensor.items[0])
+        } else {
+            Array(Box::new(tensor))
+        }
     }
 }
 
@@ -44,7 +48,9 @@ fn scale(factor: f64, expr: Expr<'_>) -> Expr<'_> {
 fn multiply<'g>(a: f64, x: Expr<'g>, b: f64, y: Expr<'g>) -> Outcome<'g> {
     match (x.as_constant(), y.as_constant()) {
         (Some(_), Some(_)) => Scaled(1.0, scale(a, x) * scale(b, y)),
-        (Some(constant), _) | (_, Some(constant)) if constant.is_nan() => Scaled(1.0, x.builder().constant(constant)),
+        (Some(constant), _) | (_, Some(constant)) if constant.is_nan() => {
+            Scaled(1.0, x.builder().constant(constant))
+        }
         (Some(constant), _) => Scaled(a * constant * b, y),
         (_, Some(constant)) => Scaled(a * b * constant, x),
         _ => Scaled(a * b, x * y),
@@ -80,14 +86,24 @@ impl<'g> Compiler<'_, 'g> {
         if let [item] = tensor.items[..] {
             return Ok(item);
         }
-        let message = format!("`{}` is {}, where a single number is needed", self.source.quote(span), describe(&tensor.shape));
-        Err(self.error(message, span).with_hint("an index may be missing").into())
+        let message = format!(
+            "`{}` is {}, where a single number is needed",
+            self.source.quote(span),
+            describe(&tensor.shape)
+        );
+        Err(self
+            .error(message, span)
+            .with_hint("an index may be missing")
+            .into())
     }
 
     fn evaluate(&mut self, formula: &Formula) -> Step<Outcome<'g>> {
         match &formula.kind {
             Kind::Number(value) => Ok(Scaled(1.0, self.builder.constant(*value))),
-            Kind::Counter(depth) => Ok(Scaled(1.0, self.builder.constant(self.counters[*depth].into()))),
+            Kind::Counter(depth) => Ok(Scaled(
+                1.0,
+                self.builder.constant(self.counters[*depth].into()),
+            )),
             Kind::Read(access) => match self.plain_value(access) {
                 Some(value) => Ok(Scaled(1.0, self.builder.expr(value))),
                 None => self.read(access).map(Outcome::from),
@@ -110,7 +126,10 @@ impl<'g> Compiler<'_, 'g> {
             }
             Kind::Range(first, last) => self.range(first, last, span),
             Kind::Repeated(counters, inner) => {
-                let key = (span, counters.iter().map(|&depth| self.counters[depth]).collect());
+                let key = (
+                    span,
+                    counters.iter().map(|&depth| self.counters[depth]).collect(),
+                );
                 if let Some(known) = self.repeated.get(&key) {
                     return Ok(known.clone());
                 }
@@ -119,17 +138,34 @@ impl<'g> Compiler<'_, 'g> {
                 Ok(tensor)
             }
             Kind::Cut(source) => self.cut(source),
-            Kind::AtValue(function, node, value) => self.at_value(*function, node, value, span).map(Tensor::scalar),
-            Kind::Replicate { node, from_prior, as_p_value } => self.replicate(node, *from_prior, *as_p_value),
-            Kind::Functional { routine, body, dummies, arguments } => self.functional(*routine, body, dummies, arguments, span),
+            Kind::AtValue(function, node, value) => self
+                .at_value(*function, node, value, span)
+                .map(Tensor::scalar),
+            Kind::Replicate {
+                node,
+                from_prior,
+                as_p_value,
+            } => self.replicate(node, *from_prior, *as_p_value),
+            Kind::Functional {
+                routine,
+                body,
+                dummies,
+                arguments,
+            } => self.functional(*routine, body, dummies, arguments, span),
             Kind::Piecewise(values) => self.piecewise(values).map(Tensor::scalar),
             _ => self.tensor(formula),
         }
     }
 
-    fn apply(&self, function: &Function, arguments: &[Tensor<Expr<'g>>], span: Span) -> Step<Tensor<Expr<'g>>> {
+    fn apply(
+        &self,
+        function: &Function,
+        arguments: &[Tensor<Expr<'g>>],
+        span: Span,
+    ) -> Step<Tensor<Expr<'g>>> {
         if arguments.iter().all(|argument| argument.shape.is_empty()) {
-            let scalars: SmallVec<[Expr; 3]> = arguments.iter().map(|argument| argument.items[0]).collect();
+            let scalars: SmallVec<[Expr; 3]> =
+                arguments.iter().map(|argument| argument.items[0]).collect();
             if let Some(result) = function.scalar(&scalars) {
                 return Ok(Tensor::scalar(result));
             }
@@ -137,7 +173,11 @@ impl<'g> Compiler<'_, 'g> {
         self.placed(function.apply(self.builder, arguments), span)
     }
 
-    fn chain(&mut self, first: &Formula, rest: &[(Operator, &'static Function, Formula)]) -> Step<Outcome<'g>> {
+    fn chain(
+        &mut self,
+        first: &Formula,
+        rest: &[(Operator, &'static Function, Formula)],
+    ) -> Step<Outcome<'g>> {
         // The value so far is `left` plus these terms.
         let mut terms = SmallVec::<[(f64, Expr<'g>); 8]>::new();
         let mut left = self.evaluate(first)?;
@@ -150,8 +190,12 @@ impl<'g> Compiler<'_, 'g> {
                 (Operator::Multiply, Scaled(a, x), Scaled(b, y)) => multiply(a, x, b, y),
                 (Operator::Divide, Scaled(a, x), Scaled(b, y)) => divide(a, x, scale(b, y)),
                 (_, left, right) => {
-                    let operands = [self.total(&mut terms, left).into_tensor(), right.into_tensor()];
-                    self.apply(function, &operands, first.span.to(operand.span))?.into()
+                    let operands = [
+                        self.total(&mut terms, left).into_tensor(),
+                        right.into_tensor(),
+                    ];
+                    self.apply(function, &operands, first.span.to(operand.span))?
+                        .into()
                 }
             };
         }
@@ -160,17 +204,29 @@ impl<'g> Compiler<'_, 'g> {
 
     fn total(&self, terms: &mut SmallVec<[(f64, Expr<'g>); 8]>, last: Outcome<'g>) -> Outcome<'g> {
         match last {
-            Scaled(factor, expr) if !terms.is_empty() => Scaled(1.0, self.builder.linear(0.0, terms.drain(..).chain([(factor, expr)]))),
+            Scaled(factor, expr) if !terms.is_empty() => Scaled(
+                1.0,
+                self.builder
+                    .linear(0.0, terms.drain(..).chain([(factor, expr)])),
+            ),
             _ => last,
         }
     }
 
     fn range(&mut self, first: &Formula, last: &Formula, span: Span) -> Step<Tensor<Expr<'g>>> {
-        let (first, last) = (self.whole_number(first, "the end of a range")?, self.whole_number(last, "the end of a range")?);
+        let (first, last) = (
+            self.whole_number(first, "the end of a range")?,
+            self.whole_number(last, "the end of a range")?,
+        );
         if last.saturating_sub(first) >= Limit::ArrayCells.get() as i64 {
-            return Err(Limit::ArrayCells.exceeded("this range").at(self.source, span).into());
+            return Err(Limit::ArrayCells
+                .exceeded("this range")
+                .at(self.source, span)
+                .into());
         }
-        Ok(Tensor::vector((first..=last).map(|value| self.builder.constant(value as f64))))
+        Ok(Tensor::vector(
+            (first..=last).map(|value| self.builder.constant(value as f64)),
+        ))
     }
 
     /// The value of simple arithmetic on counters and constants, found without building anything.
@@ -179,12 +235,18 @@ impl<'g> Compiler<'_, 'g> {
             Kind::Counter(depth) => Some(self.counters[*depth].into()),
             Kind::Number(value) => Some(*value),
             Kind::Read(access) => self.plain_value(access)?.as_constant(),
-            Kind::Chain(first, rest) => rest.iter().try_fold(self.plain_number(first)?, |left, (operator, _, right)| match operator {
-                Operator::Add => Some(left + self.plain_number(right)?),
-                Operator::Subtract => Some(left - self.plain_number(right)?),
-                Operator::Multiply => Some(left * self.plain_number(right)?),
-                _ => None,
-            }),
+            Kind::Chain(first, rest) => {
+                rest.iter()
+                    .try_fold(
+                        self.plain_number(first)?,
+                        |left, (operator, _, right)| match operator {
+                            Operator::Add => Some(left + self.plain_number(right)?),
+                            Operator::Subtract => Some(left - self.plain_number(right)?),
+                            Operator::Multiply => Some(left * self.plain_number(right)?),
+                            _ => None,
+                        },
+                    )
+            }
             _ => None,
         }
     }
@@ -199,27 +261,47 @@ impl<'g> Compiler<'_, 'g> {
     }
 
     pub fn whole_numbers(&mut self, formula: &Formula, role: &str) -> Step<Vec<i64>> {
-        self.tensor(formula)?.items.into_iter().map(|item| self.as_whole(item, formula.span, role)).collect()
+        self.tensor(formula)?
+            .items
+            .into_iter()
+            .map(|item| self.as_whole(item, formula.span, role))
+            .collect()
     }
 
     /// BUGS rounds a fraction down where JAGS refuses it.
     pub fn as_whole(&mut self, value: Expr<'g>, span: Span, role: &str) -> Step<i64> {
         let text = |compiler: &Self| compiler.source.quote(span);
         let Some(value) = value.as_constant() else {
-            let error = self.error(format!("`{}` is unknown, but {role} must be fixed", text(self)), span);
-            return Err(error.with_hint("run over the largest range, and switch terms off with `step`").into());
+            let error = self.error(
+                format!("`{}` is unknown, but {role} must be fixed", text(self)),
+                span,
+            );
+            return Err(error
+                .with_hint("run over the largest range, and switch terms off with `step`")
+                .into());
         };
         if (value - value.round()).abs() < 1e-9 {
             return Ok(value.round() as i64);
         }
         let is = |compiler: &Self| format!("`{}` is {}", text(compiler), number(value));
         if self.dialect == Dialect::Jags || !value.is_finite() {
-            let error = self.error(format!("{}, but {role} must be a whole number", is(self)), span);
-            return Err(error.with_hint("use `round` or `trunc` if a fraction is meant to be rounded").into());
+            let error = self.error(
+                format!("{}, but {role} must be a whole number", is(self)),
+                span,
+            );
+            return Err(error
+                .with_hint("use `round` or `trunc` if a fraction is meant to be rounded")
+                .into());
         }
         self.warn("fraction", span, |compiler| {
-            Diagnostic::warning("fraction", format!("{}, and as {role} is rounded down, as in BUGS", is(compiler)))
-                .with_hint("write `trunc(...)` if that is meant")
+            Diagnostic::warning(
+                "fraction",
+                format!(
+                    "{}, and as {role} is rounded down, as in BUGS",
+                    is(compiler)
+                ),
+            )
+            .with_hint("write `trunc(...)` if that is meant")
         });
         Ok(value.floor() as i64)
     }

@@ -32,28 +32,64 @@ impl Compiler<'_, '_> {
         let names = Names {
             source: self.source.clone(),
             arrays: self.arrays,
-            statements: self.block.statements.iter().map(|statement| statement.written.clone()).collect(),
+            statements: self
+                .block
+                .statements
+                .iter()
+                .map(|statement| statement.written.clone())
+                .collect(),
             iterations: self.iterations,
             origins: self.origins,
             input_cells: self.input_cells,
         };
-        let (inputs, nodes, forms, operands, warnings) = (self.inputs, self.nodes, self.forms, self.operands, self.warnings);
-        let model = Model { graph: Graph::default(), inputs, nodes, forms, operands, warnings, dialect: self.dialect, names };
-        Ok(Parts { model, rank: self.node_relations, has_dummies: self.dummies.count > 0, has_replicates: self.replicates > 0 })
+        let (inputs, nodes, forms, operands, warnings) = (
+            self.inputs,
+            self.nodes,
+            self.forms,
+            self.operands,
+            self.warnings,
+        );
+        let model = Model {
+            graph: Graph::default(),
+            inputs,
+            nodes,
+            forms,
+            operands,
+            warnings,
+            dialect: self.dialect,
+            names,
+        };
+        Ok(Parts {
+            model,
+            rank: self.node_relations,
+            has_dummies: self.dummies.count > 0,
+            has_replicates: self.replicates > 0,
+        })
     }
 }
 
 impl Parts {
     pub fn with_graph(self, graph: Graph) -> Result<Model> {
-        let mut model = Model { graph, ..self.model };
+        let mut model = Model {
+            graph,
+            ..self.model
+        };
         if self.has_dummies {
             let dummies = model.graph.depends_on(|input| input >= FIRST_DUMMY);
-            model.refuse_parents(&dummies, "the dummy of an `F(...)` or `D(...)`", "use the result of `integral`, `solution` or `ode` here")?;
+            model.refuse_parents(
+                &dummies,
+                "the dummy of an `F(...)` or `D(...)`",
+                "use the result of `integral`, `solution` or `ode` here",
+            )?;
             model.drop_dummies(&dummies);
         }
         if self.has_replicates {
             let replicates = model.graph.depends_on(|input| input == 0);
-            model.refuse_parents(&replicates, "a replicate", "draw the replicate with `~`, as a node with no data")?;
+            model.refuse_parents(
+                &replicates,
+                "a replicate",
+                "draw the replicate with `~`, as a node with no data",
+            )?;
         }
         model.order(&self.rank)?;
         model.check_fixed_values()?;
@@ -65,12 +101,25 @@ impl Parts {
 impl Model {
     fn refuse_parents(&self, marked: &[bool], what: &str, hint: &str) -> Result<()> {
         let is_marked = |value: &Value| value.as_node().is_some_and(|id| marked[id as usize]);
-        if let Some(node) = (0..self.nodes.len()).find(|&node| self.parents(node).iter().any(is_marked)) {
-            let error = Diagnostic::error(format!("the distribution of `{}` cannot depend on {what}", self.node_name(node)));
+        if let Some(node) =
+            (0..self.nodes.len()).find(|&node| self.parents(node).iter().any(is_marked))
+        {
+            let error = Diagnostic::error(format!(
+                "the distribution of `{}` cannot depend on {what}",
+                self.node_name(node)
+            ));
             return Err(self.at_node(error.with_hint(hint), node).into());
         }
-        if self.inputs.iter().any(|input| matches!(input, Input::Cut { source } if is_marked(source))) {
-            return Err(Diagnostic::error(format!("in {}, `cut` cannot be applied to {what}", self.names.source.name())).into());
+        if self
+            .inputs
+            .iter()
+            .any(|input| matches!(input, Input::Cut { source } if is_marked(source)))
+        {
+            return Err(Diagnostic::error(format!(
+                "in {}, `cut` cannot be applied to {what}",
+                self.names.source.name()
+            ))
+            .into());
         }
         Ok(())
     }
@@ -80,10 +129,25 @@ impl Model {
         let builder = Builder::new();
         builder.input(0, Domain::REAL);
         let mut copier = Copier::new(&self.graph, &builder);
-        let cuts = self.inputs.iter_mut().filter_map(|input| if let Input::Cut { source } = input { Some(source) } else { None });
-        let named = self.names.arrays.iter_mut().flat_map(|array| &mut array.values).filter(|value| **value != UNSET);
+        let cuts = self.inputs.iter_mut().filter_map(|input| {
+            if let Input::Cut { source } = input {
+                Some(source)
+            } else {
+                None
+            }
+        });
+        let named = self
+            .names
+            .arrays
+            .iter_mut()
+            .flat_map(|array| &mut array.values)
+            .filter(|value| **value != UNSET);
         for value in named.chain(&mut self.operands).chain(cuts) {
-            *value = if value.as_node().is_some_and(|id| dummies[id as usize]) { UNSET } else { copier.copy(*value).value() };
+            *value = if value.as_node().is_some_and(|id| dummies[id as usize]) {
+                UNSET
+            } else {
+                copier.copy(*value).value()
+            };
         }
         self.graph = builder.finish();
     }
@@ -94,7 +158,9 @@ impl Model {
         let mut failed = vec![None::<usize>; self.names.statements.len()];
         let fixed = |value: Value| value.as_constant();
         for node in 0..self.nodes.len() {
-            let Some(problem) = self.problem(node, &fixed) else { continue };
+            let Some(problem) = self.problem(node, &fixed) else {
+                continue;
+            };
             match &mut failed[self.form(node).statement as usize] {
                 Some(position) => errors[*position].1 += 1,
                 slot => {
@@ -108,9 +174,18 @@ impl Model {
         }
         let counted = |(error, more): (Diagnostic, usize)| match more {
             0 => error,
-            _ => error.with_note(format!("this statement has {} with such a fault", count(more, "more node"))),
+            _ => error.with_note(format!(
+                "this statement has {} with such a fault",
+                count(more, "more node")
+            )),
         };
-        let causes = self.warnings.iter().filter(|said| said.kind == "no-value").cloned();
-        Err(Error(errors.into_iter().map(counted).chain(causes).collect()))
+        let causes = self
+            .warnings
+            .iter()
+            .filter(|said| said.kind == "no-value")
+            .cloned();
+        Err(Error(
+            errors.into_iter().map(counted).chain(causes).collect(),
+        ))
     }
 }

@@ -94,9 +94,18 @@ pub enum Kind {
     /// A function of a node's distribution, at a value.
     AtValue(AtValue, Access, Box<Formula>),
     /// A fresh draw of a node, or whether that draw is below the node.
-    Replicate { node: Access, from_prior: bool, as_p_value: bool },
+    Replicate {
+        node: Access,
+        from_prior: bool,
+        as_p_value: bool,
+    },
     /// The array that holds `F(...)` or `D(...)`, the dummies, and the other arguments in order.
-    Functional { routine: Functional, body: Access, dummies: Vec<Access>, arguments: Vec<Formula> },
+    Functional {
+        routine: Functional,
+        body: Access,
+        dummies: Vec<Access>,
+        arguments: Vec<Formula>,
+    },
     Piecewise(Box<Formula>),
 }
 

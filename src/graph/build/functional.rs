@@ -25,7 +25,8 @@ pub struct Dummies {
 impl Dummies {
     fn catch_up(&mut self, graph: &Graph) {
         for id in self.reach.len() as u32..graph.len() as u32 {
-            let mut reached = matches!(graph.node(id), Node::Input(input) if input as usize >= FIRST_DUMMY);
+            let mut reached =
+                matches!(graph.node(id), Node::Input(input) if input as usize >= FIRST_DUMMY);
             graph.for_each_operand(id, |operand| reached |= self.reach[operand as usize]);
             self.reach.push(reached);
         }
@@ -42,7 +43,11 @@ impl Dummies {
                 graph.for_each_operand(id, |operand| stack.push(operand));
             }
         }
-        let mut ids: Vec<u32> = varies.keys().copied().filter(|&id| self.reach[id as usize]).collect();
+        let mut ids: Vec<u32> = varies
+            .keys()
+            .copied()
+            .filter(|&id| self.reach[id as usize])
+            .collect();
         ids.sort_unstable();
         let mut parameters = Vec::new();
         for id in ids {
@@ -66,7 +71,9 @@ impl<'g> Compiler<'_, 'g> {
         for offset in self.targets(target)?.0 {
             if self.arrays[target.array].values[offset] == UNSET {
                 self.dummies.count += 1;
-                let dummy = self.builder.input(FIRST_DUMMY + self.dummies.count, Domain::REAL);
+                let dummy = self
+                    .builder
+                    .input(FIRST_DUMMY + self.dummies.count, Domain::REAL);
                 self.arrays[target.array].values[offset] = dummy.value();
             }
         }
@@ -95,11 +102,24 @@ impl<'g> Compiler<'_, 'g> {
         let mut own = Vec::new();
         for dummy in dummies {
             let items = self.read(dummy)?.items;
-            let is_dummy = |item: &Expr| self.builder.graph().as_input(item.value()).is_some_and(|input| input > FIRST_DUMMY);
+            let is_dummy = |item: &Expr| {
+                self.builder
+                    .graph()
+                    .as_input(item.value())
+                    .is_some_and(|input| input > FIRST_DUMMY)
+            };
             let is_state = dummies.len() == 2 && own.is_empty();
             if !items.iter().all(is_dummy) || !is_state && items.len() != 1 {
-                let error = self.error(format!("`{}` is not the dummy of this equation", self.source.quote(dummy.span)), dummy.span);
-                return Err(error.with_hint("name it as on the left side of the `F(...)` or `D(...)` statement").into());
+                let error = self.error(
+                    format!(
+                        "`{}` is not the dummy of this equation",
+                        self.source.quote(dummy.span)
+                    ),
+                    dummy.span,
+                );
+                return Err(error
+                    .with_hint("name it as on the left side of the `F(...)` or `D(...)` statement")
+                    .into());
             }
             own.extend(items);
         }
@@ -111,10 +131,42 @@ impl<'g> Compiler<'_, 'g> {
         let (builder, parameters) = (self.builder, &parameters[..]);
         let single = |position: usize| self.single(&given[position], formulas[position].span);
         let result = match routine {
-            Functional::Integral => function::integral(builder, body, parameters, single(0)?, single(1)?, single(2)?).map(Tensor::scalar),
-            Functional::Solution => function::solution(builder, body, parameters, single(0)?, single(1)?, single(2)?).map(Tensor::scalar),
-            Functional::Ode => function::ode(builder, body, parameters, &given[0].items, &given[1].items, single(2)?, single(3)?),
-            Functional::OdeBlock => function::ode_block(builder, body, parameters, &given[0], &given[1].items, &given[2].items, single(3)?),
+            Functional::Integral => function::integral(
+                builder,
+                body,
+                parameters,
+                single(0)?,
+                single(1)?,
+                single(2)?,
+            )
+            .map(Tensor::scalar),
+            Functional::Solution => function::solution(
+                builder,
+                body,
+                parameters,
+                single(0)?,
+                single(1)?,
+                single(2)?,
+            )
+            .map(Tensor::scalar),
+            Functional::Ode => function::ode(
+                builder,
+                body,
+                parameters,
+                &given[0].items,
+                &given[1].items,
+                single(2)?,
+                single(3)?,
+            ),
+            Functional::OdeBlock => function::ode_block(
+                builder,
+                body,
+                parameters,
+                &given[0],
+                &given[1].items,
+                &given[2].items,
+                single(3)?,
+            ),
         };
         self.placed(result, span)
     }
@@ -123,13 +175,28 @@ impl<'g> Compiler<'_, 'g> {
     fn lift(&mut self, outputs: &[Expr], own: &[Expr<'g>]) -> (Body, Vec<Expr<'g>>) {
         let graph = self.builder.graph();
         let parameters = self.dummies.parameters(&graph, outputs, own);
-        let parameters: Vec<Expr> = parameters.into_iter().map(|id| self.builder.expr(Value::node(id))).collect();
+        let parameters: Vec<Expr> = parameters
+            .into_iter()
+            .map(|id| self.builder.expr(Value::node(id)))
+            .collect();
         let inner = Builder::new();
         let mut copier = Copier::new(&graph, &inner);
         for (position, outer) in own.iter().chain(&parameters).enumerate() {
-            copier.substitute(outer.value(), inner.input(position, graph.domain(outer.value())));
+            copier.substitute(
+                outer.value(),
+                inner.input(position, graph.domain(outer.value())),
+            );
         }
-        let outputs = outputs.iter().map(|output| copier.copy(output.value()).value()).collect();
-        (Body { graph: inner.finish(), outputs }, parameters)
+        let outputs = outputs
+            .iter()
+            .map(|output| copier.copy(output.value()).value())
+            .collect();
+        (
+            Body {
+                graph: inner.finish(),
+                outputs,
+            },
+            parameters,
+        )
     }
 }

@@ -39,17 +39,27 @@ pub fn compile(source: &Source, data: &Values, dialect: Option<Dialect>) -> Resu
     let reading = match dialect {
         Some(Dialect::Bugs) => Reading::Chosen(syntax::Dialect::Bugs),
         Some(Dialect::Jags) => Reading::Chosen(syntax::Dialect::Jags),
-        None => Reading::Detect { r_dump: data.r_dump },
+        None => Reading::Detect {
+            r_dump: data.r_dump,
+        },
     };
     let tree = syntax::parse(source, reading)?;
     build(source, &tree, data).map_err(|Error(mut errors)| {
         if errors.len() > MOST_ERRORS {
             let more = errors.len() - MOST_ERRORS;
             errors.truncate(MOST_ERRORS);
-            errors.push(Diagnostic::note("", format!("the first {MOST_ERRORS} errors are shown, and {more} left out")));
+            errors.push(Diagnostic::note(
+                "",
+                format!("the first {MOST_ERRORS} errors are shown, and {more} left out"),
+            ));
         }
         // A missing brace or the other dialect's reading of a range is often the real cause.
-        errors.extend(tree.warnings.iter().filter(|said| said.severity == Severity::Warning).cloned());
+        errors.extend(
+            tree.warnings
+                .iter()
+                .filter(|said| said.severity == Severity::Warning)
+                .cloned(),
+        );
         Error(errors)
     })
 }
@@ -60,7 +70,10 @@ fn build(source: &Source, tree: &Tree, data: &Values) -> Result<Model> {
         syntax::Dialect::Jags => Dialect::Jags,
     };
     let mut resolver = Resolver::new(source, tree, dialect);
-    let blocks = [resolver.block(&tree.data, &tree.declarations), resolver.block(&tree.model, &[])];
+    let blocks = [
+        resolver.block(&tree.data, &tree.declarations),
+        resolver.block(&tree.model, &[]),
+    ];
     if !resolver.errors.is_empty() {
         return Err(Error(resolver.errors));
     }

@@ -12,11 +12,16 @@ use crate::graph::{Form, Input, Limit, Model};
 /// Calls `found` with each strongly connected component, after all those that it reaches.
 ///
 /// This is Gabow's (2000) path-based search, on the heap.
-fn components(roots: std::ops::Range<u32>, successors: impl Fn(u32, &mut Vec<u32>), mut found: impl FnMut(&[u32])) {
+fn components(
+    roots: std::ops::Range<u32>,
+    successors: impl Fn(u32, &mut Vec<u32>),
+    mut found: impl FnMut(&[u32]),
+) {
     const DONE: u32 = u32::MAX;
     // 0 before a vertex is met, and then one more than its place on the path.
     let mut places = vec![0u32; roots.end as usize];
-    let (mut path, mut boundaries, mut frames) = (Vec::new(), Vec::new(), Vec::<(u32, usize)>::new());
+    let (mut path, mut boundaries, mut frames) =
+        (Vec::new(), Vec::new(), Vec::<(u32, usize)>::new());
     let mut edges = Vec::new();
     for root in roots {
         edges.push(root);
@@ -35,10 +40,14 @@ fn components(roots: std::ops::Range<u32>, successors: impl Fn(u32, &mut Vec<u32
                 }
                 continue;
             }
-            let Some((vertex, _)) = frames.pop() else { break };
-            if let Some(place) = boundaries.pop_if(|boundary| *boundary == places[vertex as usize]) {
+            let Some((vertex, _)) = frames.pop() else {
+                break;
+            };
+            if let Some(place) = boundaries.pop_if(|boundary| *boundary == places[vertex as usize])
+            {
                 found(&path[place as usize - 1..]);
-                path.drain(place as usize - 1..).for_each(|member| places[member as usize] = DONE);
+                path.drain(place as usize - 1..)
+                    .for_each(|member| places[member as usize] = DONE);
             }
         }
     }
@@ -54,7 +63,10 @@ struct Parents {
 
 impl Parents {
     fn all(&self) -> impl Iterator<Item = usize> {
-        self.through_arguments.iter().chain(&self.through_limits).copied()
+        self.through_arguments
+            .iter()
+            .chain(&self.through_limits)
+            .copied()
     }
 }
 
@@ -64,36 +76,67 @@ impl Model {
         // The vertices are the expressions and then the stochastic nodes.
         let first = self.graph.len() as u32;
         let successors = |vertex: u32, edges: &mut Vec<u32>| match vertex.checked_sub(first) {
-            Some(node) => edges.extend(self.parents(node as usize).iter().filter_map(|value| value.as_node())),
+            Some(node) => edges.extend(
+                self.parents(node as usize)
+                    .iter()
+                    .filter_map(|value| value.as_node()),
+            ),
             None => match self.graph.node(vertex) {
                 Node::Input(input) => match self.inputs[input as usize] {
                     Input::Element { node } => edges.push(first + node),
                     Input::Cut { source } => edges.extend(source.as_node()),
                     Input::Noise => {}
                 },
-                _ => self.graph.for_each_operand(vertex, |operand| edges.push(operand)),
+                _ => self
+                    .graph
+                    .for_each_operand(vertex, |operand| edges.push(operand)),
             },
         };
         let mut depths = vec![0u32; first as usize + self.nodes.len()];
         let (mut cycles, mut reached) = (Vec::new(), Vec::new());
         components(first..depths.len() as u32, successors, |members| {
-            members.iter().for_each(|&member| successors(member, &mut reached));
-            let deepest = reached.drain(..).map(|vertex| depths[vertex as usize]).max().unwrap_or(0);
+            members
+                .iter()
+                .for_each(|&member| successors(member, &mut reached));
+            let deepest = reached
+                .drain(..)
+                .map(|vertex| depths[vertex as usize])
+                .max()
+                .unwrap_or(0);
             let depth = deepest + u32::from(members.iter().any(|&member| member >= first));
-            members.iter().for_each(|&member| depths[member as usize] = depth);
+            members
+                .iter()
+                .for_each(|&member| depths[member as usize] = depth);
             if members.len() > 1 {
-                cycles.push(members.iter().filter_map(|member| Some(member.checked_sub(first)? as usize)).collect::<Vec<_>>());
+                cycles.push(
+                    members
+                        .iter()
+                        .filter_map(|member| Some(member.checked_sub(first)? as usize))
+                        .collect::<Vec<_>>(),
+                );
             }
         });
 
-        let mut keys: Vec<(u32, u32, u32)> = (0..).zip(rank).map(|(node, &rank)| (depths[(first + node) as usize], rank, node)).collect();
+        let mut keys: Vec<(u32, u32, u32)> = (0..)
+            .zip(rank)
+            .map(|(node, &rank)| (depths[(first + node) as usize], rank, node))
+            .collect();
         drop(depths);
         let mut errors = Vec::new();
         for mut cycle in cycles {
             cycle.sort_unstable_by_key(|&node| rank[node]);
             match self.settle_cycle(&cycle) {
-                Ok(ordered) => ordered.iter().zip(&cycle).for_each(|(&node, &peer)| keys[node].1 = rank[peer]),
-                Err(error) if errors.iter().all(|earlier: &Diagnostic| earlier.place != error.place) => errors.push(error),
+                Ok(ordered) => ordered
+                    .iter()
+                    .zip(&cycle)
+                    .for_each(|(&node, &peer)| keys[node].1 = rank[peer]),
+                Err(error)
+                    if errors
+                        .iter()
+                        .all(|earlier: &Diagnostic| earlier.place != error.place) =>
+                {
+                    errors.push(error)
+                }
                 Err(_) => {}
             }
         }
@@ -102,9 +145,14 @@ impl Model {
         }
         keys.sort();
         let mut places = vec![0; keys.len()];
-        (0..).zip(&keys).for_each(|(place, key)| places[key.2 as usize] = place);
+        (0..)
+            .zip(&keys)
+            .for_each(|(place, key)| places[key.2 as usize] = place);
         self.nodes = keys.iter().map(|key| self.nodes[key.2 as usize]).collect();
-        self.names.origins = keys.iter().map(|key| self.names.origins[key.2 as usize]).collect();
+        self.names.origins = keys
+            .iter()
+            .map(|key| self.names.origins[key.2 as usize])
+            .collect();
         for input in &mut self.inputs {
             if let Input::Element { node } = input {
                 *node = places[*node as usize];
@@ -131,40 +179,77 @@ impl Model {
     fn parents_within(&self, node: usize, members: &FxHashMap<usize, usize>) -> Parents {
         let parents = self.parents(node);
         let (arguments, limits) = parents.split_at(parents.len() - 2 * self.limits(node).0.len());
-        let within = |nodes: &[usize]| nodes.iter().filter_map(|node| members.get(node).copied()).collect::<Vec<_>>();
+        let within = |nodes: &[usize]| {
+            nodes
+                .iter()
+                .filter_map(|node| members.get(node).copied())
+                .collect::<Vec<_>>()
+        };
         let behind = self.nodes_behind(arguments);
         let through_arguments = within(&behind);
-        Parents { has_others: through_arguments.len() < behind.len(), through_arguments, through_limits: within(&self.nodes_behind(limits)) }
+        Parents {
+            has_others: through_arguments.len() < behind.len(),
+            through_arguments,
+            through_limits: within(&self.nodes_behind(limits)),
+        }
     }
 
     /// Gives mutual parents their meaning, and orders the nodes of a cycle by its other edges.
     fn settle_cycle(&mut self, cycle: &[usize]) -> Result<Vec<usize>, Diagnostic> {
         let members: FxHashMap<usize, usize> = cycle.iter().copied().zip(0..).collect();
-        let parents: Vec<Parents> = cycle.iter().map(|&node| self.parents_within(node, &members)).collect();
-        let edges: FxHashSet<(usize, usize)> = (0..).zip(&parents).flat_map(|(child, own)| own.all().map(move |parent| (child, parent))).collect();
-        let is_mutual = |child: usize, parent: usize| child != parent && edges.contains(&(parent, child));
+        let parents: Vec<Parents> = cycle
+            .iter()
+            .map(|&node| self.parents_within(node, &members))
+            .collect();
+        let edges: FxHashSet<(usize, usize)> = (0..)
+            .zip(&parents)
+            .flat_map(|(child, own)| own.all().map(move |parent| (child, parent)))
+            .collect();
+        let is_mutual =
+            |child: usize, parent: usize| child != parent && edges.contains(&(parent, child));
 
         let (mut ordered, mut is_acyclic) = (Vec::new(), true);
         let one_way = |child: u32, found: &mut Vec<u32>| {
-            found.extend(parents[child as usize].all().filter(|&parent| !is_mutual(child as usize, parent)).map(|parent| parent as u32));
+            found.extend(
+                parents[child as usize]
+                    .all()
+                    .filter(|&parent| !is_mutual(child as usize, parent))
+                    .map(|parent| parent as u32),
+            );
         };
         components(0..cycle.len() as u32, one_way, |found| {
-            is_acyclic &= found.len() == 1 && !edges.contains(&(found[0] as usize, found[0] as usize));
+            is_acyclic &=
+                found.len() == 1 && !edges.contains(&(found[0] as usize, found[0] as usize));
             ordered.push(cycle[found[0] as usize]);
         });
 
         let is_uniform = |member: usize| {
             let (form, own) = (self.form(cycle[member]), &parents[member]);
-            form.distribution.name == "dunif" && form.limit == Limit::None && !own.has_others && own.all().all(|parent| is_mutual(member, parent))
+            form.distribution.name == "dunif"
+                && form.limit == Limit::None
+                && !own.has_others
+                && own.all().all(|parent| is_mutual(member, parent))
         };
-        let mutual_arguments = |member: usize| parents[member].through_arguments.iter().filter(move |&&parent| is_mutual(member, parent));
-        let conditional: Vec<bool> = (0..cycle.len()).map(|member| !is_uniform(member) && mutual_arguments(member).next().is_some()).collect();
+        let mutual_arguments = |member: usize| {
+            parents[member]
+                .through_arguments
+                .iter()
+                .filter(move |&&parent| is_mutual(member, parent))
+        };
+        let conditional: Vec<bool> = (0..cycle.len())
+            .map(|member| !is_uniform(member) && mutual_arguments(member).next().is_some())
+            .collect();
         let uniform: Vec<bool> = (0..cycle.len()).map(is_uniform).collect();
         // Full conditionals are how a Markov random field is written by hand. Elsewhere they are a slip.
         let array = |member: usize| self.written(cycle[member]).array;
-        let is_field = |member: usize| mutual_arguments(member).any(|&parent| array(parent) == array(member));
-        let first_conditional = conditional.iter().position(|&is_conditional| is_conditional);
-        let is_meant = first_conditional.is_none() || cycle.len() > 2 && (0..cycle.len()).any(|member| conditional[member] && is_field(member));
+        let is_field =
+            |member: usize| mutual_arguments(member).any(|&parent| array(parent) == array(member));
+        let first_conditional = conditional
+            .iter()
+            .position(|&is_conditional| is_conditional);
+        let is_meant = first_conditional.is_none()
+            || cycle.len() > 2
+                && (0..cycle.len()).any(|member| conditional[member] && is_field(member));
         if !is_acyclic || !is_meant {
             return Err(self.stochastic_cycle(cycle, &parents));
         }
@@ -172,8 +257,14 @@ impl Model {
             self.warn_of_conditionals(cycle[member]);
         }
         for (member, &node) in cycle.iter().enumerate() {
-            let has_mutual_limit = parents[member].through_limits.iter().any(|&parent| is_mutual(member, parent));
-            let mut form = Form { conditional: conditional[member], ..self.form(node).clone() };
+            let has_mutual_limit = parents[member]
+                .through_limits
+                .iter()
+                .any(|&parent| is_mutual(member, parent));
+            let mut form = Form {
+                conditional: conditional[member],
+                ..self.form(node).clone()
+            };
             if uniform[member] {
                 // The two arguments already stand where a node's limits do.
                 form.distribution = distribution::find("dflat", Dialect::Bugs, 0)?;
@@ -189,7 +280,12 @@ impl Model {
 
     pub(super) fn change_form(&mut self, node: usize, form: Form) {
         let is_same = |known: &Form| {
-            (known.statement, known.length, known.limit, known.conditional) == (form.statement, form.length, form.limit, form.conditional)
+            (
+                known.statement,
+                known.length,
+                known.limit,
+                known.conditional,
+            ) == (form.statement, form.length, form.limit, form.conditional)
                 && std::ptr::eq(known.distribution, form.distribution)
                 && known.argument_shapes == form.argument_shapes
         };
@@ -207,7 +303,11 @@ impl Model {
         while seen[member].is_none() {
             seen[member] = Some(trail.len());
             trail.push(cycle[member]);
-            member = parents[member].all().find(|&parent| parent == member).or(parents[member].all().next()).unwrap_or(member);
+            member = parents[member]
+                .all()
+                .find(|&parent| parent == member)
+                .or(parents[member].all().next())
+                .unwrap_or(member);
         }
         let trail = &trail[seen[member].unwrap_or(0)..];
         let names: Vec<String> = trail.iter().map(|&node| self.node_name(node)).collect();
@@ -217,7 +317,10 @@ impl Model {
 
     fn warn_of_conditionals(&mut self, node: usize) {
         if self.warnings.iter().all(|said| said.kind != "conditional") {
-            let message = format!("`{}` and its neighbours are each other's parents", self.node_name(node));
+            let message = format!(
+                "`{}` and its neighbours are each other's parents",
+                self.node_name(node)
+            );
             let warning = Diagnostic::warning("conditional", message)
                 .with_note("their distributions are taken as full conditionals, as WinBUGS takes them")
                 .with_hint("nothing checks that they belong to one joint distribution; `car.normal` or `dmnorm` is safer");

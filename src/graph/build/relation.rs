@@ -66,14 +66,27 @@ impl<'g> Compiler<'_, 'g> {
         let (target, span) = (&statement.target, statement.written.span);
         let (offsets, shape) = self.targets(target)?;
         if !same_shape(&shape, &value.shape) {
-            let message = format!("the left side is {}, but the right side is {}", describe(&shape), describe(&value.shape));
-            let hint = if offsets.len() == 1 { "an index may be missing on the right" } else { "to fill an array element by element, use a `for` loop" };
+            let message = format!(
+                "the left side is {}, but the right side is {}",
+                describe(&shape),
+                describe(&value.shape)
+            );
+            let hint = if offsets.len() == 1 {
+                "an index may be missing on the right"
+            } else {
+                "to fill an array element by element, use a `for` loop"
+            };
             return Err(self.error(message, span).with_hint(hint).into());
         }
         for (&offset, item) in offsets.iter().zip(&value.items) {
-            let law = self.extras[target.array].stochastic.get(offset).filter(|&&law| law != NONE);
+            let law = self.extras[target.array]
+                .stochastic
+                .get(offset)
+                .filter(|&&law| law != NONE);
             if let (Some(&law), None) = (law, item.as_constant()) {
-                return Err(self.not_a_transformation(target, offset, relation, law).into());
+                return Err(self
+                    .not_a_transformation(target, offset, relation, law)
+                    .into());
             }
             if item.as_constant().is_some_and(f64::is_nan) {
                 self.warn_of_no_value(relation, offset);
@@ -87,7 +100,9 @@ impl<'g> Compiler<'_, 'g> {
         let statement = self.statement(relation);
         let (target, span) = (&statement.target, statement.written.span);
         let (distribution, arguments) = self.distribution(law)?;
-        self.size_from_right(relation, || distribution.shape(&arguments).unwrap_or_default().into())?;
+        self.size_from_right(relation, || {
+            distribution.shape(&arguments).unwrap_or_default().into()
+        })?;
         let (offsets, shape) = self.targets(target)?;
         if distribution.name == "dsum" && offsets.len() > 1 {
             return self.elementwise_sum(relation, distribution, &arguments, &offsets);
@@ -97,12 +112,21 @@ impl<'g> Compiler<'_, 'g> {
             None => Limits::new(),
         };
         self.placed(distribution.check(&shape, &arguments), span)?;
-        let computed = offsets.iter().filter(|&&offset| self.arrays[target.array].computed_by(offset) == Some(relation)).count();
+        let computed = offsets
+            .iter()
+            .filter(|&&offset| self.arrays[target.array].computed_by(offset) == Some(relation))
+            .count();
         if computed > 0 && computed < offsets.len() {
-            return Err(self.error("a node that is partly data cannot be simulated in the `data` block", span).into());
+            return Err(self
+                .error(
+                    "a node that is partly data cannot be simulated in the `data` block",
+                    span,
+                )
+                .into());
         }
         if computed == offsets.len() {
-            let items = self.value_of_law(distribution, &arguments, &limits, offsets.len(), span)?;
+            let items =
+                self.value_of_law(distribution, &arguments, &limits, offsets.len(), span)?;
             return self.assign(relation, &Tensor::new(&shape, items));
         }
         if self.simulator.is_some() {
@@ -111,39 +135,93 @@ impl<'g> Compiler<'_, 'g> {
 
         let elements = self.elements(target, &offsets)?;
         let limit = match &law.bound {
-            Some(bound) => self.kind_of_limit(bound, distribution, &elements, &arguments, &mut limits)?,
+            Some(bound) => {
+                self.kind_of_limit(bound, distribution, &elements, &arguments, &mut limits)?
+            }
             None => Limit::None,
         };
-        let limits = if limit == Limit::None { &[] } else { &limits[..] };
-        self.add_node(relation, distribution, &offsets, &arguments, (limit, limits));
+        let limits = if limit == Limit::None {
+            &[]
+        } else {
+            &limits[..]
+        };
+        self.add_node(
+            relation,
+            distribution,
+            &offsets,
+            &arguments,
+            (limit, limits),
+        );
         Ok(())
     }
 
     /// `dsum` of arrays is a node for each element.
-    fn elementwise_sum(&mut self, relation: u32, distribution: &'static Distribution, arguments: &[Tensor<Expr<'g>>], offsets: &[usize]) -> Step<()> {
+    fn elementwise_sum(
+        &mut self,
+        relation: u32,
+        distribution: &'static Distribution,
+        arguments: &[Tensor<Expr<'g>>],
+        offsets: &[usize],
+    ) -> Step<()> {
         let statement = self.statement(relation);
-        if arguments.iter().any(|argument| argument.items.len() != offsets.len()) {
-            return Err(self.error("the arguments of `dsum` must have the shape of its left side", statement.written.span).into());
+        if arguments
+            .iter()
+            .any(|argument| argument.items.len() != offsets.len())
+        {
+            return Err(self
+                .error(
+                    "the arguments of `dsum` must have the shape of its left side",
+                    statement.written.span,
+                )
+                .into());
         }
         let array = statement.target.array;
-        let given: Vec<usize> = offsets.iter().copied().filter(|&offset| self.arrays[array].computed_by(offset) != Some(relation)).collect();
+        let given: Vec<usize> = offsets
+            .iter()
+            .copied()
+            .filter(|&offset| self.arrays[array].computed_by(offset) != Some(relation))
+            .collect();
         self.demand_elements(array, given.into_iter())?;
         for (position, &offset) in offsets.iter().enumerate() {
-            let terms: Arguments = arguments.iter().map(|argument| Tensor::scalar(argument.items[position])).collect();
+            let terms: Arguments = arguments
+                .iter()
+                .map(|argument| Tensor::scalar(argument.items[position]))
+                .collect();
             if self.arrays[array].computed_by(offset) == Some(relation) {
-                self.arrays[array].values[offset] = self.builder.sum(terms.iter().map(|term| term.items[0])).value();
+                self.arrays[array].values[offset] = self
+                    .builder
+                    .sum(terms.iter().map(|term| term.items[0]))
+                    .value();
             } else if self.simulator.is_none() {
-                self.add_node(relation, distribution, &[offset], &terms, (Limit::None, &[]));
+                self.add_node(
+                    relation,
+                    distribution,
+                    &[offset],
+                    &terms,
+                    (Limit::None, &[]),
+                );
             }
         }
         Ok(())
     }
 
-    fn add_node(&mut self, relation: u32, distribution: &'static Distribution, offsets: &[usize], arguments: &[Tensor<Expr>], (limit, limits): (Limit, &[Expr])) {
+    fn add_node(
+        &mut self,
+        relation: u32,
+        distribution: &'static Distribution,
+        offsets: &[usize],
+        arguments: &[Tensor<Expr>],
+        (limit, limits): (Limit, &[Expr]),
+    ) {
         let values = &self.arrays[self.statement(relation).target.array].values;
         let start = self.operands.len() as u32;
-        self.operands.extend(offsets.iter().map(|&offset| values[offset]));
-        for items in arguments.iter().map(|argument| &argument.items[..]).chain([limits]) {
+        self.operands
+            .extend(offsets.iter().map(|&offset| values[offset]));
+        for items in arguments
+            .iter()
+            .map(|argument| &argument.items[..])
+            .chain([limits])
+        {
             self.operands.extend(items.iter().map(|item| item.value()));
         }
         let entry = &mut self.relations[relation as usize];
@@ -152,29 +230,56 @@ impl<'g> Compiler<'_, 'g> {
         let form = self.form(statement, distribution, offsets.len(), arguments, limit);
         self.nodes.push(Stochastic { form, start });
         self.node_relations.push(relation);
-        self.origins.push(Origin { iteration, first: offsets[0] as u32, last: offsets[offsets.len() - 1] as u32 });
+        self.origins.push(Origin {
+            iteration,
+            first: offsets[0] as u32,
+            last: offsets[offsets.len() - 1] as u32,
+        });
     }
 
     fn elements(&mut self, target: &Access, offsets: &[usize]) -> Step<SmallVec<[Value; 2]>> {
         self.demand_elements(target.array, offsets.iter().copied())?;
-        Ok(offsets.iter().map(|&offset| self.arrays[target.array].values[offset]).collect())
+        Ok(offsets
+            .iter()
+            .map(|&offset| self.arrays[target.array].values[offset])
+            .collect())
     }
 
     /// A spatial prediction also takes the distribution and arguments of the node it predicts from.
     fn distribution(&mut self, law: &Law) -> Step<(&'static Distribution, Arguments<'g>)> {
         let mut arguments = self.tensors(&law.arguments)?;
-        let Some(last) = law.arguments.last().filter(|_| law.distribution.predicts_from_node()) else {
+        let Some(last) = law
+            .arguments
+            .last()
+            .filter(|_| law.distribution.predicts_from_node())
+        else {
             return Ok((law.distribution, arguments));
         };
         let Kind::Read(access) = &last.kind else {
-            return Err(self.error("the last argument must name the node to predict from", last.span).into());
+            return Err(self
+                .error(
+                    "the last argument must name the node to predict from",
+                    last.span,
+                )
+                .into());
         };
         let source = self.named_node(access)?;
         if source.chosen.len() != source.elements.len() {
-            return Err(self.error("a prediction needs the whole of the node that it predicts from", last.span).into());
+            return Err(self
+                .error(
+                    "a prediction needs the whole of the node that it predicts from",
+                    last.span,
+                )
+                .into());
         }
         arguments.extend(source.arguments);
-        Ok((self.placed(distribution::spatial_prediction(source.distribution), last.span)?, arguments))
+        Ok((
+            self.placed(
+                distribution::spatial_prediction(source.distribution),
+                last.span,
+            )?,
+            arguments,
+        ))
     }
 
     /// What `~` gives where it makes no node: an observable function's value, or a draw in the `data` block.
@@ -190,27 +295,56 @@ impl<'g> Compiler<'_, 'g> {
             return Ok(vec![value]);
         }
         let fixed = |item: Expr| item.as_constant().unwrap_or(f64::NAN);
-        let numbers: Vec<Tensor<f64>> = arguments.iter().map(|argument| argument.map(fixed)).collect();
-        let limits = if let [lower, upper] = *limits { (fixed(lower), fixed(upper)) } else { (f64::NEG_INFINITY, f64::INFINITY) };
+        let numbers: Vec<Tensor<f64>> = arguments
+            .iter()
+            .map(|argument| argument.map(fixed))
+            .collect();
+        let limits = if let [lower, upper] = *limits {
+            (fixed(lower), fixed(upper))
+        } else {
+            (f64::NEG_INFINITY, f64::INFINITY)
+        };
         let mut drawn = vec![f64::NAN; length];
-        if self.simulator.as_mut().is_some_and(|rng| distribution.draw(rng, &numbers, limits, &mut drawn)) {
-            return Ok(drawn.into_iter().map(|value| self.builder.constant(value)).collect());
+        if self
+            .simulator
+            .as_mut()
+            .is_some_and(|rng| distribution.draw(rng, &numbers, limits, &mut drawn))
+        {
+            return Ok(drawn
+                .into_iter()
+                .map(|value| self.builder.constant(value))
+                .collect());
         }
         let reason = distribution.explain(&vec![f64::NAN; length], &numbers);
-        let reason = reason.unwrap_or_else(|| format!("`{}` has no random draw here", distribution.name));
-        Err(self.error(format!("this cannot be simulated in the `data` block: {reason}"), span).into())
+        let reason =
+            reason.unwrap_or_else(|| format!("`{}` has no random draw here", distribution.name));
+        Err(self
+            .error(
+                format!("this cannot be simulated in the `data` block: {reason}"),
+                span,
+            )
+            .into())
     }
 
     fn limits(&mut self, bound: &Bound, length: usize) -> Step<Limits<'g>> {
         let mut limits = Limits::new();
-        for (formula, absent) in [(&bound.lower, f64::NEG_INFINITY), (&bound.upper, f64::INFINITY)] {
+        for (formula, absent) in [
+            (&bound.lower, f64::NEG_INFINITY),
+            (&bound.upper, f64::INFINITY),
+        ] {
             let items = match formula {
                 Some(formula) => self.tensor(formula)?.items,
                 None => smallvec![self.builder.constant(absent)],
             };
             if items.len() != 1 && items.len() != length {
-                let message = format!("this bound has {} limits on one side, for a node of {length}", items.len());
-                return Err(self.error(message, bound.span).with_hint("an index may be missing").into());
+                let message = format!(
+                    "this bound has {} limits on one side, for a node of {length}",
+                    items.len()
+                );
+                return Err(self
+                    .error(message, bound.span)
+                    .with_hint("an index may be missing")
+                    .into());
             }
             limits.extend(items.iter().copied().cycle().take(length));
         }
@@ -226,53 +360,117 @@ impl<'g> Compiler<'_, 'g> {
         limits: &mut [Expr<'g>],
     ) -> Step<Limit> {
         let name = distribution.name;
-        let refuse = |message: String, hint: &str| Err(self.error(message, bound.span).with_hint(hint).into());
+        let refuse = |message: String, hint: &str| {
+            Err(self.error(message, bound.span).with_hint(hint).into())
+        };
         let is_jags_interval = bound.kind == BoundKind::Interval && self.dialect == Dialect::Jags;
         let truncates = bound.kind == BoundKind::Truncated || is_jags_interval;
         if distribution.rank > 0 && !name.starts_with("dmnorm") {
-            return refuse(format!("`{name}` cannot have a bound"), "of the multivariate distributions, only `dmnorm` can");
+            return refuse(
+                format!("`{name}` cannot have a bound"),
+                "of the multivariate distributions, only `dmnorm` can",
+            );
         }
         if is_jags_interval && !are_fixed(arguments) {
-            let error = self.error("in JAGS, `I(,)` is allowed only where the parameters are fixed", bound.span);
-            let error = error.with_note(format!("the model is read as JAGS because {}", self.tree.dialect_reason));
-            return Err(error.with_hint("write `T(,)` for truncation or `C(,)` for censoring, or pass --dialect bugs").into());
+            let error = self.error(
+                "in JAGS, `I(,)` is allowed only where the parameters are fixed",
+                bound.span,
+            );
+            let error = error.with_note(format!(
+                "the model is read as JAGS because {}",
+                self.tree.dialect_reason
+            ));
+            return Err(error
+                .with_hint(
+                    "write `T(,)` for truncation or `C(,)` for censoring, or pass --dialect bugs",
+                )
+                .into());
         }
         let (lower, upper) = limits.split_at_mut(elements.len());
         for ((element, lower), upper) in elements.iter().zip(lower).zip(upper) {
             if !truncates && element.as_constant().is_some() {
-                (*lower, *upper) = (self.builder.constant(f64::NEG_INFINITY), self.builder.constant(f64::INFINITY));
+                (*lower, *upper) = (
+                    self.builder.constant(f64::NEG_INFINITY),
+                    self.builder.constant(f64::INFINITY),
+                );
             }
-            let (low, high) = (lower.as_constant().unwrap_or(f64::NEG_INFINITY), upper.as_constant().unwrap_or(f64::INFINITY));
-            let is_empty = if distribution.discrete { low.ceil() > high.floor() } else { low >= high };
+            let (low, high) = (
+                lower.as_constant().unwrap_or(f64::NEG_INFINITY),
+                upper.as_constant().unwrap_or(f64::INFINITY),
+            );
+            let is_empty = if distribution.discrete {
+                low.ceil() > high.floor()
+            } else {
+                low >= high
+            };
             if is_empty || low.is_nan() || high.is_nan() {
-                return refuse(format!("no value lies between the limits {} and {}", number(low), number(high)), "the lower limit comes first");
+                return refuse(
+                    format!(
+                        "no value lies between the limits {} and {}",
+                        number(low),
+                        number(high)
+                    ),
+                    "the lower limit comes first",
+                );
             }
         }
         Ok(match truncates {
-            false if elements.iter().all(|element| element.as_constant().is_some()) => Limit::None,
+            false
+                if elements
+                    .iter()
+                    .all(|element| element.as_constant().is_some()) =>
+            {
+                Limit::None
+            }
             _ if !distribution.proper => Limit::Indicator,
             false => Limit::Censored,
             true if distribution.has_cdf() => Limit::Truncated,
             // The probability between the limits is then a constant, which no posterior depends on.
             true if are_fixed(arguments) && is_fixed(limits) => Limit::Indicator,
             true => {
-                let message = format!("`{name}` can be truncated only when its parameters and limits are fixed");
-                return refuse(message, "it has no distribution function to divide by; `C(,)` needs none, but means censoring");
+                let message = format!(
+                    "`{name}` can be truncated only when its parameters and limits are fixed"
+                );
+                return refuse(
+                    message,
+                    "it has no distribution function to divide by; `C(,)` needs none, but means censoring",
+                );
             }
         })
     }
 
-    fn form(&mut self, statement: u32, distribution: &'static Distribution, length: usize, arguments: &[Tensor<Expr>], limit: Limit) -> u32 {
+    fn form(
+        &mut self,
+        statement: u32,
+        distribution: &'static Distribution,
+        length: usize,
+        arguments: &[Tensor<Expr>],
+        limit: Limit,
+    ) -> u32 {
         let shapes = || arguments.iter().map(|argument| &argument.shape);
         let known = &mut self.statement_forms[statement as usize];
         let fits = |form: &Form| {
-            form.limit == limit && form.length == length && std::ptr::eq(form.distribution, distribution) && shapes().eq(&form.argument_shapes)
+            form.limit == limit
+                && form.length == length
+                && std::ptr::eq(form.distribution, distribution)
+                && shapes().eq(&form.argument_shapes)
         };
-        if let Some(&form) = known.iter().rev().find(|&&form| fits(&self.forms[form as usize])) {
+        if let Some(&form) = known
+            .iter()
+            .rev()
+            .find(|&&form| fits(&self.forms[form as usize]))
+        {
             return form;
         }
         known.push(self.forms.len() as u32);
-        self.forms.push(Form { distribution, statement, length, argument_shapes: shapes().cloned().collect(), limit, conditional: false });
+        self.forms.push(Form {
+            distribution,
+            statement,
+            length,
+            argument_shapes: shapes().cloned().collect(),
+            limit,
+            conditional: false,
+        });
         self.forms.len() as u32 - 1
     }
 

@@ -11,7 +11,8 @@ impl Compiler<'_, '_> {
         self.statement_forms = vec![Vec::new(); self.block.statements.len()];
         for statement in 0..self.block.statements.len() {
             // One error is enough for a statement.
-            let _ = (self.starts[statement]..self.starts[statement + 1]).try_for_each(|relation| self.demand(relation));
+            let _ = (self.starts[statement]..self.starts[statement + 1])
+                .try_for_each(|relation| self.demand(relation));
         }
         self.checkpoint()
     }
@@ -43,7 +44,10 @@ impl Compiler<'_, '_> {
         let depth = std::mem::replace(&mut self.depth, usize::MAX);
         let mut stack = vec![root];
         while let Some(&relation) = stack.last() {
-            let is_settled = matches!(self.relations[relation as usize].state, State::Done | State::Failed);
+            let is_settled = matches!(
+                self.relations[relation as usize].state,
+                State::Done | State::Failed
+            );
             if is_settled || !matches!(self.attempt(relation), Err(Stop::Pending)) {
                 stack.pop();
                 self.pending.clear();
@@ -60,7 +64,10 @@ impl Compiler<'_, '_> {
             self.active.push(relation);
         }
         let statement = entry.statement as usize;
-        let outer = std::mem::replace(&mut self.counters, self.iterations.counters(entry.iteration));
+        let outer = std::mem::replace(
+            &mut self.counters,
+            self.iterations.counters(entry.iteration),
+        );
         let outcome = match self.evaluate_relation(relation) {
             Err(Stop::Pending) => Err(Stop::Pending),
             Ok(()) => {
@@ -83,8 +90,12 @@ impl Compiler<'_, '_> {
     fn abandon(&mut self, statement: usize, relation: u32) {
         self.relations[relation as usize].state = State::Failed;
         if self.abandoned.insert(statement) {
-            let siblings = &mut self.relations[self.starts[statement] as usize..self.starts[statement + 1] as usize];
-            for sibling in siblings.iter_mut().filter(|sibling| sibling.state == State::Waiting) {
+            let siblings = &mut self.relations
+                [self.starts[statement] as usize..self.starts[statement + 1] as usize];
+            for sibling in siblings
+                .iter_mut()
+                .filter(|sibling| sibling.state == State::Waiting)
+            {
                 sibling.state = State::Failed;
             }
         }

@@ -45,18 +45,27 @@ impl<'a> Compiler<'a, '_> {
         let mut shape = Shape::new();
         for extent in &declared.indices {
             let Some(extent) = extent else {
-                return Err(self.error("a `var` line must give every size", declared.span).into());
+                return Err(self
+                    .error("a `var` line must give every size", declared.span)
+                    .into());
             };
             shape.push(self.whole_number(extent, "a size")?.max(0) as usize);
         }
         let array = &self.arrays[declared.array];
         if self.extras[declared.array].sizing != Sizing::Known {
             // JAGS takes a bare name as a scalar, which is also what it will turn out to be.
-            return if shape.is_empty() { Ok(()) } else { self.allocate(declared, shape) };
+            return if shape.is_empty() {
+                Ok(())
+            } else {
+                self.allocate(declared, shape)
+            };
         }
         if !same_shape(&shape, &array.shape) {
             let (name, given) = (&array.name, describe(&array.shape));
-            let message = format!("`{name}` is declared as {}, but is given as {given}", describe(&shape));
+            let message = format!(
+                "`{name}` is declared as {}, but is given as {given}",
+                describe(&shape)
+            );
             return Err(self.error(message, declared.span).into());
         }
         self.arrays[declared.array].shape = shape;
@@ -64,11 +73,16 @@ impl<'a> Compiler<'a, '_> {
     }
 
     pub fn allocate(&mut self, target: &Access, shape: Shape) -> Step<()> {
-        let cells = shape.iter().fold(1usize, |cells, &extent| cells.saturating_mul(extent));
+        let cells = shape
+            .iter()
+            .fold(1usize, |cells, &extent| cells.saturating_mul(extent));
         let array = &mut self.arrays[target.array];
         if cells > Limit::ArrayCells.get() {
             let error = Limit::ArrayCells.exceeded(format_args!("the array `{}`", array.name));
-            return Err(error.at(self.source, target.span).with_note(format!("it would be {}", describe(&shape))).into());
+            return Err(error
+                .at(self.source, target.span)
+                .with_note(format!("it would be {}", describe(&shape)))
+                .into());
         }
         (array.shape, array.values) = (shape, vec![UNSET; cells]);
         self.extras[target.array].sizing = Sizing::Known;
@@ -76,7 +90,9 @@ impl<'a> Compiler<'a, '_> {
     }
 
     fn find_definitions(&mut self) {
-        self.extras.iter_mut().for_each(|extra| extra.is_defined = false);
+        self.extras
+            .iter_mut()
+            .for_each(|extra| extra.is_defined = false);
         for (index, statement) in self.block.statements.iter().enumerate() {
             let extra = &mut self.extras[statement.target.array];
             let may_be_array = match &statement.rule {
@@ -84,9 +100,15 @@ impl<'a> Compiler<'a, '_> {
                 Rule::Stochastic(law) => law.distribution.rank > 0,
                 Rule::Dummy => false,
             };
-            let is_whole = may_be_array && statement.target.is_whole() && statement.written.counters.is_empty();
+            let is_whole = may_be_array
+                && statement.target.is_whole()
+                && statement.written.counters.is_empty();
             if extra.sizing != Sizing::Known {
-                extra.sizing = if is_whole && !extra.is_defined { Sizing::Deferred(index) } else { Sizing::Growing(false) };
+                extra.sizing = if is_whole && !extra.is_defined {
+                    Sizing::Deferred(index)
+                } else {
+                    Sizing::Growing(false)
+                };
             }
             extra.is_defined = true;
         }
@@ -113,14 +135,23 @@ impl<'a> Compiler<'a, '_> {
         let outcome = self.list_passes(&block.outline, NONE, &mut passes);
         self.record(outcome, &[]);
         self.starts = vec![0];
-        self.relations.reserve_exact(passes.iter().map(Vec::len).sum());
+        self.relations
+            .reserve_exact(passes.iter().map(Vec::len).sum());
         for (statement, iterations) in (0..).zip(passes) {
-            let relation = |iteration| Relation { statement, iteration, node: NONE, state: State::Waiting };
+            let relation = |iteration| Relation {
+                statement,
+                iteration,
+                node: NONE,
+                state: State::Waiting,
+            };
             self.relations.extend(iterations.into_iter().map(relation));
             self.starts.push(self.relations.len() as u32);
         }
 
-        self.for_each_relation(|compiler, index| matches!(compiler.sizing_of(index), Sizing::Growing(_)), Self::grow)?;
+        self.for_each_relation(
+            |compiler, index| matches!(compiler.sizing_of(index), Sizing::Growing(_)),
+            Self::grow,
+        )?;
         for statement in &block.statements {
             if self.extras[statement.target.array].sizing == Sizing::Growing(true) {
                 let outcome = self.allocate_grown(&statement.target);
@@ -131,13 +162,18 @@ impl<'a> Compiler<'a, '_> {
         // Formulas come first, since `z <- 0` makes `z ~ dpois(m)` an observation.
         for wants_laws in [false, true] {
             let is_law = |index: usize| matches!(block.statements[index].rule, Rule::Stochastic(_));
-            let wanted = |compiler: &Self, index| compiler.sizing_of(index) == Sizing::Known && is_law(index) == wants_laws;
+            let wanted = |compiler: &Self, index| {
+                compiler.sizing_of(index) == Sizing::Known && is_law(index) == wants_laws
+            };
             self.for_each_relation(wanted, Self::mark)?;
         }
         self.is_unrolling = false;
         let is_open = |compiler: &Self, index: usize| {
-            let Rule::Stochastic(_) = block.statements[index].rule else { return false };
-            compiler.sizing_of(index) == Sizing::Known && compiler.has_gaps(block.statements[index].target.array)
+            let Rule::Stochastic(_) = block.statements[index].rule else {
+                return false;
+            };
+            compiler.sizing_of(index) == Sizing::Known
+                && compiler.has_gaps(block.statements[index].target.array)
         };
         self.for_each_relation(is_open, Self::add_unknowns)
     }
@@ -151,13 +187,20 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Visits the relations of the wanted statements, leaving each statement at its first error.
-    fn for_each_relation(&mut self, wanted: impl Fn(&Self, usize) -> bool, visit: fn(&mut Self, u32) -> Step<()>) -> Result<()> {
+    fn for_each_relation(
+        &mut self,
+        wanted: impl Fn(&Self, usize) -> bool,
+        visit: fn(&mut Self, u32) -> Step<()>,
+    ) -> Result<()> {
         for (index, statement) in self.block.statements.iter().enumerate() {
             if wanted(self, index) {
-                let outcome = (self.starts[index]..self.starts[index + 1]).try_for_each(|relation| {
-                    self.counters = self.iterations.counters(self.relations[relation as usize].iteration);
-                    visit(self, relation)
-                });
+                let outcome =
+                    (self.starts[index]..self.starts[index + 1]).try_for_each(|relation| {
+                        self.counters = self
+                            .iterations
+                            .counters(self.relations[relation as usize].iteration);
+                        visit(self, relation)
+                    });
                 self.record(outcome, &statement.written.counters);
             }
         }
@@ -166,13 +209,22 @@ impl<'a> Compiler<'a, '_> {
     }
 
     fn passes(&mut self, each: &Loop) -> Step<Passes> {
-        let too_large = |compiler: &Self| Stop::from(Limit::Nodes.exceeded("this loop").at(compiler.source, each.values.span));
+        let too_large = |compiler: &Self| {
+            Stop::from(
+                Limit::Nodes
+                    .exceeded("this loop")
+                    .at(compiler.source, each.values.span),
+            )
+        };
         let Kind::Range(first, last) = &each.values.kind else {
             let values = self.whole_numbers(&each.values, "a loop's range")?;
             let values: Result<_, _> = values.into_iter().map(i32::try_from).collect();
             return values.map(Passes::List).map_err(|_| too_large(self));
         };
-        let (first, last) = (self.whole_number(first, "a loop's bound")?, self.whole_number(last, "a loop's bound")?);
+        let (first, last) = (
+            self.whole_number(first, "a loop's bound")?,
+            self.whole_number(last, "a loop's bound")?,
+        );
         match (i32::try_from(first), i32::try_from(last)) {
             _ if last < first => Ok(Passes::Range(0, 0)),
             (Ok(start), Ok(_)) => Ok(Passes::Range(start, (last - first + 1) as usize)),
@@ -189,7 +241,11 @@ impl<'a> Compiler<'a, '_> {
             };
             let passes = self.passes(each)?;
             let (start, limit) = (*total, Limit::Nodes.get());
-            let distinct = if each.is_ragged && passes.len() <= limit { passes.len() } else { passes.len().min(1) };
+            let distinct = if each.is_ragged && passes.len() <= limit {
+                passes.len()
+            } else {
+                passes.len().min(1)
+            };
             names.push(each.counter.clone());
             for pass in 0..distinct {
                 let before = *total;
@@ -204,8 +260,12 @@ impl<'a> Compiler<'a, '_> {
             }
             if *total > limit {
                 self.counters.clear();
-                let error = Limit::Nodes.exceeded("the model").at(self.source, each.values.span);
-                return Err(error.with_note(format!("this loop has {} passes", passes.len())).into());
+                let error = Limit::Nodes
+                    .exceeded("the model")
+                    .at(self.source, each.values.span);
+                return Err(error
+                    .with_note(format!("this loop has {} passes", passes.len()))
+                    .into());
             }
         }
         Ok(())
@@ -232,7 +292,10 @@ impl<'a> Compiler<'a, '_> {
     fn grow(&mut self, relation: u32) -> Step<()> {
         let target = &self.statement(relation).target;
         let indices = self.indices(target)?;
-        let (array, extra) = (&mut self.arrays[target.array], &mut self.extras[target.array]);
+        let (array, extra) = (
+            &mut self.arrays[target.array],
+            &mut self.extras[target.array],
+        );
         extra.sizing = Sizing::Growing(true);
         if array.shape.is_empty() {
             array.shape.resize(indices.len(), 0);
@@ -250,8 +313,16 @@ impl<'a> Compiler<'a, '_> {
         let shape = self.arrays[target.array].shape.clone();
         self.extras[target.array].sizing = Sizing::Known;
         if shape.contains(&0) {
-            let error = self.error(format!("the size of `{}` cannot be worked out", self.arrays[target.array].name), target.span);
-            return Err(error.with_hint("write a range, such as `1:K`, in place of the empty index").into());
+            let error = self.error(
+                format!(
+                    "the size of `{}` cannot be worked out",
+                    self.arrays[target.array].name
+                ),
+                target.span,
+            );
+            return Err(error
+                .with_hint("write a range, such as `1:K`, in place of the empty index")
+                .into());
         }
         self.allocate(target, shape)
     }
@@ -274,21 +345,46 @@ impl<'a> Compiler<'a, '_> {
             let (array, extra) = (&mut self.arrays[index], &mut self.extras[index]);
             let is_data = array.values[offset] != UNSET && !extra.is_early;
             let formula = array.computed_by(offset);
-            let law = extra.stochastic.get(offset).copied().filter(|&law| law != NONE);
-            let is_dummy = |relation| matches!(self.block.statements[self.relations[relation as usize].statement as usize].rule, Rule::Dummy);
-            let is_law = |relation| matches!(self.block.statements[self.relations[relation as usize].statement as usize].rule, Rule::Stochastic(_));
+            let law = extra
+                .stochastic
+                .get(offset)
+                .copied()
+                .filter(|&law| law != NONE);
+            let is_dummy = |relation| {
+                matches!(
+                    self.block.statements[self.relations[relation as usize].statement as usize]
+                        .rule,
+                    Rule::Dummy
+                )
+            };
+            let is_law = |relation| {
+                matches!(
+                    self.block.statements[self.relations[relation as usize].statement as usize]
+                        .rule,
+                    Rule::Stochastic(_)
+                )
+            };
             let owners = match (&statement.rule, formula, law) {
                 (Rule::Dummy, Some(earlier), _) if is_dummy(earlier) => continue,
-                (Rule::Logical(..) | Rule::Dummy, Some(earlier), _) | (Rule::Stochastic(_), _, Some(earlier)) => {
-                    return Err(self.defined_twice(&statement.target, offset, earlier, relation).into());
+                (Rule::Logical(..) | Rule::Dummy, Some(earlier), _)
+                | (Rule::Stochastic(_), _, Some(earlier)) => {
+                    return Err(self
+                        .defined_twice(&statement.target, offset, earlier, relation)
+                        .into());
                 }
                 (Rule::Stochastic(_), Some(earlier), _) if is_dummy(earlier) || is_law(earlier) => {
-                    return Err(self.defined_twice(&statement.target, offset, earlier, relation).into());
+                    return Err(self
+                        .defined_twice(&statement.target, offset, earlier, relation)
+                        .into());
                 }
                 (Rule::Logical(..) | Rule::Dummy, ..) if is_data => {
                     return Err(self.data_for_formula(&statement.target, offset).into());
                 }
-                (Rule::Stochastic(law), None, _) if !is_data && (law.is_function || self.simulator.is_some()) => &mut array.logical,
+                (Rule::Stochastic(law), None, _)
+                    if !is_data && (law.is_function || self.simulator.is_some()) =>
+                {
+                    &mut array.logical
+                }
                 (Rule::Stochastic(_), ..) => &mut extra.stochastic,
                 _ => &mut array.logical,
             };
@@ -303,11 +399,19 @@ impl<'a> Compiler<'a, '_> {
     /// Makes an input of each element that has a distribution and no value.
     pub fn add_unknowns(&mut self, relation: u32) -> Step<()> {
         let statement = self.statement(relation);
-        let Rule::Stochastic(law) = &statement.rule else { return Ok(()) };
+        let Rule::Stochastic(law) = &statement.rule else {
+            return Ok(());
+        };
         let index = statement.target.array;
         for offset in self.targets(&statement.target)?.0 {
-            if self.arrays[index].values[offset] == UNSET && self.arrays[index].computed_by(offset).is_none() {
-                let input = self.add_input(Input::Element { node: relation }, offset, law.distribution.discrete);
+            if self.arrays[index].values[offset] == UNSET
+                && self.arrays[index].computed_by(offset).is_none()
+            {
+                let input = self.add_input(
+                    Input::Element { node: relation },
+                    offset,
+                    law.distribution.discrete,
+                );
                 self.arrays[index].values[offset] = input.value();
             }
         }
@@ -317,7 +421,11 @@ impl<'a> Compiler<'a, '_> {
     /// Records a failure, with the current values of the counters that have these names.
     pub fn record(&mut self, outcome: Step<()>, counters: &[String]) {
         if let Err(Stop::Error(error)) = outcome
-            && !self.errors.iter().take(super::MOST_ERRORS).any(|earlier| earlier.message == error.message)
+            && !self
+                .errors
+                .iter()
+                .take(super::MOST_ERRORS)
+                .any(|earlier| earlier.message == error.message)
         {
             self.errors.push(in_loops(*error, counters, &self.counters));
         }

@@ -11,7 +11,14 @@ fn functions_of_a_node_use_its_current_parameters() {
         "y = 0.25",
     );
     let density = ln_normal(2.0, 1.0).exp();
-    let expected = [density, phi(-0.75), -2.0 * density.ln(), phi(-1.0), density / phi(-1.0), 1.0 - (-1f64).exp()];
+    let expected = [
+        density,
+        phi(-0.75),
+        -2.0 * density.ln(),
+        phi(-1.0),
+        density / phi(-1.0),
+        1.0 - (-1f64).exp(),
+    ];
     assert_close(&at(&model, "m = 1, k = 3", "f"), &expected, 1e-10);
 }
 
@@ -23,15 +30,28 @@ fn replicates_are_drawn_afresh_from_the_noise() {
          y ~ dnorm(m, 1) m ~ dnorm(0, 1)",
         "y = 4",
     );
-    let quantities: Vec<Quantity> = model.select("r").unwrap().iter().map(|monitor| monitor.quantity).collect();
+    let quantities: Vec<Quantity> = model
+        .select("r")
+        .unwrap()
+        .iter()
+        .map(|monitor| monitor.quantity)
+        .collect();
     let mut evaluator = Evaluator::new(&model, &quantities);
     let (mut position, mut out, mut means) = (position(&model, "m = 3"), [0.0; 4], [0.0; 4]);
     for draw in 1..=DRAWS {
         position[0] = draw as f64 / DRAWS as f64;
         evaluator.evaluate(&position, &mut out);
-        means.iter_mut().zip(out).for_each(|(mean, value)| *mean += value / DRAWS as f64);
+        means
+            .iter_mut()
+            .zip(out)
+            .for_each(|(mean, value)| *mean += value / DRAWS as f64);
     }
-    let expected = [(3.0, 1.0), (0.0, 2f64.sqrt()), (phi(1.0), 0.37), (phi(4.0 / 2f64.sqrt()), 0.05)];
+    let expected = [
+        (3.0, 1.0),
+        (0.0, 2f64.sqrt()),
+        (phi(1.0), 0.37),
+        (phi(4.0 / 2f64.sqrt()), 0.05),
+    ];
     for (mean, (centre, sd)) in means.into_iter().zip(expected) {
         assert_close(&[mean], &[centre], 4.0 * sd / (DRAWS as f64).sqrt());
     }
@@ -52,7 +72,10 @@ fn integrals_and_roots_see_the_nodes_around_them() {
 
 #[test]
 fn integrals_may_be_nested() {
-    let model = model("v <- integral(F(x), 0, 1, 1.0E-8) F(x) <- integral(F(y), 0, x, 1.0E-8) F(y) <- a * x * y a ~ dflat()", "");
+    let model = model(
+        "v <- integral(F(x), 0, 1, 1.0E-8) F(x) <- integral(F(y), 0, x, 1.0E-8) F(y) <- a * x * y a ~ dflat()",
+        "",
+    );
     assert_close(&at(&model, "a = 8", "v"), &[1.0], 1e-6);
 }
 
@@ -64,7 +87,11 @@ fn differential_equations_may_go_through_other_nodes() {
         "start = c(1, 0), grid = c(1, 2)",
     );
     let left = |time: f64| (-0.5 * time).exp();
-    assert_close(&at(&model, "k = 0.5", "s"), &[left(1.0), 1.5 - left(1.0), left(2.0), 3.0 - left(2.0)], 1e-6);
+    assert_close(
+        &at(&model, "k = 0.5", "s"),
+        &[left(1.0), 1.5 - left(1.0), left(2.0), 3.0 - left(2.0)],
+        1e-6,
+    );
 }
 
 #[test]

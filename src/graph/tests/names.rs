@@ -3,14 +3,27 @@
 use super::*;
 
 fn names(monitors: &[crate::graph::Monitor]) -> String {
-    monitors.iter().map(|monitor| &*monitor.name).collect::<Vec<_>>().join(" ")
+    monitors
+        .iter()
+        .map(|monitor| &*monitor.name)
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 #[test]
 fn monitors_are_chosen_in_row_major_order() {
-    let model = model("for (i in 1:2) { for (j in i:3) { b[i, j] ~ dnorm(0, 1) } }", "");
-    assert_eq!(names(&model.select("b").unwrap()), "b[1,1] b[1,2] b[1,3] b[2,2] b[2,3]");
-    assert_eq!(names(&model.select(" b[ , 2:3 ]").unwrap()), "b[1,2] b[1,3] b[2,2] b[2,3]");
+    let model = model(
+        "for (i in 1:2) { for (j in i:3) { b[i, j] ~ dnorm(0, 1) } }",
+        "",
+    );
+    assert_eq!(
+        names(&model.select("b").unwrap()),
+        "b[1,1] b[1,2] b[1,3] b[2,2] b[2,3]"
+    );
+    assert_eq!(
+        names(&model.select(" b[ , 2:3 ]").unwrap()),
+        "b[1,2] b[1,3] b[2,2] b[2,3]"
+    );
     for (text, reason) in [
         ("B", "did you mean `b`?"),
         ("b[1]", "it takes 2 indices"),
@@ -19,7 +32,10 @@ fn monitors_are_chosen_in_row_major_order() {
         ("b[i,1]", "whole number"),
         ("b[1,1", "must end with `]`"),
     ] {
-        assert!(model.select(text).unwrap_err().to_string().contains(reason), "{text}");
+        assert!(
+            model.select(text).unwrap_err().to_string().contains(reason),
+            "{text}"
+        );
     }
 }
 
@@ -31,7 +47,10 @@ fn default_monitors_leave_out_data_working_arrays_and_long_ones() {
         "y = c(1, NA)",
     );
     let (monitors, notes) = model.default_monitors();
-    assert_eq!(names(&monitors), "y[2] a residual[1] residual[2] twice deviance");
+    assert_eq!(
+        names(&monitors),
+        "y[2] a residual[1] residual[2] twice deviance"
+    );
     assert!(notes[0].message.ends_with("`u`"));
 }
 

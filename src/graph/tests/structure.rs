@@ -5,7 +5,9 @@ use crate::graph::{Input, Limit};
 use crate::math::special::phi;
 
 fn node_names(model: &Model) -> Vec<String> {
-    (0..model.nodes.len()).map(|node| model.node_name(node)).collect()
+    (0..model.nodes.len())
+        .map(|node| model.node_name(node))
+        .collect()
 }
 
 #[test]
@@ -16,22 +18,35 @@ fn parents_come_first_whatever_the_order_of_statements() {
          a ~ dnorm(0, 1)",
         "y = c(1, NA, 3, 99), x = c(2, 3, 4), g = c(2, 1, 2)",
     );
-    assert_eq!(node_names(&model), ["a", "b[1]", "b[2]", "y[1]", "y[2]", "y[3]"]);
+    assert_eq!(
+        node_names(&model),
+        ["a", "b[1]", "b[2]", "y[1]", "y[2]", "y[3]"]
+    );
     let inits = "a = 0.5, b = c(1, -1), y = c(NA, 2, NA, NA)";
     assert_eq!(at(&model, inits, "mu"), [-1.5, 3.5, -3.5]);
     let observed = ln_normal(1.0, -1.5) + ln_normal(3.0, -3.5);
-    let rest = ln_normal(2.0, 3.5) + ln_normal(0.5, 0.0) + ln_normal(1.0, 0.5) + ln_normal(-1.0, 0.5);
+    let rest =
+        ln_normal(2.0, 3.5) + ln_normal(0.5, 0.0) + ln_normal(1.0, 0.5) + ln_normal(-1.0, 0.5);
     assert_close(&[log_joint(&model, inits)], &[observed + rest], 1e-12);
     assert_close(&at(&model, inits, "deviance"), &[-2.0 * observed], 1e-12);
 }
 
 #[test]
 fn long_recurrences_compile_in_either_direction() {
-    for recurrence in ["x[1] <- a for (t in 2:n) { x[t] <- x[t-1] + a }", "x[n] <- a for (t in 2:n) { x[t-1] <- x[t] + a }"] {
-        let model = model(&format!("top <- max(x[1], x[n]) {recurrence} a ~ dnorm(0, 1)"), "n = 100000");
+    for recurrence in [
+        "x[1] <- a for (t in 2:n) { x[t] <- x[t-1] + a }",
+        "x[n] <- a for (t in 2:n) { x[t-1] <- x[t] + a }",
+    ] {
+        let model = model(
+            &format!("top <- max(x[1], x[n]) {recurrence} a ~ dnorm(0, 1)"),
+            "n = 100000",
+        );
         assert_eq!(at(&model, "a = 2", "top"), [200_000.0]);
     }
-    let model = model("for (t in 2:n) { x[t-1] ~ dnorm(x[t], 1) } x[n] ~ dnorm(0, 1)", "n = 100000");
+    let model = model(
+        "for (t in 2:n) { x[t-1] ~ dnorm(x[t], 1) } x[n] ~ dnorm(0, 1)",
+        "n = 100000",
+    );
     assert_eq!(model.node_name(0), "x[100000]");
 }
 
@@ -46,16 +61,30 @@ fn an_empty_loop_is_skipped_and_inner_bounds_may_vary() {
 
 #[test]
 fn links_apply_their_inverses() {
-    let model = model("log(p[1]) <- a logit(p[2]) <- a cloglog(p[3]) <- a probit(p[4]) <- a a ~ dflat()", "");
+    let model = model(
+        "log(p[1]) <- a logit(p[2]) <- a cloglog(p[3]) <- a probit(p[4]) <- a a ~ dflat()",
+        "",
+    );
     let e = 0.3f64.exp();
-    assert_close(&at(&model, "a = 0.3", "p"), &[e, e / (1.0 + e), 1.0 - (-e).exp(), phi(0.3)], 1e-12);
+    assert_close(
+        &at(&model, "a = 0.3", "p"),
+        &[e, e / (1.0 + e), 1.0 - (-e).exp(), phi(0.3)],
+        1e-12,
+    );
 }
 
 #[test]
 fn a_transformation_of_data_is_observed() {
-    let model = model("for (i in 1:2) { z[i] ~ dnorm(m, 1)  z[i] <- sqrt(y[i]) } m ~ dflat()", "y = c(4, 9)");
+    let model = model(
+        "for (i in 1:2) { z[i] ~ dnorm(m, 1)  z[i] <- sqrt(y[i]) } m ~ dflat()",
+        "y = c(4, 9)",
+    );
     assert_eq!(model.inputs.len(), 2);
-    assert_close(&[log_joint(&model, "m = 1")], &[ln_normal(2.0, 1.0) + ln_normal(3.0, 1.0)], 1e-12);
+    assert_close(
+        &[log_joint(&model, "m = 1")],
+        &[ln_normal(2.0, 1.0) + ln_normal(3.0, 1.0)],
+        1e-12,
+    );
 }
 
 #[test]
@@ -67,53 +96,120 @@ fn unknown_indices_choose_among_candidates() {
     assert_eq!(at(&model, "r = 2, c = 1", "one"), [5.0]);
     assert_eq!(at(&model, "r = 2, c = 1", "row"), [4.0, 5.0, 6.0]);
     assert_eq!(at(&model, "r = 1, c = 1", "nested"), [2.0]);
-    assert!(at(&model, "r = 1, c = 3", "one")[0].is_nan(), "a column too far must not reach the next row");
+    assert!(
+        at(&model, "r = 1, c = 3", "one")[0].is_nan(),
+        "a column too far must not reach the next row"
+    );
 }
 
 #[test]
 fn a_vector_may_be_partly_observed() {
-    let model = model("y[1:2] ~ dmnorm(m[], T[,])", "y = c(NA, 1), m = c(0, 0), T = structure(.Data = c(1, 0, 0, 1), .Dim = c(2, 2))");
+    let model = model(
+        "y[1:2] ~ dmnorm(m[], T[,])",
+        "y = c(NA, 1), m = c(0, 0), T = structure(.Data = c(1, 0, 0, 1), .Dim = c(2, 2))",
+    );
     assert_eq!(model.input_name(1), "y[1]");
-    assert_close(&[log_joint(&model, "y = c(2, NA)")], &[ln_normal(2.0, 0.0) + ln_normal(1.0, 0.0)], 1e-12);
+    assert_close(
+        &[log_joint(&model, "y = c(2, NA)")],
+        &[ln_normal(2.0, 0.0) + ln_normal(1.0, 0.0)],
+        1e-12,
+    );
 }
 
 #[test]
 fn censoring_is_not_normalised_and_truncation_is() {
-    let bounded = |bound: &str, data: &str| model(&format!("m ~ dflat() y ~ dnorm(m, 1) {bound}"), data);
+    let bounded =
+        |bound: &str, data: &str| model(&format!("m ~ dflat() y ~ dnorm(m, 1) {bound}"), data);
     let (density, ln_mass) = (ln_normal(2.0, 0.5), phi(-0.5).ln());
     for censoring in ["C(1,)", "I(1,)"] {
-        assert_close(&[log_joint(&bounded(censoring, ""), "m = 0.5, y = 2")], &[density], 1e-12);
-        assert_close(&at(&bounded(censoring, ""), "m = 0.5, y = 2", "deviance"), &[-2.0 * ln_mass], 1e-12);
-        assert_eq!(log_joint(&bounded(censoring, ""), "m = 0.5, y = 0"), f64::NEG_INFINITY);
+        assert_close(
+            &[log_joint(&bounded(censoring, ""), "m = 0.5, y = 2")],
+            &[density],
+            1e-12,
+        );
+        assert_close(
+            &at(&bounded(censoring, ""), "m = 0.5, y = 2", "deviance"),
+            &[-2.0 * ln_mass],
+            1e-12,
+        );
+        assert_eq!(
+            log_joint(&bounded(censoring, ""), "m = 0.5, y = 0"),
+            f64::NEG_INFINITY
+        );
     }
-    assert_close(&[log_joint(&bounded("C(5,)", "y = 2"), "m = 0.5")], &[density], 1e-12);
-    assert_close(&[log_joint(&bounded("T(1,)", ""), "m = 0.5, y = 2")], &[density - ln_mass], 1e-12);
-    assert_close(&at(&bounded("T(1,)", "y = 2"), "m = 0.5", "deviance"), &[-2.0 * (density - ln_mass)], 1e-12);
+    assert_close(
+        &[log_joint(&bounded("C(5,)", "y = 2"), "m = 0.5")],
+        &[density],
+        1e-12,
+    );
+    assert_close(
+        &[log_joint(&bounded("T(1,)", ""), "m = 0.5, y = 2")],
+        &[density - ln_mass],
+        1e-12,
+    );
+    assert_close(
+        &at(&bounded("T(1,)", "y = 2"), "m = 0.5", "deviance"),
+        &[-2.0 * (density - ln_mass)],
+        1e-12,
+    );
 }
 
 #[test]
 fn mutual_limits_are_an_ordered_region() {
-    let normal = model("a[1] ~ dnorm(0, 1) T(, a[2])  a[2] ~ dnorm(0, 1) T(a[1], )", "");
-    assert_close(&[log_joint(&normal, "a = c(1, 2)")], &[ln_normal(1.0, 0.0) + ln_normal(2.0, 0.0)], 1e-12);
+    let normal = model(
+        "a[1] ~ dnorm(0, 1) T(, a[2])  a[2] ~ dnorm(0, 1) T(a[1], )",
+        "",
+    );
+    assert_close(
+        &[log_joint(&normal, "a = c(1, 2)")],
+        &[ln_normal(1.0, 0.0) + ln_normal(2.0, 0.0)],
+        1e-12,
+    );
     assert_eq!(log_joint(&normal, "a = c(2, 1)"), f64::NEG_INFINITY);
 
-    let uniform = model("a ~ dunif(0, top) top <- min(b, c) b ~ dunif(a, 9) c ~ dunif(a, 9) d ~ dunif(0, a)", "");
-    assert_close(&[log_joint(&uniform, "a = 2, b = 3, c = 4, d = 1")], &[-2f64.ln()], 1e-12);
-    assert_eq!(log_joint(&uniform, "a = 3.5, b = 3, c = 4, d = 1"), f64::NEG_INFINITY);
-    assert_eq!((uniform.form(0).limit, uniform.node_name(3)), (Limit::Indicator, "d".into()));
+    let uniform = model(
+        "a ~ dunif(0, top) top <- min(b, c) b ~ dunif(a, 9) c ~ dunif(a, 9) d ~ dunif(0, a)",
+        "",
+    );
+    assert_close(
+        &[log_joint(&uniform, "a = 2, b = 3, c = 4, d = 1")],
+        &[-2f64.ln()],
+        1e-12,
+    );
+    assert_eq!(
+        log_joint(&uniform, "a = 3.5, b = 3, c = 4, d = 1"),
+        f64::NEG_INFINITY
+    );
+    assert_eq!(
+        (uniform.form(0).limit, uniform.node_name(3)),
+        (Limit::Indicator, "d".into())
+    );
 }
 
 #[test]
 fn a_field_may_be_given_by_its_full_conditionals() {
-    let model = model("x[1] ~ dnorm(x[2], t) x[2] ~ dnorm((x[1] + x[3]) / 2, 2 * t) x[3] ~ dnorm(x[2], t) t ~ dexp(1)", "");
-    assert_eq!((0..4).map(|node| model.form(node).conditional).collect::<Vec<_>>(), [false, true, true, true]);
+    let model = model(
+        "x[1] ~ dnorm(x[2], t) x[2] ~ dnorm((x[1] + x[3]) / 2, 2 * t) x[3] ~ dnorm(x[2], t) t ~ dexp(1)",
+        "",
+    );
+    assert_eq!(
+        (0..4)
+            .map(|node| model.form(node).conditional)
+            .collect::<Vec<_>>(),
+        [false, true, true, true]
+    );
 }
 
 #[test]
 fn a_cut_is_an_input_that_comes_after_its_source() {
     let model = model("y ~ dnorm(b, 1) b <- cut(a) a ~ dnorm(0, 1)", "y = 1");
     assert_eq!(node_names(&model), ["a", "y"]);
-    assert_eq!(model.inputs[2], Input::Cut { source: model.elements(0)[0] });
+    assert_eq!(
+        model.inputs[2],
+        Input::Cut {
+            source: model.elements(0)[0]
+        }
+    );
     assert_eq!(model.graph.as_input(model.parents(1)[0]), Some(2));
 }
 
@@ -143,7 +239,10 @@ fn the_data_block_simulates_once() {
 
 #[test]
 fn an_observable_function_without_data_is_a_formula() {
-    let model = model("for (i in 1:2) { t[i] ~ dexp(1)  k[i] ~ dinterval(t[i], 3) }", "k = c(1, NA)");
+    let model = model(
+        "for (i in 1:2) { t[i] ~ dexp(1)  k[i] ~ dinterval(t[i], 3) }",
+        "k = c(1, NA)",
+    );
     assert_eq!(node_names(&model), ["t[1]", "t[2]", "k[1]"]);
     assert_eq!(at(&model, "t = c(4, 2)", "k"), [1.0, 0.0]);
     assert_eq!(log_joint(&model, "t = c(2, 2)"), f64::NEG_INFINITY);
@@ -160,23 +259,49 @@ fn repeated_slices_follow_the_counters_that_they_use() {
 
 #[test]
 fn a_linear_predictor_is_one_node_of_the_graph() {
-    let model = model("for (i in 1:50) { mu[i] <- a + b * i - i * c / 7 } a ~ dflat() b ~ dflat() c ~ dflat()", "");
+    let model = model(
+        "for (i in 1:50) { mu[i] <- a + b * i - i * c / 7 } a ~ dflat() b ~ dflat() c ~ dflat()",
+        "",
+    );
     assert_eq!(model.graph.len(), model.inputs.len() + 50);
     assert_close(&at(&model, "a = 1, b = 2, c = 7", "mu[50]"), &[51.0], 1e-12);
 }
 
 #[test]
 fn weights_are_divided_by_their_sum_only_if_they_need_it() {
-    let weights = model("y ~ dcat(w[]) for (k in 1:2) { w[k] ~ dunif(0, 1) }", "y = 2");
-    assert_close(&[log_joint(&weights, "w = c(0.1, 0.3)")], &[0.75f64.ln()], 1e-12);
-    let shares = model("y ~ dcat(w[]) w[1:2] ~ ddirich(a[]) z ~ dcat(v[]) v[1] <- w[y] / 2 v[2] <- 1 - v[1]", "a = c(1, 1)");
-    assert_eq!(shares.forms.iter().filter(|form| form.distribution.assumes_unit_sum).count(), 2);
+    let weights = model(
+        "y ~ dcat(w[]) for (k in 1:2) { w[k] ~ dunif(0, 1) }",
+        "y = 2",
+    );
+    assert_close(
+        &[log_joint(&weights, "w = c(0.1, 0.3)")],
+        &[0.75f64.ln()],
+        1e-12,
+    );
+    let shares = model(
+        "y ~ dcat(w[]) w[1:2] ~ ddirich(a[]) z ~ dcat(v[]) v[1] <- w[y] / 2 v[2] <- 1 - v[1]",
+        "a = c(1, 1)",
+    );
+    assert_eq!(
+        shares
+            .forms
+            .iter()
+            .filter(|form| form.distribution.assumes_unit_sum)
+            .count(),
+        2
+    );
     assert_eq!(shares.forms.len(), 3);
 }
 
 #[test]
 fn a_sum_of_arrays_is_observed_element_by_element() {
-    let model = model("s[1:2] ~ dsum(a, b) for (k in 1:2) { a[k] ~ dpois(1) b[k] ~ dpois(1) }", "s = c(3, NA)");
+    let model = model(
+        "s[1:2] ~ dsum(a, b) for (k in 1:2) { a[k] ~ dpois(1) b[k] ~ dpois(1) }",
+        "s = c(3, NA)",
+    );
     assert_eq!(at(&model, "a = c(1, 4), b = c(2, 5)", "s"), [3.0, 9.0]);
-    assert_eq!(log_joint(&model, "a = c(1, 4), b = c(1, 5)"), f64::NEG_INFINITY);
+    assert_eq!(
+        log_joint(&model, "a = c(1, 4), b = c(1, 5)"),
+        f64::NEG_INFINITY
+    );
 }
