@@ -213,3 +213,14 @@ fn a_title_as_wide_as_the_table_is_not_its_header() {
         "year[2]=1990 1991; catch[2]=5 6",
     );
 }
+
+#[test]
+fn headers_match_a_model_in_any_case_and_text_is_refused_only_if_used() {
+    let table = values("Y,N,n,mean,site\n1,2,3,a,b\n4,5,6,c,d");
+    let for_model = |text| table.for_model(&Source::new("model", text));
+    let matched = for_model("model { y[n[1]] ~ dnorm(mean(x[]), 1) } # site").unwrap();
+    assert_eq!(shown(&matched), "N[2]=2 5; n[2]=3 6; y[2]=1 4");
+    assert_eq!(matched.notes.len(), 1);
+    let error = for_model("model { site[1] ~ dcat(p[]) }").unwrap_err();
+    assert_eq!(error.0[0].message, "`b` is not a number");
+}

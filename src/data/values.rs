@@ -1,9 +1,12 @@
 //! Named arrays, and how those of several files add up.
 
+use std::borrow::Cow;
+
 use indexmap::IndexMap;
 
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 use crate::limits::Limit;
+use crate::text::Usage;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Array {
@@ -24,7 +27,7 @@ pub(crate) struct Values {
     /// Choices of reading that the user should hear of.
     pub notes: Vec<Diagnostic>,
     /// The headers of CSV columns, with the error to give if a model uses one that holds text.
-    pub columns: IndexMap<String, Option<Diagnostic>>,
+    pub(super) columns: IndexMap<String, Option<Diagnostic>>,
 }
 
 impl Values {
@@ -37,6 +40,45 @@ impl Values {
             self.insert(&name, array)?;
         }
         Ok(())
+    }
+
+    /// These values under a model's names, which CSV headers may give in another letter case.
+    pub fn for_model(&self, model: &Source) -> Result<Cow<'_, Self>> {
+        let mut values = Cow::Borrowed(self);
+        if self.columns.is_empty() {
+            return Ok(values);
+        }
+        let usage = Usage::of(model.text());
+        for (header, text_error) in &self.columns {
+            let is_free =
+                |name: &&str| !self.arrays.contains_key(*name) && !self.columns.contains_key(*name);
+            let alike: Vec<&str> = usage
+                .names()
+                .filter(|name| name.eq_ignore_ascii_case(header))
+                .collect();
+            let name = match alike[..] {
+                _ if alike.contains(&&header[..]) => header,
+                [name] if is_free(&name) => name,
+                _ => continue,
+            };
+            if let Some(error) = text_error {
+                return Err(error.clone().into());
+            }
+            if name != header
+                && let Some(array) = values.to_mut().arrays.shift_remove(header)
+            {
+                let warning = Diagnostic::warning(
+                    "data",
+                    format!("the column `{header}` is taken to be the model's `{name}`"),
+                );
+                values
+                    .to_mut()
+                    .notes
+                    .push(warning.at(&array.source, array.span));
+                values.to_mut().insert(name, array)?;
+            }
+        }
+        Ok(values)
     }
 
     pub(super) fn insert(&mut self, name: &str, array: Array) -> Result<(), Diagnostic> {

@@ -10,7 +10,7 @@ impl Model {
     pub(crate) fn initial_values(&self, given: &Values) -> Result<Vec<f64>> {
         let mut position = vec![f64::NAN; self.inputs.len()];
         let mut errors = Vec::new();
-        for (name, values) in &given.arrays {
+        for (name, values) in &given.for_model(&self.names.source)?.arrays {
             if let Some(array) = self.array(name)
                 && let Err(error) = self.place(array, values, &mut position)
             {
@@ -24,8 +24,29 @@ impl Model {
         }
     }
 
+    /// The reverse: each array that has unknowns, with its shape, and NaN for its other elements.
+    pub(crate) fn unknown_arrays(&self, position: &[f64]) -> Vec<(&str, &[usize], Vec<f64>)> {
+        let mut arrays = indexmap::IndexMap::new();
+        for (input, (kind, &cell)) in self.inputs.iter().zip(&self.names.input_cells).enumerate() {
+            if let Input::Element { node } = *kind {
+                let array = &self.names.arrays[self.written(node as usize).array];
+                let blank = || {
+                    (
+                        &*array.name,
+                        &*array.shape,
+                        vec![f64::NAN; array.values.len()],
+                    )
+                };
+                arrays.entry(&array.name).or_insert_with(blank).2[cell as usize] = position[input];
+            }
+        }
+        arrays.into_values().collect()
+    }
+
     /// A warning for each name among initial values that the model does not have.
     pub(crate) fn unused_initial_values(&self, given: &Values) -> Vec<Diagnostic> {
+        let matched = given.for_model(&self.names.source);
+        let given = matched.as_deref().unwrap_or(given);
         let unused = given
             .arrays
             .iter()

@@ -19,6 +19,7 @@ use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::limits::Limit;
 
 pub(crate) use document::Document;
+pub(crate) use roles::Usage;
 pub(crate) use typography::plain;
 
 /// What a file, or a piece of a document, is wanted as.

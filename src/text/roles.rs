@@ -82,6 +82,11 @@ impl<'a> Usage<'a> {
         }
         Self(uses)
     }
+
+    /// The variables, but not the functions.
+    pub fn names(&self) -> impl Iterator<Item = &'a str> {
+        self.0.keys().copied()
+    }
 }
 
 impl<'a> Candidate<'a> {

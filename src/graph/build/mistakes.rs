@@ -60,9 +60,6 @@ impl Compiler<'_, '_> {
         let absent = reads.filter(|&(array, _)| self.extras[array].sizing == Sizing::Absent);
         let explain = |(position, (array, span)): (usize, (usize, Span))| {
             let name = &self.arrays[array].name;
-            if let Some(Some(holds_text)) = self.data.columns.get(name) {
-                return holds_text.clone();
-            }
             let error = self.error(
                 format!("`{name}` is not defined in the model or given in the data"),
                 span,

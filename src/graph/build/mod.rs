@@ -44,7 +44,7 @@ pub fn compile(source: &Source, data: &Values, dialect: Option<Dialect>) -> Resu
         },
     };
     let tree = syntax::parse(source, reading)?;
-    build(source, &tree, data).map_err(|Error(mut errors)| {
+    build(source, &tree, &*data.for_model(source)?).map_err(|Error(mut errors)| {
         if errors.len() > MOST_ERRORS {
             let more = errors.len() - MOST_ERRORS;
             errors.truncate(MOST_ERRORS);
