@@ -1,4 +1,40 @@
 //! A fast MCMC engine for models in the BUGS language.
+//!
+//! Compile a [`Model`], sample it into a folder, and read the [`Run`]. The library never prints,
+//! and its folders are those of the `halibugs` program, which can report on them or resume them.
+//!
+//! ```
+//! use halibugs::{Inputs, Model, Run, Settings, Source};
+//!
+//! let text = "model {
+//!   survival ~ dbeta(1, 1)
+//!   alive ~ dbin(survival, tagged)
+//! }";
+//! let inputs = Inputs {
+//!     model: Source::new("model", text),
+//!     data: vec![Source::new("data", "list(tagged = 10, alive = 7)")],
+//!     inits: Vec::new(),
+//! };
+//! let model = Model::compile(inputs, None)?;
+//!
+//! let mut settings = Settings::default();
+//! settings.chains = 2;
+//! settings.seed = Some(1);
+//! # let scratch = tempfile::tempdir().unwrap();
+//! # let folder = scratch.path();
+//! let run = model.sample(&settings, folder)?;
+//!
+//! // The posterior is Beta(8, 4).
+//! let survival = &run.summary()?.nodes["survival"];
+//! assert!((survival.mean - 8.0 / 12.0).abs() < 4.0 * survival.mcse_mean);
+//!
+//! // A run that is extended keeps the draws it had.
+//! let before = run.draws("survival")?;
+//! let after = Run::resume(folder, Some(1500))?.draws("survival")?;
+//! assert_eq!((after.len(), after[0].len()), (2, 1500));
+//! assert_eq!(after[0][..1000], before[0]);
+//! # Ok::<(), halibugs::Error>(())
+//! ```
 
 #![allow(dead_code)]
 #![deny(unsafe_code)]
@@ -33,7 +69,13 @@ mod report;
 mod fisheries;
 
 mod cli;
+mod library;
 
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use diagnostic::{Error, Result, Source};
+pub use distribution::Dialect;
+pub use library::{Model, Run};
+pub use posterior::{Dic, NodeSummary, Summary, Warning};
+pub use run::{Inputs, Settings};
+pub use run::awaited::sampler::Method;

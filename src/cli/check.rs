@@ -7,7 +7,7 @@ use super::console::Console;
 use super::options::{ModelOptions, SamplingOptions, SessionOptions};
 use super::print;
 use crate::diagnostic::{Result, count};
-use crate::run::awaited::graph::Input;
+use crate::graph::Input;
 use crate::run::{self, Inspection};
 
 #[derive(clap::Args)]

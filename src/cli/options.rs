@@ -7,7 +7,7 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::diagnostic::Result;
-use crate::run::awaited::distribution::Dialect;
+use crate::distribution::Dialect;
 use crate::run::awaited::sampler::Method;
 use crate::run::{self, Inputs, Named, Selection, Settings};
 

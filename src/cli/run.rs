@@ -41,12 +41,22 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
         print::notice(&Diagnostic::warning("seed", message));
     }
     let inputs = arguments.model.inputs()?;
-    let folder = arguments
-        .out
-        .clone()
-        .unwrap_or_else(|| arguments.model.new_folder());
-    let outcome = run::start(&inputs, &settings, &folder, &console)
-        .map_err(|error| with_way_on(error, &folder))?;
+    let next_folder = || {
+        arguments
+            .out
+            .clone()
+            .unwrap_or_else(|| arguments.model.new_folder())
+    };
+    let mut folder = next_folder();
+    let outcome = loop {
+        match run::start(&inputs, &settings, &folder, &console) {
+            // Runs that are started together choose the same name at first.
+            Err(error) if error.0[0].kind == run::FOLDER_TAKEN && next_folder() != folder => {
+                folder = next_folder()
+            }
+            outcome => break outcome.map_err(|error| with_way_on(error, &folder))?,
+        }
+    };
     drop(inputs);
     if console.is_quiet() && arguments.out.is_none() {
         print::notice(&format_args!("The run is in {}", folder.display()));

@@ -1,71 +1,9 @@
 //! Signatures of the compiler and the sampler, until those modules are in the crate.
 #![allow(unused_variables)]
 
-pub mod distribution {
-    #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-    pub enum Dialect {
-        Bugs,
-        Jags,
-    }
-}
-
-pub mod graph {
-    use crate::diagnostic::{Diagnostic, Result, Source};
-    pub struct Model {
-        pub inputs: Vec<Input>,
-        pub nodes: Vec<()>,
-        pub graph: Vec<()>,
-        pub warnings: Vec<Diagnostic>,
-    }
-    pub enum Input {
-        Element { node: u32 },
-        Noise,
-    }
-    pub struct Form {
-        pub length: usize,
-    }
-    #[derive(Clone, Copy)]
-    pub struct Quantity;
-    pub struct Monitor {
-        pub name: String,
-        pub quantity: Quantity,
-    }
-    pub struct Evaluator;
-    pub fn compile(
-        model: &Source,
-        data: &crate::data::Values,
-        dialect: Option<super::distribution::Dialect>,
-    ) -> Result<Model> {
-        Err(Diagnostic::error("the compiler is not connected yet").into())
-    }
-    impl Model {
-        pub fn form(&self, node: usize) -> &Form {
-            todo!()
-        }
-        pub fn select(&self, name: &str) -> Result<Vec<Monitor>> {
-            todo!()
-        }
-        pub fn default_monitors(&self) -> (Vec<Monitor>, Vec<Diagnostic>) {
-            todo!()
-        }
-        pub fn initial_values(&self, values: &crate::data::Values) -> Result<Vec<f64>> {
-            todo!()
-        }
-        pub fn position_quantities(&self) -> Vec<Quantity> {
-            todo!()
-        }
-    }
-    impl Evaluator {
-        pub fn new(model: &Model, quantities: &[Quantity]) -> Self {
-            Self
-        }
-        pub fn evaluate(&mut self, position: &[f64], out: &mut [f64]) {}
-    }
-}
-
 pub mod sampler {
-    use super::graph::{Model, Quantity};
     use crate::diagnostic::{Diagnostic, Result};
+    use crate::graph::{Model, Quantity};
     #[derive(Debug, Clone, Copy, PartialEq, Eq)]
     pub enum Method {
         Auto,

@@ -10,8 +10,8 @@ use super::manifest::{Manifest, PROGRAM_VERSION};
 use super::observer::{Observer, Progress};
 use super::store::{ChainWriter, Checkpoint, Folder, STATISTICS};
 use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::graph::Quantity;
 use crate::math::vector::instruction_set;
-use crate::run::awaited::graph::Quantity;
 use crate::run::awaited::sampler::{Chain, Recorder, Sampler};
 
 /// The kind of an error after which a run can be resumed.

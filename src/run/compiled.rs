@@ -9,11 +9,11 @@ use super::observer::Observer;
 use super::settings::{Inputs, Settings};
 use crate::data::{self, Values};
 use crate::diagnostic::{Diagnostic, Result, count};
-use crate::run::awaited::distribution::Dialect;
-use crate::run::awaited::graph::{self, Model, Quantity};
+use crate::distribution::Dialect;
+use crate::graph::{self, Model, Quantity};
 use crate::run::awaited::sampler::{Chain, Plan, Sampler};
 
-pub(super) fn compile(inputs: &Inputs, dialect: Option<Dialect>) -> Result<Model> {
+pub fn compile(inputs: &Inputs, dialect: Option<Dialect>) -> Result<Model> {
     let mut values = Values::default();
     for source in &inputs.data {
         values.merge(data::parse(source)?)?;
@@ -35,6 +35,15 @@ impl Compiled {
             .warnings
             .iter()
             .for_each(|warning| observer.notice(warning));
+        Self::with_model(Arc::new(model), inputs, settings, observer)
+    }
+
+    pub fn with_model(
+        model: Arc<Model>,
+        inputs: &Inputs,
+        settings: &Settings,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
         let monitors = if settings.monitors.is_empty() {
             let (monitors, notes) = model.default_monitors();
             notes.iter().for_each(|note| observer.notice(note));
@@ -59,11 +68,16 @@ impl Compiled {
         let mut inits = Vec::new();
         for source in inputs.inits.iter().take(settings.chains) {
             let values = data::parse(source)?;
-            values.notes.iter().for_each(|note| observer.notice(note));
+            let unused = model.unused_initial_values(&values);
+            values
+                .notes
+                .iter()
+                .chain(&unused)
+                .for_each(|note| observer.notice(note));
             inits.push(model.initial_values(&values)?);
         }
         Ok(Self {
-            model: Arc::new(model),
+            model,
             monitors,
             inits,
         })

@@ -12,7 +12,7 @@ use super::settings::{Inputs, Settings};
 use super::store::disk::failure;
 use super::store::{Folder, Layout, STATISTICS, exists};
 use crate::diagnostic::{Diagnostic, Error, Result, Source};
-use crate::run::awaited::graph::Model;
+use crate::graph::Model;
 
 /// The version of the run folder's format, which `docs/long-runs.md` describes.
 pub(super) const FORMAT_VERSION: u64 = 1;

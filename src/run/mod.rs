@@ -15,17 +15,19 @@ mod settings;
 pub mod slurm;
 mod store;
 mod stored;
+#[cfg(test)]
+mod tests;
 mod until;
 
 pub use chains::CHAIN_FAILURE;
 pub use coda::Stored;
-pub use compiled::{Inspection, inspect};
+pub use compiled::{Inspection, compile, inspect};
 pub use manifest::Manifest;
 pub use merge::merge;
 pub use observer::{Observer, Progress, Silent};
 pub use selection::{Selected, Selection};
-pub use session::{Outcome, prepare_chains, resume, start};
+pub use session::{Outcome, prepare_chains, resume, start, start_compiled};
 pub use settings::{Extension, Inputs, Named, Settings, fresh_seed};
 pub use store::disk::write_atomically;
-pub use store::{check_unused, exists, new_folder};
+pub use store::{FOLDER_TAKEN, check_unused, exists, new_folder};
 pub use stored::Run;

@@ -17,6 +17,7 @@ use super::store::{ChainWriter, Folder, Lock, disk};
 use super::stored::Run;
 use super::until::{Verdict, review};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::graph::Model;
 use crate::math::vector::instruction_set;
 use crate::run::awaited::sampler::{Chain, Plan, Sampler};
 
@@ -35,13 +36,27 @@ pub fn start(
     root: &Path,
     observer: &dyn Observer,
 ) -> Result<Outcome> {
+    start_compiled(inputs, None, settings, root, observer)
+}
+
+/// As `start`, with the inputs' model if it has been compiled already.
+pub fn start_compiled(
+    inputs: &Inputs,
+    model: Option<&Arc<Model>>,
+    settings: &Settings,
+    root: &Path,
+    observer: &dyn Observer,
+) -> Result<Outcome> {
     let started = Instant::now();
     let folder = Folder::at(root);
     settings.check()?;
     folder.check_unused()?;
     in_pool(settings.threads, &|| {
         let seed = settings.seed.unwrap_or_else(fresh_seed);
-        let compiled = Compiled::new(inputs, settings, observer)?;
+        let compiled = match model {
+            Some(model) => Compiled::with_model(Arc::clone(model), inputs, settings, observer)?,
+            None => Compiled::new(inputs, settings, observer)?,
+        };
         let plan = compiled.plan(settings, seed)?;
         let sampler = Sampler::new(&compiled.model, &plan)?;
         let manifest = new_manifest(inputs, settings, seed, &compiled, &sampler);

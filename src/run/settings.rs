@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Diagnostic, Result, Source};
-use crate::run::awaited::distribution::Dialect;
+use crate::distribution::Dialect;
 use crate::run::awaited::sampler::Method;
 use crate::text::{self, Part};
 
@@ -18,8 +18,9 @@ const MOST_ITERATIONS: u64 = 1 << 53;
 /// The texts that define a run.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Inputs {
+    /// In the BUGS language.
     pub model: Source,
-    /// These add up.
+    /// BUGS lists or rectangles, R dumps, JSON or CSV columns. Several add up.
     pub data: Vec<Source>,
     /// The k-th belongs to chain k. Whatever is missing is generated.
     pub inits: Vec<Source>,
@@ -58,6 +59,7 @@ impl Inputs {
 pub struct Settings {
     /// The nodes to keep, such as `b`, `b[1:3]` or `deviance`. If empty: the deviance and the unknowns.
     pub monitors: Vec<String>,
+    /// The number of chains, which run in parallel.
     pub chains: usize,
     /// Iterations spent tuning the sampler, which are not kept.
     pub warmup: u64,
@@ -67,15 +69,17 @@ pub struct Settings {
     pub thin: u64,
     /// If `None`, one is chosen and recorded.
     pub seed: Option<u64>,
+    /// Which kind of sampler to use.
     #[serde(rename = "sampler", with = "by_name")]
     pub method: Method,
     /// If `None`, it is told from the files.
     #[serde(with = "by_name")]
-    pub dialect: Option<Dialect>,
+    pub(crate) dialect: Option<Dialect>,
     /// Go on past `draws` until every node has this bulk and tail ESS, and R-hat at most 1.01.
     pub until_ess: Option<f64>,
     /// Make only this chain, counted from 1, exactly as the whole run would.
-    pub only_chain: Option<usize>,
+    pub(crate) only_chain: Option<usize>,
+    /// The time between checkpoints.
     #[serde(rename = "checkpoint_seconds", with = "in_seconds")]
     pub checkpoint_every: Duration,
     /// Whether the command line writes a report when the run is finished.

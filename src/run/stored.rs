@@ -14,8 +14,8 @@ use super::settings::Inputs;
 use super::store::positions::{self, Spaced};
 use super::store::{ChainDraws, Folder, Recent};
 use crate::diagnostic::{Diagnostic, Result, list};
+use crate::graph::{Evaluator, Model, Quantity};
 use crate::posterior::{self, Draws, Positions, Summary};
-use crate::run::awaited::graph::{Evaluator, Model, Quantity};
 
 /// The most values of nodes that were not monitored that are computed at once: 256 MB.
 const MOST_COMPUTED: usize = 1 << 25;

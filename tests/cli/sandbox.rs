@@ -10,6 +10,11 @@ use tempfile::TempDir;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_halibugs");
 
+/// The program under test: `HALIBUGS` may name one that is installed.
+fn program() -> PathBuf {
+    std::env::var_os("HALIBUGS").map_or(PROGRAM.into(), |path| fs::canonicalize(path).unwrap())
+}
+
 /// The full path of a file in the repository.
 pub fn project(path: &str) -> String {
     format!("{}/{path}", env!("CARGO_MANIFEST_DIR"))
@@ -60,7 +65,7 @@ impl Sandbox {
 
     /// The program, ready to run in this folder.
     pub fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(PROGRAM);
+        let mut command = Command::new(program());
         command
             .args(arguments)
             .current_dir(self.folder.path())

@@ -9,6 +9,9 @@ use super::disk::{self, Disk, PARTIAL, failure};
 use super::log;
 use crate::diagnostic::{Diagnostic, Result};
 
+/// The kind of an error that says that another run has the folder.
+pub const FOLDER_TAKEN: &str = "folder-taken";
+
 const MANIFEST: &str = "run.json";
 const LOCK: &str = "run.lock";
 const PLAN: &str = "plan.bin";
@@ -153,7 +156,7 @@ impl Folder {
     pub fn check_unused(&self) -> Result<()> {
         let root = self.root.display();
         if exists(&self.root) {
-            return Err(Diagnostic::error(format!(
+            return Err(taken(format!(
                 "{root} already holds a run, which is never overwritten"
             ))
             .with_hint("go on with it by `halibugs resume`, or choose another folder with --out")
@@ -237,7 +240,7 @@ impl Folder {
     fn locked(&self, attempt: Result<(), TryLockError>, file: File) -> Result<Lock> {
         match attempt {
             Err(TryLockError::WouldBlock) => {
-                Err(Diagnostic::error(format!("another process is writing to the run in {}", self.root.display()))
+                Err(taken(format!("another process is writing to the run in {}", self.root.display()))
                     .with_hint("wait for it or stop it; `summary`, `report` and `export` can read the run meanwhile")
                     .into())
             }
@@ -257,6 +260,13 @@ impl Folder {
             let _ = fs::remove_dir_all(self.root.join(name));
         }
         let _ = fs::remove_file(self.plan());
+    }
+}
+
+fn taken(message: String) -> Diagnostic {
+    Diagnostic {
+        kind: FOLDER_TAKEN,
+        ..Diagnostic::error(message)
     }
 }
 
