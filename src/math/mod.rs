@@ -2,6 +2,7 @@
 
 pub mod incomplete;
 pub mod linear_algebra;
+pub mod optimise;
 pub mod quadrature;
 pub mod roots;
 pub mod series;
