@@ -1,6 +1,10 @@
 //! The command line: arguments, progress and printing. No other module prints.
 
+mod assess;
 mod check;
+mod example;
+mod forecast;
+mod init;
 mod completions;
 mod console;
 mod export;
@@ -30,6 +34,14 @@ struct CommandLine {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Assess a fish stock and forecast its catch
+    Assess(assess::Arguments),
+    /// Give new catch options from an assessment's stored draws
+    Forecast(forecast::Arguments),
+    /// Write a stock.toml for the files in a folder
+    Init(init::Arguments),
+    /// Write out a stock or model that ships with the program
+    Example(example::Arguments),
     /// Sample a BUGS model
     Run(run::Arguments),
     /// Compile a model, and say which sampler gets which node
@@ -59,6 +71,10 @@ pub fn main() -> ExitCode {
 
 fn execute(command: Command) -> Result<ExitCode> {
     match command {
+        Command::Assess(arguments) => assess::execute(arguments),
+        Command::Forecast(arguments) => forecast::execute(arguments),
+        Command::Init(arguments) => init::execute(arguments),
+        Command::Example(arguments) => example::execute(arguments),
         Command::Run(arguments) => run::execute(arguments),
         Command::Check(arguments) => check::execute(arguments),
         Command::Summary(arguments) => summary::execute(arguments),

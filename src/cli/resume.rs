@@ -37,6 +37,9 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
         threads: session.threads,
     };
     let console = Console::new(&session);
+    if crate::fisheries::assess::is_assessment(&folder) {
+        return super::assess::resume(&folder, extension, &console);
+    }
     let outcome =
         run::resume(&folder, &extension, &console).map_err(|error| with_way_on(error, &folder))?;
     let lacks_report = outcome.run.manifest().settings.report && !outcome.run.has_report();

@@ -17,9 +17,9 @@ const VALUE: &[&str] = &["value", "data"];
 
 /// What a table turned out to hold.
 pub enum Contents {
-    ByYear(Series),
-    ByAge(Series),
-    ByYearAndAge(Grid),
+    Years(Series),
+    Ages(Series),
+    YearsAndAges(Grid),
 }
 
 /// Which part of a table is wanted, where it holds several.
@@ -243,9 +243,9 @@ impl Csv {
                 .collect()
         };
         Ok(match (is_wide, year, age) {
-            (false, Some(_), None) => Contents::ByYear(series()),
-            (false, None, _) => Contents::ByAge(series()),
-            _ => Contents::ByYearAndAge(Grid::from_fn(years, ages, |year, age| {
+            (false, Some(_), None) => Contents::Years(series()),
+            (false, None, _) => Contents::Ages(series()),
+            _ => Contents::YearsAndAges(Grid::from_fn(years, ages, |year, age| {
                 *cells.get(&(year, age))?
             })),
         })
@@ -315,7 +315,7 @@ mod tests {
             name,
             ..Part::default()
         })?;
-        let Contents::ByYearAndAge(grid) = contents else {
+        let Contents::YearsAndAges(grid) = contents else {
             panic!("not by year and age")
         };
         Ok(grid.cells().collect())

@@ -40,11 +40,14 @@ const DATA_EXTENSIONS: &[&str] = &[
     "", "dat", "txt", "csv", "tsv", "idx", "ind", "ndx", "low", "tun", "prn",
 ];
 
+/// How sure a match is, the file, and the column if the file holds several things.
+type Candidate = (usize, String, Option<String>);
+
 /// What the folder's files were taken to be.
 #[derive(Default)]
 struct Findings {
-    /// By key: how sure the match is, the file, and the column if it holds several things.
-    entries: BTreeMap<&'static str, Vec<(usize, String, Option<String>)>>,
+    /// The candidates for each key.
+    entries: BTreeMap<&'static str, Vec<Candidate>>,
     /// `surveys` or `indices`, the fleet's name, and its keys.
     fleets: Vec<(&'static str, String, String)>,
 }
@@ -176,7 +179,7 @@ impl Findings {
         let file_key = format!("file = {}", quoted(file));
         match (contents, role) {
             (Err(error), _) if is_survey || role.is_some() => return Err(error),
-            (Ok(Contents::ByYear(_)), _) if is_survey && fleets.is_empty() => {
+            (Ok(Contents::Years(_)), _) if is_survey && fleets.is_empty() => {
                 let index = |column: &&str| {
                     (
                         "indices",
@@ -187,7 +190,7 @@ impl Findings {
                 self.fleets.extend(columns.iter().map(index));
             }
             (Ok(contents), _) if is_survey => {
-                let kind = if matches!(contents, Contents::ByYear(_)) {
+                let kind = if matches!(contents, Contents::Years(_)) {
                     "indices"
                 } else {
                     "surveys"
@@ -203,7 +206,7 @@ impl Findings {
                         .map(|name| (kind, name.to_string(), file_key.clone())),
                 );
             }
-            (Ok(Contents::ByYearAndAge(_)), Some((score, "landings"))) => {
+            (Ok(Contents::YearsAndAges(_)), Some((score, "landings"))) => {
                 self.add("catch_at_age", score, file, None)
             }
             (Ok(_), Some((score, key))) => self.add(key, score, file, None),

@@ -108,7 +108,7 @@ impl Entry {
         }
         let table = lowestoft::table(&source)?;
         reading.warnings.extend(table.warning);
-        Ok((Contents::ByYearAndAge(table.grid), table.by_year))
+        Ok((Contents::YearsAndAges(table.grid), table.by_year))
     }
 
     /// The part of a table that the options choose, times their scale.
@@ -132,7 +132,7 @@ impl Entry {
     /// Observations by year and age.
     pub fn grid(&self, reading: &mut Reading) -> Result<Grid> {
         match self.contents(reading)? {
-            (Contents::ByYearAndAge(grid), false) => Ok(self.adjust(&grid)),
+            (Contents::YearsAndAges(grid), false) => Ok(self.adjust(&grid)),
             _ => Err(self.error("needs a table by year and age").into()),
         }
     }
@@ -140,8 +140,8 @@ impl Entry {
     /// Observations by year.
     pub fn series(&self, reading: &mut Reading) -> Result<Series> {
         let series = match self.contents(reading)? {
-            (Contents::ByYear(series), _) => series,
-            (Contents::ByYearAndAge(grid), by_year) if by_year || grid.ages.len() == 1 => {
+            (Contents::Years(series), _) => series,
+            (Contents::YearsAndAges(grid), by_year) if by_year || grid.ages.len() == 1 => {
                 grid.cells().map(|(year, _, value)| (year, value)).collect()
             }
             _ => return Err(self.error("needs one value a year").into()),
@@ -171,9 +171,9 @@ impl Entry {
                 by_age(ages.iter().zip(values).collect())
             }
             _ => match self.contents(reading)?.0 {
-                Contents::ByYearAndAge(grid) => grid,
-                Contents::ByAge(series) => by_age(series),
-                Contents::ByYear(series) => {
+                Contents::YearsAndAges(grid) => grid,
+                Contents::Ages(series) => by_age(series),
+                Contents::Years(series) => {
                     let years = Range::around(series.keys().copied()).unwrap_or(years);
                     Grid::from_fn(years, ages, |year, _| series.get(&year).copied())
                 }

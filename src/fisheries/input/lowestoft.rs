@@ -366,11 +366,7 @@ pub fn looks_like_tuning(source: &Source) -> bool {
     Reader::new(source)
         .whole::<1>("")
         .is_ok_and(|([count], line)| {
-            (100..1000).contains(&count)
-                && !line
-                    .fields()
-                    .nth(1)
-                    .is_some_and(|field| number(field).is_some())
+            (100..1000).contains(&count) && line.fields().nth(1).and_then(number).is_none()
         })
 }
 

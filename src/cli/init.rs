@@ -1,0 +1,25 @@
+//! `halibugs init`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use super::{assess, print};
+use crate::diagnostic::Result;
+use crate::fisheries::plan::{Choice, Plan};
+use crate::fisheries::scaffold;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// A folder of Lowestoft or CSV files
+    folder: PathBuf,
+}
+
+pub fn execute(Arguments { folder }: Arguments) -> Result<ExitCode> {
+    let (path, notes) = scaffold::init(&folder)?;
+    notes.iter().for_each(print::notice);
+    print::out(&format!("Wrote {}\n", path.display()))?;
+    // The file stays if the data have a fault, since editing it is often the cure.
+    assess::describe(&Plan::read(&folder, Choice::Defaults)?, false);
+    print::out(&format!("Check its assumptions, then run: halibugs assess {}\n", print::shell_word(&folder)))?;
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,26 @@
+//! An assessment's results, for people and for programs.
+
+pub mod csv;
+pub mod json;
+mod report;
+mod sheets;
+pub mod text;
+mod words;
+
+use std::path::Path;
+
+use super::assess::Assessment;
+use crate::diagnostic::Result;
+use crate::run::write_atomically;
+
+/// Writes `assessment.json`, the CSV tables and, if it was asked for, the report.
+pub fn write(assessment: &Assessment, folder: &Path) -> Result<()> {
+    write_atomically(&folder.join("assessment.json"), json::assessment(assessment).as_bytes())?;
+    for (name, text) in csv::tables(assessment) {
+        write_atomically(&folder.join(name), text.as_bytes())?;
+    }
+    if assessment.request.sampling.report {
+        report::page(assessment)?.write(folder)?;
+    }
+    Ok(())
+}

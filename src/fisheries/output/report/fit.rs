@@ -1,0 +1,256 @@
+//! The evidence for one fit: its warnings, how well it follows the data, and its chains.
+
+use std::collections::BTreeMap;
+
+use super::{banded, scaled, table};
+use crate::diagnostic::Result;
+use crate::fisheries::assess::{Assessment, Outcome, Sampled};
+use crate::fisheries::fit::{Cell, Comparison, Fit};
+use crate::fisheries::output::sheets::{self, Sheet};
+use crate::fisheries::output::words::{amount, labelled, series_title, stand_ins};
+use crate::fisheries::plan::PlannedFit;
+use crate::plot::{self, Chart, Colour};
+use crate::posterior::{Draws, correlations};
+use crate::report::{self, Figure, Section, Tone};
+use crate::run::Selection;
+
+/// The nodes whose traces are shown where a fit monitors them. Of an array, the last year is.
+const TRACED: &[&str] = &[
+    "catch.sq", "deviance", "biomass", "Fref", "sd.f", "sd.u", "tau.comp", "msy",
+];
+/// A longer table is folded away.
+const MOST_OPEN_ROWS: usize = 12;
+
+pub fn section(
+    assessment: &Assessment,
+    planned: &PlannedFit,
+    outcome: &Outcome,
+    colour: Colour,
+) -> Result<Section> {
+    let (fit, name) = (&outcome.fit, &planned.name);
+    let mut section = Section::new(&format!("Fit: {name}"));
+    let title = if planned.title == *name {
+        String::new()
+    } else {
+        format!("{}. ", planned.title)
+    };
+    let labels: Vec<String> = stand_ins(planned).collect();
+    section.paragraph(&format!(
+        "{title}Method: {}. {}",
+        planned.method_name,
+        labels.join(" ")
+    ));
+    for warning in outcome.warnings() {
+        let (tone, headline) = if warning.is_serious {
+            (Tone::Caution, "Warning:")
+        } else {
+            (Tone::Note, "Note:")
+        };
+        section.callout(tone, headline, &warning.message);
+    }
+    let mut tables = vec![sheets::quantities(planned, outcome)];
+    tables.extend(fit.tables.iter().map(|own| {
+        let row = |(label, values): &(String, Vec<f64>)| {
+            [label.clone()]
+                .into_iter()
+                .chain(values.iter().copied().map(amount))
+                .collect()
+        };
+        Sheet {
+            rows: own.rows.iter().map(row).collect(),
+            ..Sheet::new(own.caption.clone(), &own.columns)
+        }
+    }));
+    for sheet in tables {
+        if sheet.rows.len() <= MOST_OPEN_ROWS {
+            section.table(table(sheet));
+            continue;
+        }
+        let mut folded = Section::new(&sheet.caption);
+        folded.table(table(Sheet {
+            caption: String::new(),
+            ..sheet
+        }));
+        section.details(folded);
+    }
+    for figure in &fit.figures {
+        section.figure(Figure::new(
+            &format!("{name}-{}", figure.name),
+            figure.svg.clone(),
+            &figure.caption,
+        ));
+    }
+    if fit.selectivity.keys().any(|fleet| fleet != "fishery") {
+        let mut chart = Chart::new(
+            &format!("Selectivity: {}", labelled(planned)),
+            "Age",
+            "Relative selectivity",
+        );
+        for (place, (fleet, values)) in fit.selectivity.iter().enumerate() {
+            chart = banded(chart, fleet, Colour::series(place), values);
+        }
+        section.figure(Figure::new(
+            &format!("{name}-selectivity"),
+            scaled(chart, fit.selectivity.values()).svg(),
+            "Bands are 90% intervals.",
+        ));
+    }
+    comparisons(
+        &mut section,
+        planned,
+        fit,
+        colour,
+        &assessment.plan.units.biomass,
+    );
+    if let Some(sampled) = &outcome.sampled {
+        chains(&mut section, planned, fit, sampled)?;
+    }
+    Ok(section)
+}
+
+fn fitted_chart(mut chart: Chart, cells: &[&Cell], colour: Colour) -> Chart {
+    let mut fitted: Vec<(f64, f64)> = cells
+        .iter()
+        .map(|cell| (cell.year.into(), cell.fitted))
+        .collect();
+    fitted.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let observed: Vec<(f64, f64)> = cells
+        .iter()
+        .map(|cell| (cell.year.into(), cell.observed))
+        .collect();
+    chart = chart.points("Observed", Colour::BLACK, &observed);
+    chart.line("Fitted", colour, &fitted)
+}
+
+fn comparisons(section: &mut Section, planned: &PlannedFit, fit: &Fit, colour: Colour, unit: &str) {
+    let mut by_age = Section::new("Observed and fitted values, age by age");
+    for Comparison {
+        name,
+        residual,
+        cells,
+    } in &fit.comparisons
+    {
+        let title = format!("{name}, {}", labelled(planned));
+        let file = |kind: &str| format!("{}-{kind}-{}", planned.name, name.to_lowercase());
+        let mut ages: BTreeMap<Option<i32>, Vec<&Cell>> = BTreeMap::new();
+        for cell in cells {
+            ages.entry(cell.age).or_default().push(cell);
+        }
+        let is_catch = ["Landings", "Catch"].contains(&name.as_str());
+        let axis = if is_catch {
+            format!("Catch ({unit})")
+        } else {
+            "Index".into()
+        };
+        if ages.len() == 1 {
+            let all: Vec<&Cell> = cells.iter().collect();
+            let residuals: Vec<(f64, f64)> = cells
+                .iter()
+                .map(|cell| (cell.year.into(), cell.residual))
+                .collect();
+            let fitted = fitted_chart(
+                Chart::new("", "", &axis).y_from_zero().size(560, 165),
+                &all,
+                colour,
+            );
+            let bars = Chart::new("", "Year", "Residual")
+                .bars("", colour, &residuals, 0.7)
+                .horizontal("", Colour::GREY, 0.0);
+            section.figure(Figure::new(
+                &file("fit"),
+                plot::grid(&title, &[fitted, bars], 1),
+                &format!("Residuals are {residual}."),
+            ));
+            continue;
+        }
+        let bubbles: Vec<_> = cells
+            .iter()
+            .filter_map(|cell| Some((cell.year.into(), cell.age?.into(), cell.residual)))
+            .collect();
+        let caption = format!(
+            "Residuals, {residual}. Runs of one colour along a row, a column or a cohort are misfit."
+        );
+        section.figure(Figure::new(
+            &file("residuals"),
+            plot::bubbles(&title, "Year", "Age", &bubbles).svg(),
+            &caption,
+        ));
+        let is_logarithmic =
+            residual.starts_with("log") && cells.iter().all(|cell| cell.observed > 0.0);
+        let panel = |(age, cells): (&Option<i32>, &Vec<&Cell>)| {
+            let chart = Chart::new(
+                &age.map_or("All ages".into(), |age| format!("Age {age}")),
+                "Year",
+                "",
+            )
+            .size(280, 190);
+            fitted_chart(
+                if is_logarithmic {
+                    chart.log_y()
+                } else {
+                    chart.y_from_zero()
+                },
+                cells,
+                colour,
+            )
+        };
+        let panels: Vec<Chart> = ages.iter().map(panel).collect();
+        let columns = if [3, 5, 6, 9].contains(&panels.len()) {
+            3
+        } else {
+            4
+        };
+        let caption = if is_logarithmic {
+            "In the data's own units, on a log scale."
+        } else {
+            ""
+        };
+        by_age.figure(Figure::new(
+            &file("fit"),
+            plot::grid(&title, &panels, columns),
+            caption,
+        ));
+    }
+    section.details(by_age);
+}
+
+fn chains(section: &mut Section, planned: &PlannedFit, fit: &Fit, sampled: &Sampled) -> Result<()> {
+    let name = &planned.name;
+    section.heading("The posterior");
+    for series in ["f", "biomass"] {
+        let Some(draws) = fit.series_draws.get(series) else {
+            continue;
+        };
+        let years: Vec<String> = draws.keys().map(i32::to_string).collect();
+        let columns: Vec<Vec<f64>> = draws.values().cloned().collect();
+        let title = format!("{}: {}", series_title(series), labelled(planned));
+        let chart = plot::heat_map(&title, "Year", &years, &correlations(&columns));
+        let caption = format!(
+            "Posterior correlation between years of {}.",
+            series_title(series).to_lowercase()
+        );
+        section.figure(Figure::new(
+            &format!("{name}-correlation-{series}"),
+            chart.svg(),
+            &caption,
+        ));
+    }
+    let draws = sampled.run.draws(&Selection::default())?;
+    let last_element = |node: &&str| {
+        draws
+            .names()
+            .iter()
+            .rposition(|name| name.split('[').next() == Some(node))
+    };
+    let nodes: Vec<usize> = TRACED.iter().filter_map(last_element).collect();
+    let mut traces = Section::new("Traces and densities, by chain");
+    for figure in Vec::<Figure>::with_capacity(nodes.len()) {
+        traces.figure(figure);
+    }
+    section.details(traces);
+    section.link(
+        "The full convergence review of this run",
+        &format!("runs/{name}/report.html"),
+    );
+    Ok(())
+}
