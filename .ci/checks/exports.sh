@@ -1,0 +1,45 @@
+#!/bin/bash
+# Checks that pyarrow and R read a run's own Parquet files and its exports as the same draws.
+set -euo pipefail
+
+halibugs=$(realpath "${HALIBUGS:-target/release/halibugs}")
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+if ! python3 -c 'import pyarrow' 2>/dev/null; then
+    python3 -m pip install --quiet --target packages pyarrow
+    export PYTHONPATH=$scratch/packages
+fi
+if ! Rscript -e 'library(posterior); library(coda)' >/dev/null 2>&1; then
+    apt-get update -qq
+    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends r-cran-posterior r-cran-coda >/dev/null
+fi
+
+echo 'model { for (i in 1:2) { for (j in 1:2) { b[i, j] ~ dnorm(i, j) } } }' >model.txt
+"$halibugs" run model.txt --monitor b --chains 3 --warmup 100 --draws 300 --thin 2 --seed 1 --no-report --quiet --out run
+"$halibugs" resume run --draws 500 --quiet
+"$halibugs" export run --format coda --out coda
+"$halibugs" export run --format csv --out draws.csv
+"$halibugs" export run --format parquet --out draws.parquet
+
+python3 - <<'EOF'
+import pyarrow.csv
+import pyarrow.parquet
+
+expected = pyarrow.csv.read_csv("draws.csv").to_pydict()
+assert expected[".iteration"] == 3 * list(range(102, 1101, 2))
+assert pyarrow.parquet.read_table("draws.parquet").to_pydict() == expected
+assert pyarrow.parquet.read_table("run/draws").select(list(expected)).to_pydict() == expected
+EOF
+
+Rscript - <<'EOF'
+table <- posterior::as_draws_array(posterior::as_draws_df(read.csv("draws.csv", check.names = FALSE)))
+chains <- coda::read.openbugs("coda/", quiet = TRUE)
+stopifnot(
+  dim(table) == c(500, 3, 4),
+  start(chains) == 102, coda::thin(chains) == 2,
+  identical(coda::varnames(chains), posterior::variables(table)),
+  as.vector(posterior::as_draws_array(chains)) == as.vector(table)
+)
+EOF
+echo "exports: pyarrow, posterior and coda read the same draws"
