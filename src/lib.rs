@@ -58,6 +58,8 @@ mod function;
 
 mod graph;
 
+mod sampler;
+
 mod posterior;
 
 mod run;
@@ -78,4 +80,4 @@ pub use distribution::Dialect;
 pub use library::{Model, Run};
 pub use posterior::{Dic, NodeSummary, Summary, Warning};
 pub use run::{Inputs, Settings};
-pub use run::awaited::sampler::Method;
+pub use sampler::Method;

@@ -49,20 +49,33 @@ pub fn describe(plan: &Plan, quiet: bool) {
         print::notice(&text::understood(plan).trim_end());
     }
     let is_shown = |doubt: &&Diagnostic| !quiet || doubt.severity != Severity::Note;
-    plan.warnings.iter().filter(is_shown).for_each(print::notice);
+    plan.warnings
+        .iter()
+        .filter(is_shown)
+        .for_each(print::notice);
 }
 
 pub fn execute(arguments: Arguments) -> Result<ExitCode> {
     let console = Console::new(&arguments.session);
-    let choice = if arguments.fit.is_empty() { Choice::Defaults } else { Choice::Named(&arguments.fit) };
+    let choice = if arguments.fit.is_empty() {
+        Choice::Defaults
+    } else {
+        Choice::Named(&arguments.fit)
+    };
     let plan = Plan::read(&arguments.stock, choice)?;
     describe(&plan, console.is_quiet());
-    let mut settings = run::Settings { draws: assess::DEFAULT_DRAWS, report: !arguments.no_report, ..run::Settings::default() };
+    let mut settings = run::Settings {
+        draws: assess::DEFAULT_DRAWS,
+        report: !arguments.no_report,
+        ..run::Settings::default()
+    };
     arguments.sampling.apply(&mut settings);
     arguments.session.apply(&mut settings);
     // The console has sized the one pool that fits and peels share.
     settings.threads = None;
-    let folder = arguments.out.unwrap_or_else(|| new_folder(&arguments.stock));
+    let folder = arguments
+        .out
+        .unwrap_or_else(|| new_folder(&arguments.stock));
     match assess::start(plan, settings, arguments.retro, &folder, &console)? {
         Some(assessment) => conclude(&assessment, &folder, &console),
         None => Ok(console.stopped(&folder)),
@@ -72,16 +85,30 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
 fn new_folder(stock: &Path) -> PathBuf {
     let whole = stock.canonicalize().unwrap_or_else(|_| stock.into());
     let folder = whole.parent().filter(|_| whole.is_file()).unwrap_or(&whole);
-    run::new_folder(&folder.file_name().map_or("stock".into(), |name| name.to_string_lossy()))
+    run::new_folder(
+        &folder
+            .file_name()
+            .map_or("stock".into(), |name| name.to_string_lossy()),
+    )
 }
 
 pub fn resume(folder: &Path, extension: Extension, console: &Console) -> Result<ExitCode> {
-    match assess::resume(folder, Extension { threads: None, ..extension }, console)? {
+    match assess::resume(
+        folder,
+        Extension {
+            threads: None,
+            ..extension
+        },
+        console,
+    )? {
         Resumed::Finished(assessment) => conclude(&assessment, folder, console),
         Resumed::Stopped => Ok(console.stopped(folder)),
         Resumed::AlreadyFinished => {
             if !console.is_quiet() {
-                print::notice(&format_args!("The assessment in {} is finished; --draws or --until-ess would extend it.", folder.display()));
+                print::notice(&format_args!(
+                    "The assessment in {} is finished; --draws or --until-ess would extend it.",
+                    folder.display()
+                ));
             }
             Ok(ExitCode::SUCCESS)
         }
@@ -91,17 +118,35 @@ pub fn resume(folder: &Path, extension: Extension, console: &Console) -> Result<
 /// The forecast is the command's result, so `--quiet` does not hide it.
 fn conclude(assessment: &Assessment, folder: &Path, console: &Console) -> Result<ExitCode> {
     for (planned, outcome) in assessment.fits() {
-        for warning in outcome.warnings().filter(|warning| warning.is_serious || !console.is_quiet()) {
-            let label = if warning.is_serious { "warning" } else { "note" };
-            print::notice(&format_args!("{label}: {}: {}", planned.name, warning.message));
+        for warning in outcome
+            .warnings()
+            .filter(|warning| warning.is_serious || !console.is_quiet())
+        {
+            let label = if warning.is_serious {
+                "warning"
+            } else {
+                "note"
+            };
+            print::notice(&format_args!(
+                "{label}: {}: {}",
+                planned.name, warning.message
+            ));
         }
     }
-    let mut results = format!("{}\nResults: {} (seed {})\n", text::results(assessment), folder.display(), assessment.request.seed());
+    let mut results = format!(
+        "{}\nResults: {} (seed {})\n",
+        text::results(assessment),
+        folder.display(),
+        assessment.request.seed()
+    );
     if assessment.request.sampling.report {
         results += &format!("Report:  {}\n", folder.join("report.html").display());
     }
     if let Some(draws) = assessment.draws_needed() {
-        results += &format!("To run longer: halibugs resume {} --draws {draws}\n", print::shell_word(folder));
+        results += &format!(
+            "To run longer: halibugs resume {} --draws {draws}\n",
+            print::shell_word(folder)
+        );
     }
     if !console.is_quiet() {
         print::notice(&"");
@@ -113,6 +158,11 @@ fn conclude(assessment: &Assessment, folder: &Path, console: &Console) -> Result
     if assessment.request.finished {
         return Err(Diagnostic::error("every fit failed").into());
     }
-    let hint = format!("when the cause is put right, go on with: halibugs resume {}", print::shell_word(folder));
-    Err(Diagnostic::error("the sampling of a fit broke off").with_hint(hint).into())
+    let hint = format!(
+        "when the cause is put right, go on with: halibugs resume {}",
+        print::shell_word(folder)
+    );
+    Err(Diagnostic::error("the sampling of a fit broke off")
+        .with_hint(hint)
+        .into())
 }

@@ -18,12 +18,19 @@ pub struct Arguments {
 
 pub fn execute(Arguments { name, folder }: Arguments) -> Result<ExitCode> {
     let Some(name) = name else {
-        print::out(&scaffold::examples().map(|(name, _)| format!("{name}\n")).collect::<String>())?;
+        print::out(
+            &scaffold::examples()
+                .map(|(name, _)| format!("{name}\n"))
+                .collect::<String>(),
+        )?;
         return Ok(ExitCode::SUCCESS);
     };
     let folder = folder.unwrap_or_else(|| PathBuf::from(&name));
     let files = scaffold::example(&name, &folder)?;
-    let mut text: String = files.iter().map(|file| format!("Wrote {}\n", file.display())).collect();
+    let mut text: String = files
+        .iter()
+        .map(|file| format!("Wrote {}\n", file.display()))
+        .collect();
     if files.iter().any(|file| file.ends_with(SETTINGS_FILE)) {
         text += &format!("Next: halibugs assess {}\n", print::shell_word(&folder));
     }

@@ -15,10 +15,20 @@ pub struct Arguments {
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     /// Multiples of status-quo F, such as 0.5,1,1.5
-    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_negative_numbers = true)]
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        allow_negative_numbers = true
+    )]
     f: Vec<f64>,
     /// Fixed catches, such as 20000,30000
-    #[arg(long, value_name = "LIST", value_delimiter = ',', allow_negative_numbers = true)]
+    #[arg(
+        long,
+        value_name = "LIST",
+        value_delimiter = ',',
+        allow_negative_numbers = true
+    )]
     catch: Vec<f64>,
     /// The number of years to project [default: the stock's, or 3]
     #[arg(long, value_name = "N")]
@@ -48,12 +58,16 @@ impl Arguments {
         settings.years = self.years.unwrap_or(settings.years);
         settings.limit = self.limit.or(settings.limit);
         settings.process_error |= self.process_error;
-        settings.fault().map_or(Ok(()), |(option, problem)| Err(Diagnostic::error(format!("--{option} {problem}")).into()))
+        settings.fault().map_or(Ok(()), |(option, problem)| {
+            Err(Diagnostic::error(format!("--{option} {problem}")).into())
+        })
     }
 }
 
 pub fn execute(arguments: Arguments) -> Result<ExitCode> {
-    let assessment = assess::forecast(&arguments.folder, &arguments.fit, |settings| arguments.apply(settings))?;
+    let assessment = assess::forecast(&arguments.folder, &arguments.fit, |settings| {
+        arguments.apply(settings)
+    })?;
     print::out(&match (arguments.json, arguments.csv) {
         (true, _) => json::catch_options(&assessment),
         (_, true) => csv::catch_options(&assessment).unwrap_or_default(),
@@ -61,7 +75,10 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
     })?;
     for (planned, outcome) in assessment.fits() {
         for warning in outcome.warnings().filter(|warning| warning.is_serious) {
-            print::notice(&format_args!("warning: {}: {}", planned.name, warning.message));
+            print::notice(&format_args!(
+                "warning: {}: {}",
+                planned.name, warning.message
+            ));
         }
     }
     Ok(ExitCode::SUCCESS)

@@ -20,6 +20,9 @@ pub fn execute(Arguments { folder }: Arguments) -> Result<ExitCode> {
     print::out(&format!("Wrote {}\n", path.display()))?;
     // The file stays if the data have a fault, since editing it is often the cure.
     assess::describe(&Plan::read(&folder, Choice::Defaults)?, false);
-    print::out(&format!("Check its assumptions, then run: halibugs assess {}\n", print::shell_word(&folder)))?;
+    print::out(&format!(
+        "Check its assumptions, then run: halibugs assess {}\n",
+        print::shell_word(&folder)
+    ))?;
     Ok(ExitCode::SUCCESS)
 }

@@ -2,13 +2,13 @@
 
 mod assess;
 mod check;
-mod example;
-mod forecast;
-mod init;
 mod completions;
 mod console;
+mod example;
 mod export;
 mod finish;
+mod forecast;
+mod init;
 mod merge;
 mod options;
 mod print;

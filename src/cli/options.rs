@@ -8,8 +8,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use crate::diagnostic::Result;
 use crate::distribution::Dialect;
-use crate::run::awaited::sampler::Method;
 use crate::run::{self, Inputs, Named, Selection, Settings};
+use crate::sampler::Method;
 
 /// An alias, so that clap takes `None` as a value and not as an option left out.
 type DialectChoice = Option<Dialect>;

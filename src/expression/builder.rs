@@ -38,19 +38,27 @@ impl Store {
             Node::Binary(operation, left, right) => (2u8, operation, left, right).hash(&mut hasher),
             Node::Linear { offset, .. } => (offset.to_bits().rotate_left(20)).hash(&mut hasher),
             Node::Pick { index, candidates } => (3u8, index, candidates).hash(&mut hasher),
-            Node::Call { routine, arguments, .. } => (4u8, routine, arguments).hash(&mut hasher),
+            Node::Call {
+                routine, arguments, ..
+            } => (4u8, routine, arguments).hash(&mut hasher),
             Node::Output { call, index } => (5u8, call, index).hash(&mut hasher),
         }
-        terms.iter().for_each(|term| (term.node, term.coefficient.to_bits().rotate_left(20)).hash(&mut hasher));
+        terms.iter().for_each(|term| {
+            (term.node, term.coefficient.to_bits().rotate_left(20)).hash(&mut hasher)
+        });
         let hash = hasher.finish();
         let hash = (hash ^ hash >> 32) as u32;
         let graph = &mut self.graph;
         let same = |&(id, seen): &(u32, u32)| {
             seen == hash
                 && match (graph.node(id), node) {
-                    (Node::Linear { offset, terms: list }, Node::Linear { offset: wanted, .. }) => {
-                        offset == wanted && graph.terms(list) == terms
-                    }
+                    (
+                        Node::Linear {
+                            offset,
+                            terms: list,
+                        },
+                        Node::Linear { offset: wanted, .. },
+                    ) => offset == wanted && graph.terms(list) == terms,
                     (stored, _) => stored == node,
                 }
         };
@@ -58,13 +66,17 @@ impl Store {
             return id;
         }
         if let Node::Linear { terms: list, .. } = &mut node {
-            *list = List { start: graph.terms.len() as u32, length: terms.len() as u32 };
+            *list = List {
+                start: graph.terms.len() as u32,
+                length: terms.len() as u32,
+            };
             graph.terms.extend_from_slice(terms);
         }
         let id = graph.len() as u32;
         graph.domains.push(domain_of(graph, node));
         graph.nodes.push(node);
-        self.nodes.insert_unique(spread(hash), (id, hash), |entry| spread(entry.1));
+        self.nodes
+            .insert_unique(spread(hash), (id, hash), |entry| spread(entry.1));
         id
     }
 
@@ -72,12 +84,20 @@ impl Store {
         let values: SmallVec<[Value; 16]> = items.iter().map(|item| item.value()).collect();
         let graph = &mut self.graph;
         let hash = FxBuildHasher.hash_one(&values[..]);
-        if let Some(&list) = self.lists.find(hash, |&list| graph.values(list) == &values[..]) {
+        if let Some(&list) = self
+            .lists
+            .find(hash, |&list| graph.values(list) == &values[..])
+        {
             return list;
         }
-        let list = List { start: graph.values.len() as u32, length: values.len() as u32 };
+        let list = List {
+            start: graph.values.len() as u32,
+            length: values.len() as u32,
+        };
         graph.values.extend_from_slice(&values);
-        self.lists.insert_unique(hash, list, |&list| FxBuildHasher.hash_one(graph.values(list)));
+        self.lists.insert_unique(hash, list, |&list| {
+            FxBuildHasher.hash_one(graph.values(list))
+        });
         list
     }
 }
@@ -87,13 +107,21 @@ fn domain_of(graph: &Graph, node: Node) -> Domain {
     match node {
         Node::Input(_) | Node::Call { .. } | Node::Output { .. } => Domain::REAL,
         Node::Unary(operation, operand) => of(operand).of_unary(operation),
-        Node::Binary(operation, left, right) => graph.domain(left).of_binary(operation, graph.domain(right)),
-        Node::Linear { offset, terms } => {
-            graph.terms(terms).iter().fold(Domain::point(offset), |sum, term| sum.add_scaled(term.coefficient, of(term.node)))
+        Node::Binary(operation, left, right) => {
+            graph.domain(left).of_binary(operation, graph.domain(right))
         }
-        Node::Pick { candidates, .. } => {
-            graph.values(candidates).iter().map(|&value| graph.domain(value)).reduce(Domain::hull).unwrap_or(Domain::REAL)
-        }
+        Node::Linear { offset, terms } => graph
+            .terms(terms)
+            .iter()
+            .fold(Domain::point(offset), |sum, term| {
+                sum.add_scaled(term.coefficient, of(term.node))
+            }),
+        Node::Pick { candidates, .. } => graph
+            .values(candidates)
+            .iter()
+            .map(|&value| graph.domain(value))
+            .reduce(Domain::hull)
+            .unwrap_or(Domain::REAL),
     }
 }
 
@@ -137,14 +165,21 @@ impl Builder {
     }
 
     /// `offset + Σ coefficient · expression`. A term with coefficient 0 is dropped, whatever it is.
-    pub fn linear<'g>(&'g self, mut offset: f64, items: impl IntoIterator<Item = (f64, Expr<'g>)>) -> Expr<'g> {
+    pub fn linear<'g>(
+        &'g self,
+        mut offset: f64,
+        items: impl IntoIterator<Item = (f64, Expr<'g>)>,
+    ) -> Expr<'g> {
         let mut terms = SmallVec::<[Term; 8]>::new();
         for (coefficient, item) in items.into_iter().filter(|item| item.0 != 0.0) {
             let (scale, node, shift) = item.as_affine();
             if shift != 0.0 {
                 offset += coefficient * shift;
             }
-            terms.extend(node.map(|node| Term { node, coefficient: coefficient * scale }));
+            terms.extend(node.map(|node| Term {
+                node,
+                coefficient: coefficient * scale,
+            }));
         }
         terms.sort_by_key(|term| term.node);
         terms.dedup_by(|later, kept| {
@@ -156,9 +191,20 @@ impl Builder {
         match terms[..] {
             [] => self.constant(offset),
             _ if !offset.is_finite() => self.constant(offset),
-            [Term { node, coefficient: 1.0 }] if offset == 0.0 => self.expr(Value::node(node)),
+            [
+                Term {
+                    node,
+                    coefficient: 1.0,
+                },
+            ] if offset == 0.0 => self.expr(Value::node(node)),
             _ => {
-                let node = Node::Linear { offset: offset + 0.0, terms: List { start: 0, length: 0 } };
+                let node = Node::Linear {
+                    offset: offset + 0.0,
+                    terms: List {
+                        start: 0,
+                        length: 0,
+                    },
+                };
                 self.expr(Value::node(self.store.borrow_mut().intern(node, &terms)))
             }
         }
@@ -193,7 +239,12 @@ impl Builder {
     }
 
     /// `chosen` where `condition` is 1 and `otherwise` where it is 0. The other may be NaN.
-    pub fn select<'g>(&'g self, condition: Expr<'g>, chosen: Expr<'g>, otherwise: Expr<'g>) -> Expr<'g> {
+    pub fn select<'g>(
+        &'g self,
+        condition: Expr<'g>,
+        chosen: Expr<'g>,
+        otherwise: Expr<'g>,
+    ) -> Expr<'g> {
         self.pick(condition + 1.0, &[otherwise, chosen])
     }
 
@@ -202,12 +253,21 @@ impl Builder {
     }
 
     /// The outputs of a routine, computed now if every argument is constant.
-    pub fn call<'g>(&'g self, routine: &Callee, arguments: &[Expr<'g>], outputs: usize) -> Vec<Expr<'g>> {
-        let numbers: Option<SmallVec<[f64; 8]>> = arguments.iter().map(|item| item.as_constant()).collect();
+    pub fn call<'g>(
+        &'g self,
+        routine: &Callee,
+        arguments: &[Expr<'g>],
+        outputs: usize,
+    ) -> Vec<Expr<'g>> {
+        let numbers: Option<SmallVec<[f64; 8]>> =
+            arguments.iter().map(|item| item.as_constant()).collect();
         if let Some(numbers) = numbers {
             let mut results = vec![0.0; outputs];
             routine.evaluate(&numbers, &mut results, &mut Vec::new());
-            return results.into_iter().map(|number| self.constant(number)).collect();
+            return results
+                .into_iter()
+                .map(|number| self.constant(number))
+                .collect();
         }
         let store = &mut *self.store.borrow_mut();
         let routine = *store.routines.entry(routine.identity()).or_insert_with(|| {
@@ -215,8 +275,24 @@ impl Builder {
             store.graph.routines.len() as u32 - 1
         });
         let arguments = store.list(arguments);
-        let call = store.intern(Node::Call { routine, arguments, outputs: outputs as u32 }, &[]);
-        let output = |index| if index == 0 { call } else { store.intern(Node::Output { call, index }, &[]) };
-        (0..outputs as u32).map(output).map(|id| self.expr(Value::node(id))).collect()
+        let call = store.intern(
+            Node::Call {
+                routine,
+                arguments,
+                outputs: outputs as u32,
+            },
+            &[],
+        );
+        let output = |index| {
+            if index == 0 {
+                call
+            } else {
+                store.intern(Node::Output { call, index }, &[])
+            }
+        };
+        (0..outputs as u32)
+            .map(output)
+            .map(|id| self.expr(Value::node(id)))
+            .collect()
     }
 }

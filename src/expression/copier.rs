@@ -3,13 +3,14 @@
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Builder, Expr, Graph, Node, Value};
+use super::{Builder, Domain, Expr, Graph, Node, Value};
 
 /// An input that has not been given a replacement is copied as itself.
 pub struct Copier<'s, 'g> {
     source: &'s Graph,
     builder: &'g Builder,
     inputs: FxHashMap<u32, Copied>,
+    domains: &'s [Domain],
     /// One more than each source node's place in `copies`, or 0. Zeroed memory costs nothing
     /// until touched, so a copier that reads little of a large graph is cheap.
     places: Vec<u32>,
@@ -31,11 +32,17 @@ impl<'s, 'g> Copier<'s, 'g> {
             source,
             builder,
             inputs: FxHashMap::default(),
+            domains: &[],
             places: vec![0; source.len()],
             copies: Vec::new(),
             assumed: Vec::new(),
             pending: Vec::new(),
         }
+    }
+
+    /// Gives the inputs that are copied as themselves narrower domains.
+    pub fn with_domains(self, domains: &'s [Domain]) -> Self {
+        Self { domains, ..self }
     }
 
     pub fn builder(&self) -> &'g Builder {
@@ -44,20 +51,35 @@ impl<'s, 'g> Copier<'s, 'g> {
 
     /// Replaces an input for good. Nothing that reads it may have been copied yet.
     pub fn replace(&mut self, input: usize, with: Expr<'g>) {
-        self.inputs.insert(input as u32, Copied { value: with.value(), assumed: false });
+        self.inputs.insert(
+            input as u32,
+            Copied {
+                value: with.value(),
+                assumed: false,
+            },
+        );
     }
 
     /// Replaces any node, which must not have been copied yet.
     pub fn substitute(&mut self, node: Value, with: Expr<'g>) {
         if let Some(id) = node.as_node() {
-            self.copies.push(Copied { value: with.value(), assumed: false });
+            self.copies.push(Copied {
+                value: with.value(),
+                assumed: false,
+            });
             self.places[id as usize] = self.copies.len() as u32;
         }
     }
 
     /// Replaces an input until it is assumed to be something else, after [`Copier::retract`].
     pub fn assume(&mut self, input: usize, with: Expr<'g>) {
-        self.inputs.insert(input as u32, Copied { value: with.value(), assumed: true });
+        self.inputs.insert(
+            input as u32,
+            Copied {
+                value: with.value(),
+                assumed: true,
+            },
+        );
     }
 
     /// Forgets the copies that rest on assumptions, and keeps the others.
@@ -89,14 +111,19 @@ impl<'s, 'g> Copier<'s, 'g> {
     fn copied(&self, value: Value) -> Copied {
         match value.as_node() {
             Some(id) => self.copies[self.places[id as usize] as usize - 1],
-            None => Copied { value, assumed: false },
+            None => Copied {
+                value,
+                assumed: false,
+            },
         }
     }
 
     /// The one candidate that matters, when a pick's index has become constant.
     fn chosen(&self, index: u32, candidates: &[Value]) -> Option<Value> {
         let position = self.copied(Value::node(index)).value.as_constant()?;
-        let found = (position >= 1.0).then(|| candidates.get(position as usize - 1)).flatten();
+        let found = (position >= 1.0)
+            .then(|| candidates.get(position as usize - 1))
+            .flatten();
         Some(found.copied().unwrap_or(Value::constant(f64::NAN)))
     }
 
@@ -104,11 +131,16 @@ impl<'s, 'g> Copier<'s, 'g> {
     fn request_operands(&mut self, id: u32) -> bool {
         let before = self.pending.len();
         let only = match self.source.node(id) {
-            Node::Pick { index, .. } if self.places[index as usize] == 0 => Some(Value::node(index)),
+            Node::Pick { index, .. } if self.places[index as usize] == 0 => {
+                Some(Value::node(index))
+            }
             Node::Pick { index, candidates } => self.chosen(index, self.source.values(candidates)),
             _ => None,
         };
-        let mut request = |operand: u32| self.pending.extend((self.places[operand as usize] == 0).then_some(operand));
+        let mut request = |operand: u32| {
+            self.pending
+                .extend((self.places[operand as usize] == 0).then_some(operand))
+        };
         match only {
             Some(value) => value.as_node().into_iter().for_each(&mut request),
             None => self.source.for_each_operand(id, request),
@@ -128,29 +160,62 @@ impl<'s, 'g> Copier<'s, 'g> {
         let expr = match source.node(id) {
             Node::Input(index) => match self.inputs.get(&index) {
                 Some(&copy) => return copy,
-                None => builder.input(index as usize, source.domain(Value::node(id))),
+                None => builder.input(
+                    index as usize,
+                    self.domains
+                        .get(index as usize)
+                        .copied()
+                        .unwrap_or(source.domain(Value::node(id))),
+                ),
             },
             Node::Unary(operation, operand) => get(Value::node(operand)).unary(operation),
             Node::Binary(operation, left, right) => get(left).binary(operation, get(right)),
-            Node::Linear { offset, terms } => {
-                builder.linear(offset, source.terms(terms).iter().map(|term| (term.coefficient, get(Value::node(term.node)))))
-            }
+            Node::Linear { offset, terms } => builder.linear(
+                offset,
+                source
+                    .terms(terms)
+                    .iter()
+                    .map(|term| (term.coefficient, get(Value::node(term.node)))),
+            ),
             Node::Pick { index, candidates } => {
                 let (position, candidates) = (get(Value::node(index)), source.values(candidates));
                 match self.chosen(index, candidates) {
                     Some(value) => get(value),
-                    None => builder.pick(position, &candidates.iter().map(|&value| get(value)).collect::<SmallVec<[_; 8]>>()),
+                    None => builder.pick(
+                        position,
+                        &candidates
+                            .iter()
+                            .map(|&value| get(value))
+                            .collect::<SmallVec<[_; 8]>>(),
+                    ),
                 }
             }
-            Node::Call { routine, arguments, outputs } => {
-                let arguments: Vec<Expr> = source.values(arguments).iter().map(|&value| get(value)).collect();
+            Node::Call {
+                routine,
+                arguments,
+                outputs,
+            } => {
+                let arguments: Vec<Expr> = source
+                    .values(arguments)
+                    .iter()
+                    .map(|&value| get(value))
+                    .collect();
                 let results = builder.call(source.routine(routine), &arguments, outputs as usize);
                 // The later outputs go first, in reverse, so that `Output` finds them from the call's place.
-                self.copies.extend(results[1..].iter().rev().map(|result| Copied { value: result.value(), assumed }));
+                self.copies
+                    .extend(results[1..].iter().rev().map(|result| Copied {
+                        value: result.value(),
+                        assumed,
+                    }));
                 results[0]
             }
-            Node::Output { call, index } => return self.copies[(self.places[call as usize] - 1 - index) as usize],
+            Node::Output { call, index } => {
+                return self.copies[(self.places[call as usize] - 1 - index) as usize];
+            }
         };
-        Copied { value: expr.value(), assumed }
+        Copied {
+            value: expr.value(),
+            assumed,
+        }
     }
 }

@@ -140,6 +140,8 @@ macro_rules! operator {
 }
 
 operator!(Add, add, |a, b| a.builder.linear(0.0, [(1.0, a), (1.0, b)]));
-operator!(Sub, sub, |a, b| a.builder.linear(0.0, [(1.0, a), (-1.0, b)]));
+operator!(Sub, sub, |a, b| a
+    .builder
+    .linear(0.0, [(1.0, a), (-1.0, b)]));
 operator!(Mul, mul, |a, b| a.binary(Binary::Multiply, b));
 operator!(Div, div, |a, b| a.binary(Binary::Divide, b));

@@ -10,7 +10,14 @@ const NODE_TAG: u64 = 0xFFFC_0000;
 
 impl Value {
     pub const fn constant(number: f64) -> Self {
-        Self(if number.is_nan() { f64::NAN } else { number + 0.0 }.to_bits())
+        Self(
+            if number.is_nan() {
+                f64::NAN
+            } else {
+                number + 0.0
+            }
+            .to_bits(),
+        )
     }
 
     pub const fn node(id: u32) -> Self {
@@ -61,13 +68,26 @@ pub enum Node {
     Unary(Unary, u32),
     Binary(Binary, Value, Value),
     /// `offset + Σ coefficient · node`, the terms sorted by node. All sums and scalings are this.
-    Linear { offset: f64, terms: List },
+    Linear {
+        offset: f64,
+        terms: List,
+    },
     /// The candidate at `index`, counted from 1; NaN if there is none.
-    Pick { index: u32, candidates: List },
+    Pick {
+        index: u32,
+        candidates: List,
+    },
     /// A routine's call, whose value is its first output.
-    Call { routine: u32, arguments: List, outputs: u32 },
+    Call {
+        routine: u32,
+        arguments: List,
+        outputs: u32,
+    },
     /// A later output of a call.
-    Output { call: u32, index: u32 },
+    Output {
+        call: u32,
+        index: u32,
+    },
 }
 
 #[derive(Clone, Default)]
@@ -119,12 +139,19 @@ impl Graph {
     /// Visits the nodes that a node reads.
     #[inline]
     pub fn for_each_operand(&self, id: u32, mut visit: impl FnMut(u32)) {
-        let mut visit_all = |values: &[Value]| values.iter().filter_map(|value| value.as_node()).for_each(&mut visit);
+        let mut visit_all = |values: &[Value]| {
+            values
+                .iter()
+                .filter_map(|value| value.as_node())
+                .for_each(&mut visit)
+        };
         match self.node(id) {
             Node::Input(_) => {}
             Node::Unary(_, operand) | Node::Output { call: operand, .. } => visit(operand),
             Node::Binary(_, left, right) => visit_all(&[left, right]),
-            Node::Linear { terms, .. } => self.terms(terms).iter().for_each(|term| visit(term.node)),
+            Node::Linear { terms, .. } => {
+                self.terms(terms).iter().for_each(|term| visit(term.node))
+            }
             Node::Pick { index, candidates } => {
                 visit_all(&[Value::node(index)]);
                 visit_all(self.values(candidates));
@@ -151,7 +178,8 @@ impl Graph {
     pub fn depends_on(&self, is_source: impl Fn(usize) -> bool) -> Vec<bool> {
         let mut depends = vec![false; self.len()];
         for id in 0..self.len() {
-            let mut found = matches!(self.nodes[id], Node::Input(index) if is_source(index as usize));
+            let mut found =
+                matches!(self.nodes[id], Node::Input(index) if is_source(index as usize));
             self.for_each_operand(id as u32, |operand| found |= depends[operand as usize]);
             depends[id] = found;
         }

@@ -27,6 +27,8 @@ pub enum Unary {
     Require,
     /// 0 if x > 0, else −∞.
     RequirePositive,
+    /// x, but −∞ for NaN.
+    Defined,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -71,6 +73,7 @@ impl Unary {
             Self::Floor => x.floor(),
             Self::Require => require(x >= 0.0),
             Self::RequirePositive => require(x > 0.0),
+            Self::Defined => x.max(f64::NEG_INFINITY),
         }
     }
 
@@ -92,13 +95,17 @@ impl Unary {
             Self::Phi => (-0.5 * x * x - LN_ROOT_TAU).exp(),
             Self::LnPhi => (-0.5 * x * x - LN_ROOT_TAU - y).exp(),
             Self::Abs => x.signum(),
+            Self::Defined => f64::from(y.is_finite()),
             Self::Step | Self::Floor | Self::Require | Self::RequirePositive => 0.0,
         }
     }
 
     /// Whether the derivative is 0 wherever it exists.
     pub fn is_flat(self) -> bool {
-        matches!(self, Self::Step | Self::Floor | Self::Require | Self::RequirePositive)
+        matches!(
+            self,
+            Self::Step | Self::Floor | Self::Require | Self::RequirePositive
+        )
     }
 }
 
@@ -111,7 +118,9 @@ impl Binary {
             Self::Weigh if a == 0.0 => 0.0,
             Self::Weigh => a * b,
             Self::Power => a.powf(b),
-            Self::Max | Self::Min | Self::LnAddExp | Self::Equals if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Max | Self::Min | Self::LnAddExp | Self::Equals if a.is_nan() || b.is_nan() => {
+                f64::NAN
+            }
             Self::Max => a.max(b),
             Self::Min => a.min(b),
             Self::LnAddExp if a == b => a + std::f64::consts::LN_2,

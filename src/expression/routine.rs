@@ -29,8 +29,12 @@ pub trait Routine: Send + Sync {
             for sign in [1.0, -1.0] {
                 arguments[index] = centre + sign * step;
                 self.evaluate(arguments, &mut outputs, scratch);
-                let used = weights.iter().zip(&outputs).filter(|(weight, _)| **weight != 0.0);
-                gradient[index] += sign * used.map(|(weight, output)| weight * output).sum::<f64>() / (2.0 * step);
+                let used = weights
+                    .iter()
+                    .zip(&outputs)
+                    .filter(|(weight, _)| **weight != 0.0);
+                gradient[index] +=
+                    sign * used.map(|(weight, output)| weight * output).sum::<f64>() / (2.0 * step);
             }
             arguments[index] = centre;
         }
@@ -57,7 +61,10 @@ pub enum Callee {
 impl Callee {
     /// Statics of no size may share an address, so the name's address tells them apart.
     pub(super) fn identity(&self) -> (usize, usize) {
-        (std::ptr::from_ref::<dyn Routine>(&**self).addr(), self.name().as_ptr().addr())
+        (
+            std::ptr::from_ref::<dyn Routine>(&**self).addr(),
+            self.name().as_ptr().addr(),
+        )
     }
 }
 

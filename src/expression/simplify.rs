@@ -41,7 +41,9 @@ pub fn unary(operation: Unary, x: Expr<'_>) -> Expr<'_> {
     let builder = x.builder();
     match x.value().as_node() {
         None => builder.constant(operation.apply(x.as_constant().unwrap_or(f64::NAN))),
-        Some(id) => unary_rule(operation, x).unwrap_or_else(|| builder.intern(Node::Unary(operation, id))),
+        Some(id) => {
+            unary_rule(operation, x).unwrap_or_else(|| builder.intern(Node::Unary(operation, id)))
+        }
     }
 }
 
@@ -80,7 +82,9 @@ fn power_rule(operation: Unary, x: Expr<'_>) -> Option<Expr<'_>> {
         return Some((exponent * y).exp());
     }
     match operation {
-        Unary::Reciprocal => inside(inverse, x).or_else(|| inside_one_plus_exp(x).map(|y| (-y).logistic())),
+        Unary::Reciprocal => {
+            inside(inverse, x).or_else(|| inside_one_plus_exp(x).map(|y| (-y).logistic()))
+        }
         _ => inside(inverse, x).filter(|y| y.domain().lower >= 0.0),
     }
 }
@@ -90,7 +94,11 @@ fn logarithm(x: Expr<'_>, depth: u32) -> Expr<'_> {
     let Some(id) = x.value().as_node() else {
         return x.ln();
     };
-    let fused = if depth > 0 { logarithm_rule(x, depth - 1) } else { inside(Unary::Exp, x) };
+    let fused = if depth > 0 {
+        logarithm_rule(x, depth - 1)
+    } else {
+        inside(Unary::Exp, x)
+    };
     fused.unwrap_or_else(|| builder.intern(Node::Unary(Unary::Ln, id)))
 }
 
@@ -112,8 +120,17 @@ fn logarithm_rule(x: Expr<'_>, depth: u32) -> Option<Expr<'_>> {
         }
         Node::Binary(operation @ (Binary::Multiply | Binary::Divide), a, b) => {
             let [a, b] = [a, b].map(|value| x.builder().expr(value));
-            let simple = |y: Expr| matches!(y.node(), Some(Node::Input(_) | Node::Unary(Unary::Exp | Unary::Logistic, _)));
-            let sign = if operation == Binary::Divide { -1.0 } else { 1.0 };
+            let simple = |y: Expr| {
+                matches!(
+                    y.node(),
+                    Some(Node::Input(_) | Node::Unary(Unary::Exp | Unary::Logistic, _))
+                )
+            };
+            let sign = if operation == Binary::Divide {
+                -1.0
+            } else {
+                1.0
+            };
             (non_negative(a) && non_negative(b) && (simple(a) || simple(b)))
                 .then(|| logarithm(a, depth) + sign * logarithm(b, depth))
         }
@@ -145,12 +162,21 @@ fn logarithm_rule(x: Expr<'_>, depth: u32) -> Option<Expr<'_>> {
 pub fn binary<'g>(operation: Binary, a: Expr<'g>, b: Expr<'g>) -> Expr<'g> {
     let builder = a.builder();
     if let (Some(a), Some(b)) = (a.as_constant(), b.as_constant()) {
-        let zero_times = operation == Binary::Multiply && (a == 0.0 || b == 0.0) && !(a + b).is_nan();
-        return builder.constant(if zero_times { 0.0 } else { operation.apply(a, b) });
+        let zero_times =
+            operation == Binary::Multiply && (a == 0.0 || b == 0.0) && !(a + b).is_nan();
+        return builder.constant(if zero_times {
+            0.0
+        } else {
+            operation.apply(a, b)
+        });
     }
     binary_rule(operation, a, b).unwrap_or_else(|| {
         let commutes = !matches!(operation, Binary::Divide | Binary::Weigh | Binary::Power);
-        let (a, b) = if commutes && a.value() > b.value() { (b, a) } else { (a, b) };
+        let (a, b) = if commutes && a.value() > b.value() {
+            (b, a)
+        } else {
+            (a, b)
+        };
         builder.intern(Node::Binary(operation, a.value(), b.value()))
     })
 }
@@ -169,14 +195,18 @@ fn binary_rule<'g>(operation: Binary, a: Expr<'g>, b: Expr<'g>) -> Option<Expr<'
         (Binary::Divide, _, Some(divisor)) => scaled(1.0 / divisor, a),
         (Binary::Divide, Some(factor), _) => scaled(factor, b.recip()),
         (Binary::Multiply | Binary::Divide, ..) => product_rule(operation, a, b),
-        (Binary::Power, _, Some(0.0)) | (Binary::Power, Some(1.0), _) => Some(a.builder().constant(1.0)),
+        (Binary::Power, _, Some(0.0)) | (Binary::Power, Some(1.0), _) => {
+            Some(a.builder().constant(1.0))
+        }
         (Binary::Power, _, Some(1.0)) => Some(a),
         (Binary::Power, _, Some(2.0)) => Some(a.square()),
         (Binary::Power, _, Some(3.0)) => Some(a.square() * a),
         (Binary::Power, _, Some(4.0)) => Some(a.square().square()),
         (Binary::Power, _, Some(0.5)) => Some(a.sqrt()),
         (Binary::Power, _, Some(exponent @ (-0.5 | -1.0 | -2.0))) => Some(a.pow(-exponent).recip()),
-        (Binary::Power, ..) if left.lower > 0.0 && !(left.discrete && right.discrete) => Some((b * a.ln()).exp()),
+        (Binary::Power, ..) if left.lower > 0.0 && !(left.discrete && right.discrete) => {
+            Some((b * a.ln()).exp())
+        }
         (Binary::Max, _, Some(_)) if left.lower >= right.upper => Some(a),
         (Binary::Max, Some(_), _) if right.lower >= left.upper => Some(b),
         (Binary::Min, _, Some(_)) if left.upper <= right.lower => Some(a),
@@ -197,7 +227,9 @@ fn product_rule<'g>(operation: Binary, a: Expr<'g>, b: Expr<'g>) -> Option<Expr<
         (Binary::Multiply, ..) if a.value() == b.value() => Some(a.square()),
         (Binary::Multiply, Some(x), Some(y)) => Some((x + y).exp()),
         (Binary::Divide, _, Some(y)) => Some(a * (-y).exp()),
-        (Binary::Divide, Some(x), _) => inside_one_plus_exp(b).filter(|y| y.value() == x.value()).map(Expr::logistic),
+        (Binary::Divide, Some(x), _) => inside_one_plus_exp(b)
+            .filter(|y| y.value() == x.value())
+            .map(Expr::logistic),
         _ => None,
     }
 }

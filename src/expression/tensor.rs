@@ -11,16 +11,25 @@ pub struct Tensor<T> {
 
 impl<T: Copy> Tensor<T> {
     pub fn new(shape: &[usize], items: impl IntoIterator<Item = T>) -> Self {
-        Self { shape: shape.into(), items: items.into_iter().collect() }
+        Self {
+            shape: shape.into(),
+            items: items.into_iter().collect(),
+        }
     }
 
     pub fn scalar(item: T) -> Self {
-        Self { shape: SmallVec::new(), items: smallvec![item] }
+        Self {
+            shape: SmallVec::new(),
+            items: smallvec![item],
+        }
     }
 
     pub fn vector(items: impl IntoIterator<Item = T>) -> Self {
         let items: SmallVec<[T; 1]> = items.into_iter().collect();
-        Self { shape: smallvec![items.len()], items }
+        Self {
+            shape: smallvec![items.len()],
+            items,
+        }
     }
 
     pub fn map<U: Copy>(&self, convert: impl FnMut(T) -> U) -> Tensor<U> {

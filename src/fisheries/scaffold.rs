@@ -15,15 +15,27 @@ static MODELS: Dir = include_dir!("$CARGO_MANIFEST_DIR/models");
 
 fn refuse_existing(path: &Path) -> Result<()> {
     match path.symlink_metadata() {
-        Ok(_) => Err(Diagnostic::error(format!("{} already exists, and is never overwritten", path.display())).into()),
+        Ok(_) => Err(Diagnostic::error(format!(
+            "{} already exists, and is never overwritten",
+            path.display()
+        ))
+        .into()),
         Err(_) => Ok(()),
     }
 }
 
 fn write_new(path: &Path, bytes: &[u8]) -> Result<()> {
-    let created = path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| File::create_new(path));
-    let written = created.and_then(|mut file| file.write_all(bytes).inspect_err(|_| drop(fs::remove_file(path))));
-    written.map_err(|error| Diagnostic::error(format!("cannot write {}: {error}", path.display())).into())
+    let created = path
+        .parent()
+        .map_or(Ok(()), fs::create_dir_all)
+        .and_then(|()| File::create_new(path));
+    let written = created.and_then(|mut file| {
+        file.write_all(bytes)
+            .inspect_err(|_| drop(fs::remove_file(path)))
+    });
+    written.map_err(|error| {
+        Diagnostic::error(format!("cannot write {}: {error}", path.display())).into()
+    })
 }
 
 /// Writes a commented `stock.toml` for the folder's files, and says what was assumed.
@@ -37,15 +49,27 @@ pub fn init(folder: &Path) -> Result<(PathBuf, Vec<Diagnostic>)> {
 
 /// Each folder and each BUGS file in `models/`, by name.
 pub fn examples() -> impl Iterator<Item = (&'static str, &'static DirEntry<'static>)> {
-    let is_example = |entry: &&DirEntry| entry.as_dir().is_some() || entry.path().extension().is_some_and(|extension| extension == "bug");
-    MODELS.entries().iter().filter(is_example).filter_map(|entry| Some((entry.path().file_stem()?.to_str()?, entry)))
+    let is_example = |entry: &&DirEntry| {
+        entry.as_dir().is_some()
+            || entry
+                .path()
+                .extension()
+                .is_some_and(|extension| extension == "bug")
+    };
+    MODELS
+        .entries()
+        .iter()
+        .filter(is_example)
+        .filter_map(|entry| Some((entry.path().file_stem()?.to_str()?, entry)))
 }
 
 /// Writes out an example, unless that would replace a file. Returns the files written.
 pub fn example(name: &str, folder: &Path) -> Result<Vec<PathBuf>> {
     let Some((_, entry)) = examples().find(|example| example.0 == name) else {
         let names: Vec<&str> = examples().map(|example| example.0).collect();
-        return Err(Diagnostic::error(format!("there is no example `{name}`")).with_hint(suggest(name, &names)).into());
+        return Err(Diagnostic::error(format!("there is no example `{name}`"))
+            .with_hint(suggest(name, &names))
+            .into());
     };
     let mut files = Vec::new();
     let mut waiting = vec![entry];
@@ -57,5 +81,8 @@ pub fn example(name: &str, folder: &Path) -> Result<Vec<PathBuf>> {
             files.push((path, file.contents()));
         }
     }
-    files.into_iter().map(|(path, bytes)| write_new(&path, bytes).map(|()| path)).collect()
+    files
+        .into_iter()
+        .map(|(path, bytes)| write_new(&path, bytes).map(|()| path))
+        .collect()
 }

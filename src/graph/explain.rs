@@ -125,21 +125,33 @@ impl Model {
         for (input, &value) in position.iter().enumerate() {
             copier.replace(input, builder.constant(value));
         }
-        let copier = RefCell::new(copier);
-        let lookup = |value: Value| copier.borrow_mut().copy(value).as_constant();
         for node in 0..self.nodes.len() {
-            let factor = self
-                .log_factor(node, &mut copier.borrow_mut())
-                .as_constant();
+            let factor = self.log_factor(node, &mut copier).as_constant();
             if factor.is_some_and(|factor| !factor.is_finite()) {
-                let problem = self
-                    .problem(node, &lookup)
-                    .unwrap_or_else(|| "its density is zero or undefined".into());
-                return self.impossible(node, &problem, &lookup);
+                return self.explain_node(node, position);
             }
         }
         Diagnostic::error("the model's density or its gradient overflows at these values")
             .with_hint("give initial values nearer to the data, or rescale the covariates")
+    }
+
+    /// Says why one node has no density at `position`, in which NaN is a value not known.
+    pub(crate) fn explain_node(&self, node: usize, position: &[f64]) -> Diagnostic {
+        let builder = Builder::new();
+        let mut copier = Copier::new(&self.graph, &builder);
+        for (input, &value) in position
+            .iter()
+            .enumerate()
+            .filter(|(_, value)| !value.is_nan())
+        {
+            copier.replace(input, builder.constant(value));
+        }
+        let copier = RefCell::new(copier);
+        let lookup = |value: Value| copier.borrow_mut().copy(value).as_constant();
+        let problem = self
+            .problem(node, &lookup)
+            .unwrap_or_else(|| "its density is zero or undefined".into());
+        self.impossible(node, &problem, &lookup)
     }
 
     /// What is wrong with a node, as far as `lookup` knows its values.

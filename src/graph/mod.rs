@@ -17,3 +17,4 @@ pub use monitor::Monitor;
 
 /// [`Input::Noise`] is every model's input 0, and the first node of its graph.
 const NOISE: crate::expression::Value = crate::expression::Value::node(0);
+pub const NOISE_INPUT: usize = 0;

@@ -63,7 +63,9 @@ impl Autocovariance {
         } = self;
         both_sizes(means, length, &mut |lag| {
             // Correlation that is still this high at lag 32 will outlast the direct lags.
-            let slow = lags.get(32).is_some_and(|&covariance| covariance > 0.6 * lags[0]);
+            let slow = lags
+                .get(32)
+                .is_some_and(|&covariance| covariance > 0.6 * lags[0]);
             if lag >= lags.len() && (slow || lag >= DIRECT_LAGS) {
                 fourier.all_lags(series, length, lags);
             }

@@ -60,19 +60,38 @@ pub fn lay_out(graph: &Graph, items: &Items, instructions: InstructionSet) -> Pr
     };
     let count = items.items.len();
     let (slots, batches) = (vec![UNPLACED; count], vec![0; count]);
-    let mut layout = Layout { graph, items, program, slots, batches, gathers: FxHashMap::default(), varies: false };
+    let mut layout = Layout {
+        graph,
+        items,
+        program,
+        slots,
+        batches,
+        gathers: FxHashMap::default(),
+        varies: false,
+    };
     layout.place_inputs();
     for turn in schedule(items).chunk_by(|a, b| a.0 == b.0) {
         layout.varies = turn[0].0.varies;
-        let mut classes: Vec<_> = turn.iter().map(|&(_, item)| (layout.class(item), item)).collect();
+        let mut classes: Vec<_> = turn
+            .iter()
+            .map(|&(_, item)| (layout.class(item), item))
+            .collect();
         classes.sort_unstable();
         let mut rest = Vec::new();
         for class in classes.chunk_by(|a, b| a.0 == b.0) {
-            layout.batch_class(class[0].0, class.iter().map(|entry| entry.1).collect(), &mut rest);
+            layout.batch_class(
+                class[0].0,
+                class.iter().map(|entry| entry.1).collect(),
+                &mut rest,
+            );
         }
         rest.into_iter().for_each(|item| layout.single(item));
     }
-    layout.program.outputs = items.outputs.iter().map(|&item| layout.slot(item)).collect();
+    layout.program.outputs = items
+        .outputs
+        .iter()
+        .map(|&item| layout.slot(item))
+        .collect();
     // A batch's spare lanes may read a register past the last slot.
     layout.allocate(WIDEST);
     layout.program
@@ -91,7 +110,9 @@ impl Layout<'_> {
         match self.kind(item) {
             Kind::Unary(operation) if step::unary_is_batched(operation) => Class::Unary(operation),
             Kind::Binary(operation) if operation != Binary::Power => Class::Binary(operation),
-            Kind::Linear { .. } => Class::Linear { terms: self.items.operands(item).len() },
+            Kind::Linear { .. } => Class::Linear {
+                terms: self.items.operands(item).len(),
+            },
             _ => Class::Other,
         }
     }
@@ -99,7 +120,8 @@ impl Layout<'_> {
     fn allocate(&mut self, length: usize) -> Slot {
         let start = self.program.template.len();
         self.program.template.resize(start + length, 0.0);
-        Slot::try_from(start + length).expect("the node limit keeps slots within 32 bits") - length as Slot
+        Slot::try_from(start + length).expect("the node limit keeps slots within 32 bits")
+            - length as Slot
     }
 
     /// A constant gets its slot when it is first read alone.
@@ -116,23 +138,41 @@ impl Layout<'_> {
             Kind::Input(index) => Some((entry.varies, index, item)),
             _ => None,
         };
-        let mut inputs: Vec<_> = self.items.items.iter().enumerate().filter_map(input).collect();
+        let mut inputs: Vec<_> = self
+            .items
+            .items
+            .iter()
+            .enumerate()
+            .filter_map(input)
+            .collect();
         inputs.sort_unstable();
         for (varies, index, item) in inputs {
             self.slots[item] = self.allocate(1);
             self.varies = varies;
             self.count(0.4);
-            let reads = if varies { &mut self.program.varying_inputs } else { &mut self.program.fixed_inputs };
+            let reads = if varies {
+                &mut self.program.varying_inputs
+            } else {
+                &mut self.program.fixed_inputs
+            };
             reads.push((index, self.slots[item]));
         }
     }
 
     fn count(&mut self, cost: f64) {
-        *if self.varies { &mut self.program.cost.varying } else { &mut self.program.cost.setup } += cost;
+        *if self.varies {
+            &mut self.program.cost.varying
+        } else {
+            &mut self.program.cost.setup
+        } += cost;
     }
 
     fn steps(&mut self) -> &mut Vec<Step> {
-        if self.varies { &mut self.program.steps } else { &mut self.program.setup }
+        if self.varies {
+            &mut self.program.steps
+        } else {
+            &mut self.program.setup
+        }
     }
 
     fn emit(&mut self, step: Step, differentiable: bool, cost: f64) {
@@ -154,7 +194,9 @@ impl Layout<'_> {
             Class::Unary(operation) if step::unary_cost(operation) >= 1.0 => 3,
             Class::Binary(Binary::LnAddExp) => 2,
             Class::Unary(_) | Class::Binary(_) => 6,
-            Class::Linear { terms: terms @ 1..=MOST_COLUMNS } => terms.max(OWN_BATCH),
+            Class::Linear {
+                terms: terms @ 1..=MOST_COLUMNS,
+            } => terms.max(OWN_BATCH),
             _ => usize::MAX,
         };
         if members.len() < least {
@@ -162,7 +204,11 @@ impl Layout<'_> {
         }
         let mut readers = FxHashMap::<u32, usize>::default();
         // A sample is enough to tell which operands most members share.
-        let sample: Vec<u32> = members.iter().copied().step_by(members.len().div_ceil(256)).collect();
+        let sample: Vec<u32> = members
+            .iter()
+            .copied()
+            .step_by(members.len().div_ceil(256))
+            .collect();
         for term in sample.iter().flat_map(|&item| self.items.operands(item)) {
             *readers.entry(term.node).or_default() += 1;
         }
@@ -175,46 +221,78 @@ impl Layout<'_> {
             }
             hasher.finish()
         };
-        let mut keyed: Vec<_> = members.into_iter().map(|item| (signature(item), item)).collect();
+        let mut keyed: Vec<_> = members
+            .into_iter()
+            .map(|item| (signature(item), item))
+            .collect();
         keyed.sort_unstable();
-        let mut groups: Vec<Vec<u32>> =
-            keyed.chunk_by(|a, b| a.0 == b.0).map(|group| group.iter().map(|entry| entry.1).collect()).collect();
+        let mut groups: Vec<Vec<u32>> = keyed
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|group| group.iter().map(|entry| entry.1).collect())
+            .collect();
         groups.sort_unstable_by_key(|group| group[0]);
         let mut odd = Vec::new();
         for group in groups {
-            if group.len() >= least.max(OWN_BATCH) { self.batch(class, &group) } else { odd.extend(group) }
+            if group.len() >= least.max(OWN_BATCH) {
+                self.batch(class, &group)
+            } else {
+                odd.extend(group)
+            }
         }
         odd.sort_unstable();
         // Sums that would gather every term are as quick on the tape.
         let worthwhile = odd.len() >= least && !matches!(class, Class::Linear { terms: 3.. });
-        if worthwhile { self.batch(class, &odd) } else { rest.extend(odd) }
+        if worthwhile {
+            self.batch(class, &odd)
+        } else {
+            rest.extend(odd)
+        }
     }
 
     /// Follows the order of an operand whose slots are distinct and nearly consecutive, if any is.
     fn lanes(&self, group: &[u32]) -> Lanes {
         let width = self.program.instructions.width();
         let follow = |position: usize| {
-            let slot = |item: u32| self.slots[self.items.operands(item)[position].node as usize] as usize;
-            let (first, last) = (group.iter().map(|&item| slot(item)).min()?, group.iter().map(|&item| slot(item)).max()?);
+            let slot =
+                |item: u32| self.slots[self.items.operands(item)[position].node as usize] as usize;
+            let (first, last) = (
+                group.iter().map(|&item| slot(item)).min()?,
+                group.iter().map(|&item| slot(item)).max()?,
+            );
             if last == UNPLACED as usize || last - first > group.len() + group.len() / 4 + 2 {
                 return None;
             }
             let mut lanes = vec![None; (last - first + 1).next_multiple_of(width)];
-            group.iter().all(|&item| lanes[slot(item) - first].replace(item).is_none()).then_some(lanes)
+            group
+                .iter()
+                .all(|&item| lanes[slot(item) - first].replace(item).is_none())
+                .then_some(lanes)
         };
-        (0..self.items.operands(group[0]).len()).rev().find_map(follow).unwrap_or_else(|| {
-            (0..group.len().next_multiple_of(width)).map(|lane| group.get(lane).copied()).collect()
-        })
+        (0..self.items.operands(group[0]).len())
+            .rev()
+            .find_map(follow)
+            .unwrap_or_else(|| {
+                (0..group.len().next_multiple_of(width))
+                    .map(|lane| group.get(lane).copied())
+                    .collect()
+            })
     }
 
     fn operands(&self, lanes: &Lanes, position: usize) -> Lanes {
-        lanes.iter().map(|lane| lane.map(|item| self.items.operands(item)[position].node)).collect()
+        lanes
+            .iter()
+            .map(|lane| lane.map(|item| self.items.operands(item)[position].node))
+            .collect()
     }
 
     /// The slot that all lanes read, if there is just one.
     fn broadcast(&mut self, operands: &Lanes) -> Option<Slot> {
         let first = operands[0]?;
-        operands.iter().flatten().all(|&item| item == first).then(|| self.slot(first))
+        operands
+            .iter()
+            .flatten()
+            .all(|&item| item == first)
+            .then(|| self.slot(first))
     }
 
     /// The first of consecutive slots that hold the operands, gathering them if they are scattered.
@@ -232,20 +310,41 @@ impl Layout<'_> {
         let mut sources: Vec<Slot> = Vec::with_capacity(operands.len());
         for lane in operands {
             // An empty lane reads the slot after its neighbour's, which exists or is padding.
-            let next = sources.last().map_or(0, |last| (last + 1).min(self.program.template.len() as Slot));
+            let next = sources.last().map_or(0, |last| {
+                (last + 1).min(self.program.template.len() as Slot)
+            });
             sources.push(lane.map_or(next, |item| self.slot(item)));
         }
-        if operands.iter().zip(&sources).zip(sources[0]..).all(|((lane, &slot), wanted)| lane.is_none() || slot == wanted) {
+        if operands
+            .iter()
+            .zip(&sources)
+            .zip(sources[0]..)
+            .all(|((lane, &slot), wanted)| lane.is_none() || slot == wanted)
+        {
             return sources[0];
         }
         if let Some(&out) = self.gathers.get(&sources) {
             return out;
         }
         let out = self.allocate(sources.len());
-        let differentiable = operands.iter().flatten().any(|&item| self.is_differentiable(item));
-        let (repeats, cost) = (differentiable.then(|| repeats(&sources)).flatten(), 0.35 * sources.len() as f64);
+        let differentiable = operands
+            .iter()
+            .flatten()
+            .any(|&item| self.is_differentiable(item));
+        let (repeats, cost) = (
+            differentiable.then(|| repeats(&sources)).flatten(),
+            0.35 * sources.len() as f64,
+        );
         self.gathers.insert(sources.clone(), out);
-        self.emit(Step::Gather { out, sources, repeats }, differentiable, cost);
+        self.emit(
+            Step::Gather {
+                out,
+                sources,
+                repeats,
+            },
+            differentiable,
+            cost,
+        );
         out
     }
 
@@ -255,40 +354,106 @@ impl Layout<'_> {
         let (step, out, cost) = match class {
             Class::Unary(operation) => {
                 let operand = self.consecutive(&self.operands(&lanes, 0));
-                let out = self.allocate(if operation == Unary::Softplus { 2 * size } else { size });
-                (Step::Unary { operation, out, operand, length }, out, step::unary_cost(operation))
+                let out = self.allocate(if operation == Unary::Softplus {
+                    2 * size
+                } else {
+                    size
+                });
+                (
+                    Step::Unary {
+                        operation,
+                        out,
+                        operand,
+                        length,
+                    },
+                    out,
+                    step::unary_cost(operation),
+                )
             }
             Class::Binary(operation) => {
                 let sides = [0, 1].map(|position| self.operands(&lanes, position));
                 let shared = |side: usize| Some((self.broadcast(&sides[side])?, &sides[1 - side]));
-                if let Some((factor, other)) = (0..2).filter(|_| operation == Binary::Multiply).find_map(shared) {
+                if let Some((factor, other)) = (0..2)
+                    .filter(|_| operation == Binary::Multiply)
+                    .find_map(shared)
+                {
                     let (operand, out) = (self.consecutive(other), self.allocate(size));
-                    (Step::Scale { out, operand, factor, length }, out, step::binary_cost(operation))
+                    (
+                        Step::Scale {
+                            out,
+                            operand,
+                            factor,
+                            length,
+                        },
+                        out,
+                        step::binary_cost(operation),
+                    )
                 } else {
                     let [left, right] = sides.map(|side| self.consecutive(&side));
-                    let out = self.allocate(if operation == Binary::LnAddExp { 2 * size } else { size });
-                    (Step::Binary { operation, out, left, right, length }, out, step::binary_cost(operation))
+                    let out = self.allocate(if operation == Binary::LnAddExp {
+                        2 * size
+                    } else {
+                        size
+                    });
+                    (
+                        Step::Binary {
+                            operation,
+                            out,
+                            left,
+                            right,
+                            length,
+                        },
+                        out,
+                        step::binary_cost(operation),
+                    )
                 }
             }
             Class::Linear { terms } => {
-                let columns = (0..terms).map(|position| self.column(&lanes, position)).collect();
-                let offsets = numbers(&lanes, |item| if let Kind::Linear { offset } = self.kind(item) { offset } else { 0.0 });
+                let columns = (0..terms)
+                    .map(|position| self.column(&lanes, position))
+                    .collect();
+                let offsets = numbers(&lanes, |item| {
+                    if let Kind::Linear { offset } = self.kind(item) {
+                        offset
+                    } else {
+                        0.0
+                    }
+                });
                 let out = self.allocate(size);
-                (Step::Columns { out, length, offsets, columns }, out, 0.2 * terms as f64)
+                (
+                    Step::Columns {
+                        out,
+                        length,
+                        offsets,
+                        columns,
+                    },
+                    out,
+                    0.2 * terms as f64,
+                )
             }
             Class::Other => return group.iter().for_each(|&item| self.single(item)),
         };
-        for (item, slot) in lanes.iter().zip(out..).filter_map(|(lane, slot)| Some(((*lane)? as usize, slot))) {
+        for (item, slot) in lanes
+            .iter()
+            .zip(out..)
+            .filter_map(|(lane, slot)| Some(((*lane)? as usize, slot)))
+        {
             (self.slots[item], self.batches[item]) = (slot, out);
         }
-        self.emit(step, group.iter().any(|&item| self.is_differentiable(item)), cost * size as f64);
+        self.emit(
+            step,
+            group.iter().any(|&item| self.is_differentiable(item)),
+            cost * size as f64,
+        );
     }
 
     fn column(&mut self, lanes: &Lanes, position: usize) -> Column {
         let operands = self.operands(lanes, position);
         let shared = self.broadcast(&operands);
         Column {
-            coefficients: numbers(lanes, |item| self.items.operands(item)[position].coefficient),
+            coefficients: numbers(lanes, |item| {
+                self.items.operands(item)[position].coefficient
+            }),
             operand: shared.unwrap_or_else(|| self.consecutive(&operands)),
             broadcast: shared.is_some(),
         }
@@ -297,7 +462,10 @@ impl Layout<'_> {
     fn single(&mut self, item: u32) {
         let (kind, differentiable) = (self.kind(item), self.is_differentiable(item));
         let operands = self.items.operands(item);
-        let mut terms: Vec<(Slot, f64)> = operands.iter().map(|term| (self.slot(term.node), term.coefficient)).collect();
+        let mut terms: Vec<(Slot, f64)> = operands
+            .iter()
+            .map(|term| (self.slot(term.node), term.coefficient))
+            .collect();
         let out = match kind {
             Kind::Output(index) => terms[0].0 + index,
             Kind::Call { outputs, .. } => self.allocate(outputs as usize),
@@ -309,17 +477,40 @@ impl Layout<'_> {
             Kind::Call { routine, outputs } => {
                 let routine = self.graph.routine(routine).clone();
                 let (scratch, cost) = (self.program.calls, routine.cost(terms.len()));
-                let wanted = operands.iter().map(|term| self.is_differentiable(term.node)).collect();
+                let wanted = operands
+                    .iter()
+                    .map(|term| self.is_differentiable(term.node))
+                    .collect();
                 self.program.calls += 1;
                 self.program.most_arguments = self.program.most_arguments.max(terms.len());
                 let arguments = terms.iter().map(|term| term.0).collect();
-                self.emit(Step::Call { routine, out, outputs, arguments, wanted, scratch }, differentiable, cost);
+                self.emit(
+                    Step::Call {
+                        routine,
+                        out,
+                        outputs,
+                        arguments,
+                        wanted,
+                        scratch,
+                    },
+                    differentiable,
+                    cost,
+                );
             }
             Kind::Linear { offset } if terms.len() >= LONG_SUM => {
                 terms.sort_unstable_by_key(|term| term.0);
                 let (runs, stragglers) = runs(&terms, self.program.instructions.width());
                 let cost = 0.15 * terms.len() as f64 + 0.5 * stragglers.len() as f64;
-                self.emit(Step::Dot { out, offset, runs, stragglers }, differentiable, cost);
+                self.emit(
+                    Step::Dot {
+                        out,
+                        offset,
+                        runs,
+                        stragglers,
+                    },
+                    differentiable,
+                    cost,
+                );
             }
             _ => self.scalar(kind, out, &terms, differentiable),
         }
@@ -329,25 +520,69 @@ impl Layout<'_> {
         if !matches!(self.steps().last(), Some(Step::Tape(_))) {
             self.emit(Step::Tape(Tape::default()), false, 0.0);
         }
-        let Some(Step::Tape(tape)) = self.steps().last_mut() else { return };
+        let Some(Step::Tape(tape)) = self.steps().last_mut() else {
+            return;
+        };
         let mut list = |terms: &[(Slot, f64)]| {
             tape.terms.extend_from_slice(terms);
-            ((tape.terms.len() - terms.len()) as u32, tape.terms.len() as u32)
+            (
+                (tape.terms.len() - terms.len()) as u32,
+                tape.terms.len() as u32,
+            )
         };
         let (instruction, cost) = match (kind, terms) {
-            (Kind::Unary(operation), &[(operand, _)]) => (Instruction::Unary { operation, out, operand }, step::unary_cost(operation)),
-            (Kind::Binary(Binary::Multiply), &[(left, _), (right, _)]) => (Instruction::Multiply { out, left, right }, 0.2),
-            (Kind::Binary(operation), &[(left, _), (right, _)]) => {
-                (Instruction::Binary { operation, out, left, right }, step::binary_cost(operation))
+            (Kind::Unary(operation), &[(operand, _)]) => (
+                Instruction::Unary {
+                    operation,
+                    out,
+                    operand,
+                },
+                step::unary_cost(operation),
+            ),
+            (Kind::Binary(Binary::Multiply), &[(left, _), (right, _)]) => {
+                (Instruction::Multiply { out, left, right }, 0.2)
             }
-            (Kind::Linear { offset }, &[(operand, scale)]) => (Instruction::Affine { out, operand, scale, offset }, 0.2),
+            (Kind::Binary(operation), &[(left, _), (right, _)]) => (
+                Instruction::Binary {
+                    operation,
+                    out,
+                    left,
+                    right,
+                },
+                step::binary_cost(operation),
+            ),
+            (Kind::Linear { offset }, &[(operand, scale)]) => (
+                Instruction::Affine {
+                    out,
+                    operand,
+                    scale,
+                    offset,
+                },
+                0.2,
+            ),
             (Kind::Linear { offset }, _) => {
                 let (start, end) = list(terms);
-                (Instruction::Linear { out, start, end, offset }, 0.2 + 0.1 * terms.len() as f64)
+                (
+                    Instruction::Linear {
+                        out,
+                        start,
+                        end,
+                        offset,
+                    },
+                    0.2 + 0.1 * terms.len() as f64,
+                )
             }
             _ => {
                 let (start, end) = list(&terms[1..]);
-                (Instruction::Pick { out, index: terms[0].0, start, end }, 0.4)
+                (
+                    Instruction::Pick {
+                        out,
+                        index: terms[0].0,
+                        start,
+                        end,
+                    },
+                    0.4,
+                )
             }
         };
         tape.instructions.push(instruction);
@@ -358,9 +593,15 @@ impl Layout<'_> {
 
 fn numbers(lanes: &Lanes, number: impl Fn(u32) -> f64) -> Numbers {
     let first = lanes[0].map_or(0.0, &number);
-    let cells: Vec<f64> = lanes.iter().map(|lane| lane.map_or(first, &number)).collect();
+    let cells: Vec<f64> = lanes
+        .iter()
+        .map(|lane| lane.map_or(first, &number))
+        .collect();
     match cells.iter().all(|&cell| cell == first) {
-        true => Numbers { cells: vec![first; WIDEST], stride: 0 },
+        true => Numbers {
+            cells: vec![first; WIDEST],
+            stride: 0,
+        },
         false => Numbers { cells, stride: 1 },
     }
 }
@@ -371,8 +612,13 @@ fn repeats(sources: &[Slot]) -> Option<Repeats> {
     let mut lanes: Vec<u32> = (0..sources.len() as u32).collect();
     lanes.sort_by_key(|&lane| sources[lane as usize]);
     let groups = lanes.chunk_by(|&a, &b| sources[a as usize] == sources[b as usize]);
-    let groups: Vec<_> = groups.map(|group| (sources[group[0] as usize], group.len() as u32)).collect();
-    (2 * close > sources.len() || 8 * groups.len() < sources.len()).then_some(Repeats { sources: groups, lanes })
+    let groups: Vec<_> = groups
+        .map(|group| (sources[group[0] as usize], group.len() as u32))
+        .collect();
+    (2 * close > sources.len() || 8 * groups.len() < sources.len()).then_some(Repeats {
+        sources: groups,
+        lanes,
+    })
 }
 
 type Runs = (Vec<(Slot, Vec<f64>)>, Vec<(Slot, f64)>);
@@ -386,8 +632,10 @@ fn runs(terms: &[(Slot, f64)], width: usize) -> Runs {
             stragglers.extend_from_slice(run);
             continue;
         }
-        let mut coefficients = vec![0.0; ((run[run.len() - 1].0 - start) as usize + 1).next_multiple_of(width)];
-        run.iter().for_each(|&(slot, coefficient)| coefficients[(slot - start) as usize] += coefficient);
+        let mut coefficients =
+            vec![0.0; ((run[run.len() - 1].0 - start) as usize + 1).next_multiple_of(width)];
+        run.iter()
+            .for_each(|&(slot, coefficient)| coefficients[(slot - start) as usize] += coefficient);
         runs.push((start, coefficients));
     }
     (runs, stragglers)

@@ -10,10 +10,15 @@ pub enum Kind {
     Input(u32),
     Unary(Unary),
     Binary(Binary),
-    Linear { offset: f64 },
+    Linear {
+        offset: f64,
+    },
     /// The index is the first operand.
     Pick,
-    Call { routine: u32, outputs: u32 },
+    Call {
+        routine: u32,
+        outputs: u32,
+    },
     Output(u32),
 }
 
@@ -40,13 +45,19 @@ impl Items {
     }
 
     fn push(&mut self, kind: Kind, operands: &[Term]) -> u32 {
-        let flat = matches!(kind, Kind::Unary(operation) if operation.is_flat()) || kind == Kind::Binary(Binary::Equals);
+        let flat = matches!(kind, Kind::Unary(operation) if operation.is_flat())
+            || kind == Kind::Binary(Binary::Equals);
         let read = |term: &Term| &self.items[term.node as usize];
         let varies = operands.iter().any(|term| read(term).varies);
         let differentiable = !flat && operands.iter().any(|term| read(term).differentiable);
         let start = self.operands.len() as u32;
         self.operands.extend_from_slice(operands);
-        self.items.push(Item { kind, operands: start..self.operands.len() as u32, varies, differentiable });
+        self.items.push(Item {
+            kind,
+            operands: start..self.operands.len() as u32,
+            varies,
+            differentiable,
+        });
         self.items.len() as u32 - 1
     }
 
@@ -55,7 +66,10 @@ impl Items {
             (Some(id), _) => item_of[id as usize],
             (_, number) => self.push(Kind::Constant(number.unwrap_or(f64::NAN)), &[]),
         };
-        Term { node, coefficient: 1.0 }
+        Term {
+            node,
+            coefficient: 1.0,
+        }
     }
 
     /// Terms that do not vary are summed apart, once per `prepare`.
@@ -63,7 +77,11 @@ impl Items {
         let fixed = |items: &Self, term: &Term| !items.items[term.node as usize].varies;
         terms.sort_by_key(|term| (fixed(self, term), term.node));
         terms.dedup_by(|later, kept| {
-            kept.coefficient += if later.node == kept.node { later.coefficient } else { 0.0 };
+            kept.coefficient += if later.node == kept.node {
+                later.coefficient
+            } else {
+                0.0
+            };
             later.node == kept.node
         });
         terms.retain(|term| term.coefficient != 0.0);
@@ -71,7 +89,10 @@ impl Items {
         if varying > 0 && terms.len() > varying + 1 {
             let node = self.push(Kind::Linear { offset }, &terms[varying..]);
             terms.truncate(varying);
-            terms.push(Term { node, coefficient: 1.0 });
+            terms.push(Term {
+                node,
+                coefficient: 1.0,
+            });
             offset = 0.0;
         }
         self.push(Kind::Linear { offset }, terms)
@@ -97,18 +118,26 @@ pub fn lower(graph: &Graph, outputs: &[Value], varies: &dyn Fn(usize) -> bool) -
             let linear = matches!(graph.node(id), Node::Linear { .. });
             graph.for_each_operand(id, |operand| {
                 let first = uses[operand as usize] == Use::Never;
-                uses[operand as usize] = if first && linear { Use::InOneSum } else { Use::Otherwise };
+                uses[operand as usize] = if first && linear {
+                    Use::InOneSum
+                } else {
+                    Use::Otherwise
+                };
             });
         }
     }
-    let merged = |id: u32| uses[id as usize] == Use::InOneSum && matches!(graph.node(id), Node::Linear { .. });
+    let merged = |id: u32| {
+        uses[id as usize] == Use::InOneSum && matches!(graph.node(id), Node::Linear { .. })
+    };
 
     let mut result = Items::default();
     let mut item_of = vec![u32::MAX; graph.len()];
     let (mut operands, mut pending) = (Vec::new(), Vec::new());
     for id in (0..graph.len() as u32).filter(|&id| uses[id as usize] != Use::Never && !merged(id)) {
         operands.clear();
-        let mut read = |values: &[Value]| operands.extend(values.iter().map(|&value| result.of_value(value, &item_of)));
+        let mut read = |values: &[Value]| {
+            operands.extend(values.iter().map(|&value| result.of_value(value, &item_of)))
+        };
         let kind = match graph.node(id) {
             Node::Input(index) => Kind::Input(index),
             Node::Unary(operation, operand) => {
@@ -124,7 +153,11 @@ pub fn lower(graph: &Graph, outputs: &[Value], varies: &dyn Fn(usize) -> bool) -
                 read(graph.values(candidates));
                 Kind::Pick
             }
-            Node::Call { routine, arguments, outputs } => {
+            Node::Call {
+                routine,
+                arguments,
+                outputs,
+            } => {
                 read(graph.values(arguments));
                 Kind::Call { routine, outputs }
             }
@@ -136,13 +169,18 @@ pub fn lower(graph: &Graph, outputs: &[Value], varies: &dyn Fn(usize) -> bool) -
                 let mut total = 0.0;
                 pending.push((id, 1.0));
                 while let Some((sum, weight)) = pending.pop() {
-                    let Node::Linear { offset, terms } = graph.node(sum) else { continue };
+                    let Node::Linear { offset, terms } = graph.node(sum) else {
+                        continue;
+                    };
                     total += weight * offset;
                     for term in graph.terms(terms) {
                         let coefficient = weight * term.coefficient;
                         match merged(term.node) {
                             true => pending.push((term.node, coefficient)),
-                            false => operands.push(Term { node: item_of[term.node as usize], coefficient }),
+                            false => operands.push(Term {
+                                node: item_of[term.node as usize],
+                                coefficient,
+                            }),
                         }
                     }
                 }
@@ -158,6 +196,9 @@ pub fn lower(graph: &Graph, outputs: &[Value], varies: &dyn Fn(usize) -> bool) -
             item.differentiable = item.varies;
         }
     }
-    result.outputs = outputs.iter().map(|&value| result.of_value(value, &item_of).node).collect();
+    result.outputs = outputs
+        .iter()
+        .map(|&value| result.of_value(value, &item_of).node)
+        .collect();
     result
 }

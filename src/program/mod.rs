@@ -56,8 +56,16 @@ impl Program {
     }
 
     /// Only the inputs that `varies` accepts get a gradient, or are read again by `reevaluate`.
-    pub fn compile_varying(graph: &Graph, outputs: &[Value], varies: &dyn Fn(usize) -> bool) -> Self {
-        layout::lay_out(graph, &lower::lower(graph, outputs, varies), InstructionSet::chosen())
+    pub fn compile_varying(
+        graph: &Graph,
+        outputs: &[Value],
+        varies: &dyn Fn(usize) -> bool,
+    ) -> Self {
+        layout::lay_out(
+            graph,
+            &lower::lower(graph, outputs, varies),
+            InstructionSet::chosen(),
+        )
     }
 
     pub fn workspace(&self) -> Workspace {
@@ -97,20 +105,39 @@ impl Program {
             workspace.values[slot as usize] = inputs[input as usize];
         }
         if !steps.is_empty() {
-            self.instructions.run(kernel::Forward::new(self, steps, workspace));
+            self.instructions
+                .run(kernel::Forward::new(self, steps, workspace));
         }
     }
 
     /// Adds to `gradient` that of `Σ weights · outputs` at the last evaluation.
     pub fn backward(&self, workspace: &mut Workspace, weights: &[f64], gradient: &mut [f64]) {
+        self.propagate(workspace, weights);
+        for &(input, slot) in &self.varying_inputs {
+            gradient[input as usize] += workspace.adjoints[slot as usize];
+        }
+    }
+
+    /// As `backward`, but writes one slope for each of `varying_inputs`.
+    pub fn backward_compact(&self, workspace: &mut Workspace, weights: &[f64], slopes: &mut [f64]) {
+        self.propagate(workspace, weights);
+        for (slope, &(_, slot)) in slopes.iter_mut().zip(&self.varying_inputs) {
+            *slope = workspace.adjoints[slot as usize];
+        }
+    }
+
+    /// The varying inputs that the program reads.
+    pub fn varying_inputs(&self) -> impl Iterator<Item = usize> + '_ {
+        self.varying_inputs.iter().map(|read| read.0 as usize)
+    }
+
+    fn propagate(&self, workspace: &mut Workspace, weights: &[f64]) {
         workspace.adjoints.fill(0.0);
         for (&slot, weight) in self.outputs.iter().zip(weights) {
             workspace.adjoints[slot as usize] += weight;
         }
-        self.instructions.run(kernel::Backward::new(self, workspace));
-        for &(input, slot) in &self.varying_inputs {
-            gradient[input as usize] += workspace.adjoints[slot as usize];
-        }
+        self.instructions
+            .run(kernel::Backward::new(self, workspace));
     }
 
     /// The first output, with its gradient written over `gradient`.

@@ -22,14 +22,28 @@ pub fn schedule(items: &Items) -> Vec<(Turn, u32)> {
     let is_linear = |index: u32| matches!(item(index).kind, Kind::Linear { .. });
     let computes = |index: u32| !matches!(item(index).kind, Kind::Constant(_) | Kind::Input(_));
     let edges = |user: u32| {
-        let same_phase = move |&operand: &u32| computes(operand) && item(operand).varies == item(user).varies;
-        let length = move |operand: u32| (operand as usize, u32::from(!(is_linear(user) && is_linear(operand))));
-        items.operands(user).iter().map(|term| term.node).filter(same_phase).map(length)
+        let same_phase =
+            move |&operand: &u32| computes(operand) && item(operand).varies == item(user).varies;
+        let length = move |operand: u32| {
+            (
+                operand as usize,
+                u32::from(!(is_linear(user) && is_linear(operand))),
+            )
+        };
+        items
+            .operands(user)
+            .iter()
+            .map(|term| term.node)
+            .filter(same_phase)
+            .map(length)
     };
 
     let (mut depths, mut heights, mut deepest) = (vec![0; count], vec![0; count], [0; 2]);
     for user in 0..count as u32 {
-        let depth = edges(user).map(|(operand, length)| depths[operand] + length).max().unwrap_or(0);
+        let depth = edges(user)
+            .map(|(operand, length)| depths[operand] + length)
+            .max()
+            .unwrap_or(0);
         depths[user as usize] = depth;
         let deepest = &mut deepest[usize::from(item(user).varies)];
         *deepest = depth.max(*deepest);
@@ -46,7 +60,8 @@ pub fn schedule(items: &Items) -> Vec<(Turn, u32)> {
 
     let (mut within, mut is_read) = (vec![0; count], vec![false; count]);
     for user in 0..count {
-        for (operand, _) in edges(user as u32).filter(|&(operand, _)| level(operand) == level(user)) {
+        for (operand, _) in edges(user as u32).filter(|&(operand, _)| level(operand) == level(user))
+        {
             within[user] = within[user].max(within[operand] + 1);
             is_read[operand] = true;
         }
@@ -54,9 +69,16 @@ pub fn schedule(items: &Items) -> Vec<(Turn, u32)> {
     let turn = |index: usize| Turn {
         varies: items.items[index].varies,
         level: level(index),
-        within: if is_read[index] { within[index] } else { u32::MAX },
+        within: if is_read[index] {
+            within[index]
+        } else {
+            u32::MAX
+        },
     };
-    let mut order: Vec<_> = (0..count as u32).filter(|&index| computes(index)).map(|index| (turn(index as usize), index)).collect();
+    let mut order: Vec<_> = (0..count as u32)
+        .filter(|&index| computes(index))
+        .map(|index| (turn(index as usize), index))
+        .collect();
     order.sort_unstable();
     order
 }

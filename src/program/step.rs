@@ -8,19 +8,56 @@ pub type Slot = u32;
 /// nothing reads and whose adjoints stay 0.
 pub enum Step {
     /// Copies scattered slots to consecutive ones.
-    Gather { out: Slot, sources: Vec<Slot>, repeats: Option<Repeats> },
+    Gather {
+        out: Slot,
+        sources: Vec<Slot>,
+        repeats: Option<Repeats>,
+    },
     /// Operations that keep a derivative store it in the `length` slots after their results.
-    Unary { operation: Unary, out: Slot, operand: Slot, length: u32 },
-    Binary { operation: Binary, out: Slot, left: Slot, right: Slot, length: u32 },
+    Unary {
+        operation: Unary,
+        out: Slot,
+        operand: Slot,
+        length: u32,
+    },
+    Binary {
+        operation: Binary,
+        out: Slot,
+        left: Slot,
+        right: Slot,
+        length: u32,
+    },
     /// Consecutive slots times a single one.
-    Scale { out: Slot, operand: Slot, factor: Slot, length: u32 },
+    Scale {
+        out: Slot,
+        operand: Slot,
+        factor: Slot,
+        length: u32,
+    },
     /// Linear combinations with the same number of terms, taken term by term.
-    Columns { out: Slot, length: u32, offsets: Numbers, columns: Vec<Column> },
+    Columns {
+        out: Slot,
+        length: u32,
+        offsets: Numbers,
+        columns: Vec<Column>,
+    },
     /// One long linear combination, as runs of consecutive slots and some stragglers.
-    Dot { out: Slot, offset: f64, runs: Vec<(Slot, Vec<f64>)>, stragglers: Vec<(Slot, f64)> },
+    Dot {
+        out: Slot,
+        offset: f64,
+        runs: Vec<(Slot, Vec<f64>)>,
+        stragglers: Vec<(Slot, f64)>,
+    },
     /// Scalar work in order, which is how recurrences run.
     Tape(Tape),
-    Call { routine: Callee, out: Slot, outputs: u32, arguments: Vec<Slot>, wanted: Vec<bool>, scratch: usize },
+    Call {
+        routine: Callee,
+        out: Slot,
+        outputs: u32,
+        arguments: Vec<Slot>,
+        wanted: Vec<bool>,
+        scratch: usize,
+    },
 }
 
 /// A gather's lanes grouped by source, so that the backward pass can sum each group in a register.
@@ -51,12 +88,40 @@ pub struct Tape {
 
 #[derive(Clone, Copy)]
 pub enum Instruction {
-    Unary { operation: Unary, out: Slot, operand: Slot },
-    Multiply { out: Slot, left: Slot, right: Slot },
-    Binary { operation: Binary, out: Slot, left: Slot, right: Slot },
-    Affine { out: Slot, operand: Slot, scale: f64, offset: f64 },
-    Linear { out: Slot, start: u32, end: u32, offset: f64 },
-    Pick { out: Slot, index: Slot, start: u32, end: u32 },
+    Unary {
+        operation: Unary,
+        out: Slot,
+        operand: Slot,
+    },
+    Multiply {
+        out: Slot,
+        left: Slot,
+        right: Slot,
+    },
+    Binary {
+        operation: Binary,
+        out: Slot,
+        left: Slot,
+        right: Slot,
+    },
+    Affine {
+        out: Slot,
+        operand: Slot,
+        scale: f64,
+        offset: f64,
+    },
+    Linear {
+        out: Slot,
+        start: u32,
+        end: u32,
+        offset: f64,
+    },
+    Pick {
+        out: Slot,
+        index: Slot,
+        start: u32,
+        end: u32,
+    },
 }
 
 /// Whether an operation has a vector kernel.

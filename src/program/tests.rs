@@ -9,7 +9,25 @@ use crate::math::vector::InstructionSet;
 
 const UNARY: [Unary; 17] = {
     use Unary::*;
-    [Exp, ExpM1, Ln, Ln1p, Sqrt, Square, Reciprocal, Softplus, Logistic, LnGamma, Phi, LnPhi, Abs, Step, Floor, Require, RequirePositive]
+    [
+        Exp,
+        ExpM1,
+        Ln,
+        Ln1p,
+        Sqrt,
+        Square,
+        Reciprocal,
+        Softplus,
+        Logistic,
+        LnGamma,
+        Phi,
+        LnPhi,
+        Abs,
+        Step,
+        Floor,
+        Require,
+        RequirePositive,
+    ]
 };
 const BINARY: [Binary; 8] = {
     use Binary::*;
@@ -18,32 +36,65 @@ const BINARY: [Binary; 8] = {
 
 fn on_each_set(graph: &Graph, outputs: &[Value], varies: &dyn Fn(usize) -> bool) -> Vec<Program> {
     let items = lower::lower(graph, outputs, varies);
-    InstructionSet::available().into_iter().map(|set| layout::lay_out(graph, &items, set)).collect()
+    InstructionSet::available()
+        .into_iter()
+        .map(|set| layout::lay_out(graph, &items, set))
+        .collect()
 }
 
 fn agrees(found: f64, wanted: f64, relative: f64, absolute: f64) -> bool {
-    found == wanted || (found.is_nan() && wanted.is_nan()) || (found - wanted).abs() <= relative * wanted.abs() + absolute
+    found == wanted
+        || (found.is_nan() && wanted.is_nan())
+        || (found - wanted).abs() <= relative * wanted.abs() + absolute
 }
 
 #[test]
 fn vector_kernels_match_the_scalar_functions() {
     let mut rng = Rng::seed_from_u64(1);
-    let mut points = vec![0.0, 1.0, -1.0, 2.0, 700.0, -700.0, 800.0, -800.0, 1e-310, 1e300, f64::NEG_INFINITY, f64::NAN];
-    points.extend((0..3000).map(|index| (if index % 2 == 0 { 1.0 } else { -1.0 }) * rng.random_range(-30.0f64..6.0).exp()));
+    let mut points = vec![
+        0.0,
+        1.0,
+        -1.0,
+        2.0,
+        700.0,
+        -700.0,
+        800.0,
+        -800.0,
+        1e-310,
+        1e300,
+        f64::NEG_INFINITY,
+        f64::NAN,
+    ];
+    points.extend((0..3000).map(|index| {
+        (if index % 2 == 0 { 1.0 } else { -1.0 }) * rng.random_range(-30.0f64..6.0).exp()
+    }));
     for operation in UNARY {
         let builder = Builder::new();
-        let outputs: Vec<_> = (0..points.len()).map(|index| builder.input(index, Domain::REAL).unary(operation).value()).collect();
+        let outputs: Vec<_> = (0..points.len())
+            .map(|index| builder.input(index, Domain::REAL).unary(operation).value())
+            .collect();
         for program in on_each_set(&builder.finish(), &outputs, &|_| true) {
-            let (mut workspace, mut found, mut slopes) = (program.workspace(), points.clone(), vec![0.0; points.len()]);
+            let (mut workspace, mut found, mut slopes) =
+                (program.workspace(), points.clone(), vec![0.0; points.len()]);
             program.evaluate(&mut workspace, &points, &mut found);
             program.backward(&mut workspace, &vec![1.0; points.len()], &mut slopes);
             for ((&x, found), slope) in points.iter().zip(found).zip(slopes) {
                 let wanted = operation.apply(x);
-                let absolute = if operation == Unary::LnGamma { 3e-14 } else { 0.0 };
-                assert!(agrees(found, wanted, 2e-15, absolute), "{operation:?}({x}) = {found}, not {wanted}");
+                let absolute = if operation == Unary::LnGamma {
+                    3e-14
+                } else {
+                    0.0
+                };
+                assert!(
+                    agrees(found, wanted, 2e-15, absolute),
+                    "{operation:?}({x}) = {found}, not {wanted}"
+                );
                 let derivative = operation.derivative(x, wanted);
                 if wanted.is_finite() && derivative.is_finite() {
-                    assert!(agrees(slope, derivative, 1e-12, 1e-13), "{operation:?}'({x}) = {slope}, not {derivative}");
+                    assert!(
+                        agrees(slope, derivative, 1e-12, 1e-13),
+                        "{operation:?}'({x}) = {slope}, not {derivative}"
+                    );
                 }
             }
         }
@@ -51,28 +102,68 @@ fn vector_kernels_match_the_scalar_functions() {
 }
 
 /// Grows layers of random operations, keeping beside each expression its value by plain arithmetic.
-fn random_expressions<'g>(builder: &'g Builder, inputs: &[f64], rng: &mut Rng) -> Vec<(Expr<'g>, f64)> {
-    let mut pool: Vec<_> = inputs.iter().enumerate().map(|(index, &x)| (builder.input(index, Domain::REAL), x)).collect();
+fn random_expressions<'g>(
+    builder: &'g Builder,
+    inputs: &[f64],
+    rng: &mut Rng,
+) -> Vec<(Expr<'g>, f64)> {
+    let mut pool: Vec<_> = inputs
+        .iter()
+        .enumerate()
+        .map(|(index, &x)| (builder.input(index, Domain::REAL), x))
+        .collect();
     for _ in 0..40 {
-        let (kind, count) = (rng.random_range(0..5), [1, 3, 9, 21][rng.random_range(0..4)]);
-        let (unary, binary) = (UNARY[rng.random_range(0..13)], BINARY[rng.random_range(0..7)]);
+        let (kind, count) = (
+            rng.random_range(0..5),
+            [1, 3, 9, 21][rng.random_range(0..4)],
+        );
+        let (unary, binary) = (
+            UNARY[rng.random_range(0..13)],
+            BINARY[rng.random_range(0..7)],
+        );
         let known = pool.len();
-        let patterns: Vec<_> = (0..[1, 2, 3, 30][rng.random_range(0..4)] + 1).map(|_| (rng.random_range(0..known), [0, 1, 1, 7][rng.random_range(0..4)])).collect();
+        let patterns: Vec<_> = (0..[1, 2, 3, 30][rng.random_range(0..4)] + 1)
+            .map(|_| {
+                (
+                    rng.random_range(0..known),
+                    [0, 1, 1, 7][rng.random_range(0..4)],
+                )
+            })
+            .collect();
         for lane in 0..count {
-            let operands: Vec<(Expr, f64)> = patterns.iter().map(|(start, stride)| pool[(start + stride * lane) % known]).collect();
+            let operands: Vec<(Expr, f64)> = patterns
+                .iter()
+                .map(|(start, stride)| pool[(start + stride * lane) % known])
+                .collect();
             let ((a, x), (b, y), previous) = (operands[0], operands[1], pool[pool.len() - 1]);
-            let weights: Vec<f64> = operands.iter().map(|_| rng.random_range(-1.0..1.0)).collect();
+            let weights: Vec<f64> = operands
+                .iter()
+                .map(|_| rng.random_range(-1.0..1.0))
+                .collect();
             let made = match kind {
                 0 => (a.unary(unary), unary.apply(x)),
                 1 => (a.binary(binary, b), binary.apply(x, y)),
                 2 => (
-                    builder.linear(0.5, weights.iter().zip(&operands).map(|(&weight, operand)| (weight, operand.0))),
-                    weights.iter().zip(&operands).fold(0.5, |sum, (weight, operand)| sum + weight * operand.1),
+                    builder.linear(
+                        0.5,
+                        weights
+                            .iter()
+                            .zip(&operands)
+                            .map(|(&weight, operand)| (weight, operand.0)),
+                    ),
+                    weights
+                        .iter()
+                        .zip(&operands)
+                        .fold(0.5, |sum, (weight, operand)| sum + weight * operand.1),
                 ),
                 3 => (0.7 * previous.0 + a, 0.7 * previous.1 + x),
-                _ => (builder.select((a - 0.123).step(), 1.0 - b, 2.0 * a), if x >= 0.123 { 1.0 - y } else { 2.0 * x }),
+                _ => (
+                    builder.select((a - 0.123).step(), 1.0 - b, 2.0 * a),
+                    if x >= 0.123 { 1.0 - y } else { 2.0 * x },
+                ),
             };
-            let tame = (0.05..20.0).contains(&made.1.abs()) && (kind != 1 || (x - y).abs() > 0.01 && (binary != Binary::Power || x > 0.0));
+            let tame = (0.05..20.0).contains(&made.1.abs())
+                && (kind != 1 || (x - y).abs() > 0.01 && (binary != Binary::Power || x > 0.0));
             pool.extend(tame.then_some(made));
         }
     }
@@ -87,12 +178,18 @@ fn random_graphs_keep_their_values_and_gradients() {
         let builder = Builder::new();
         let pool = random_expressions(&builder, &inputs, &mut rng);
         let kept: Vec<_> = pool.iter().filter(|_| rng.random_bool(0.4)).collect();
-        let (total, wanted) = (builder.sum(kept.iter().map(|entry| entry.0)).value(), kept.iter().map(|entry| entry.1).sum());
+        let (total, wanted) = (
+            builder.sum(kept.iter().map(|entry| entry.0)).value(),
+            kept.iter().map(|entry| entry.1).sum(),
+        );
         let varies = |input: usize| seed % 2 == 0 || input >= 10;
         for program in on_each_set(&builder.graph(), &[total], &varies) {
             let (mut workspace, mut gradient) = (program.workspace(), inputs.clone());
             let found = program.gradient(&mut workspace, &inputs, &mut gradient);
-            assert!(agrees(found, wanted, 1e-10, 1e-9), "seed {seed}: {found}, not {wanted}");
+            assert!(
+                agrees(found, wanted, 1e-10, 1e-9),
+                "seed {seed}: {found}, not {wanted}"
+            );
             for input in (0..inputs.len()).filter(|&input| varies(input)) {
                 let [above, below] = [1e-7, -1e-7].map(|step| {
                     let (mut moved, mut value) = (inputs.clone(), [0.0]);
@@ -101,7 +198,11 @@ fn random_graphs_keep_their_values_and_gradients() {
                     value[0]
                 });
                 let slope = (above - below) / 2e-7;
-                assert!(agrees(gradient[input], slope, 1e-4, 1e-4), "seed {seed}: {} for {slope}", gradient[input]);
+                assert!(
+                    agrees(gradient[input], slope, 1e-4, 1e-4),
+                    "seed {seed}: {} for {slope}",
+                    gradient[input]
+                );
             }
         }
     }

@@ -12,7 +12,7 @@ use super::store::{ChainWriter, Checkpoint, Folder, STATISTICS};
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::graph::Quantity;
 use crate::math::vector::instruction_set;
-use crate::run::awaited::sampler::{Chain, Recorder, Sampler};
+use crate::sampler::{Chain, Recorder, Sampler};
 
 /// The kind of an error after which a run can be resumed.
 pub const CHAIN_FAILURE: &str = "chain";

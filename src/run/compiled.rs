@@ -11,7 +11,7 @@ use crate::data::{self, Values};
 use crate::diagnostic::{Diagnostic, Result, count};
 use crate::distribution::Dialect;
 use crate::graph::{self, Model, Quantity};
-use crate::run::awaited::sampler::{Chain, Plan, Sampler};
+use crate::sampler::{Chain, Plan, Sampler};
 
 pub fn compile(inputs: &Inputs, dialect: Option<Dialect>) -> Result<Model> {
     let mut values = Values::default();

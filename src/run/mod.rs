@@ -1,6 +1,5 @@
 //! Runs: parallel chains whose draws and checkpoints are kept in a folder, and reading them back.
 
-pub mod awaited;
 mod chains;
 mod coda;
 mod compiled;

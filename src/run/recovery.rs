@@ -10,7 +10,7 @@ use super::store::disk::{self, failure};
 use super::store::{ChainDraws, ChainWriter, Checkpoint, Folder, Layout};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::math::vector::instruction_set;
-use crate::run::awaited::sampler::{Chain, Sampler, Snapshot};
+use crate::sampler::{Chain, Sampler, Snapshot};
 
 pub(super) struct Recovery<'a, 'b> {
     pub folder: &'a Folder,

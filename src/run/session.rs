@@ -19,7 +19,7 @@ use super::until::{Verdict, review};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::Model;
 use crate::math::vector::instruction_set;
-use crate::run::awaited::sampler::{Chain, Plan, Sampler};
+use crate::sampler::{Chain, Plan, Sampler};
 
 pub struct Outcome {
     pub run: Run,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::distribution::Dialect;
-use crate::run::awaited::sampler::Method;
+use crate::sampler::Method;
 use crate::text::{self, Part};
 
 const MOST_CHAINS: usize = 1000;

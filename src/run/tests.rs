@@ -6,7 +6,7 @@ use super::store::{Checkpoint, Folder};
 use super::{Extension, Inputs, Observer, Outcome, Progress, Selection, Settings, resume, start};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::posterior::Draws;
-use crate::run::awaited::sampler::Method;
+use crate::sampler::Method;
 
 /// Has conjugate, correlated, bounded, discrete, multivariate, missing and forecast nodes.
 const MODEL: &str = "model {

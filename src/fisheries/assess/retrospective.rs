@@ -13,7 +13,14 @@ use crate::fisheries::stock::Stock;
 use crate::posterior::Verdict;
 
 /// The series that are followed through the peels.
-const FOLLOWED: &[&str] = &["ssb", "biomass", "exploitable_biomass", "fbar", "f", "recruitment"];
+const FOLLOWED: &[&str] = &[
+    "ssb",
+    "biomass",
+    "exploitable_biomass",
+    "fbar",
+    "f",
+    "recruitment",
+];
 const LEAST_YEARS_LEFT: usize = 5;
 
 /// A fit to the data as they stood in an earlier year.
@@ -39,28 +46,59 @@ pub struct Retrospective {
 pub fn check(planned: &PlannedFit, peels: usize) -> Result<()> {
     let years = planned.stock.years;
     if peels > 0 && !years.is_empty() && peels > years.len().saturating_sub(LEAST_YEARS_LEFT) {
-        let message = format!("--retro {peels} would leave the fit `{}` fewer than {LEAST_YEARS_LEFT} of its years, {years}", planned.name);
+        let message = format!(
+            "--retro {peels} would leave the fit `{}` fewer than {LEAST_YEARS_LEFT} of its years, {years}",
+            planned.name
+        );
         return Err(Diagnostic::error(message).into());
     }
     Ok(())
 }
 
 impl Peel {
-    pub fn new(last_year: i32, result: Result<Fit>, sampled: Option<&Sampled>, whole: &Stock) -> Self {
+    pub fn new(
+        last_year: i32,
+        result: Result<Fit>,
+        sampled: Option<&Sampled>,
+        whole: &Stock,
+    ) -> Self {
         let mut fit = match result {
             Ok(fit) => fit,
             Err(error) => {
-                let problems = error.0.iter().map(|cause| format!("failed: {}", cause.message)).collect();
-                return Self { last_year, problems, ..Self::default() };
+                let problems = error
+                    .0
+                    .iter()
+                    .map(|cause| format!("failed: {}", cause.message))
+                    .collect();
+                return Self {
+                    last_year,
+                    problems,
+                    ..Self::default()
+                };
             }
         };
-        fit.series.retain(|name, _| FOLLOWED.contains(&name.as_str()));
-        let doubts = fit.warnings.iter().filter(|warning| warning.severity == Severity::Warning).map(|warning| warning.message.clone());
-        let verdict = sampled.map(|sampled| sampled.verdict).filter(|&verdict| verdict != Verdict::Trust);
+        fit.series
+            .retain(|name, _| FOLLOWED.contains(&name.as_str()));
+        let doubts = fit
+            .warnings
+            .iter()
+            .filter(|warning| warning.severity == Severity::Warning)
+            .map(|warning| warning.message.clone());
+        let verdict = sampled
+            .map(|sampled| sampled.verdict)
+            .filter(|&verdict| verdict != Verdict::Trust);
         Self {
             last_year,
-            catch: fit.forecast.keys().filter_map(|&year| Some((year, whole.total_catch(year)?))).collect(),
-            problems: verdict.map(Verdict::headline).into_iter().chain(doubts).collect(),
+            catch: fit
+                .forecast
+                .keys()
+                .filter_map(|&year| Some((year, whole.total_catch(year)?)))
+                .collect(),
+            problems: verdict
+                .map(Verdict::headline)
+                .into_iter()
+                .chain(doubts)
+                .collect(),
             series: fit.series,
             forecast: fit.forecast,
         }
@@ -71,15 +109,33 @@ impl Retrospective {
     pub fn new(full: &Fit, peels: Vec<Peel>) -> Self {
         let rho = |name: &&str| {
             let series = full.series.get(*name)?;
-            let bias = |peel: &Peel| Some(peel.series.get(*name)?.get(&peel.last_year)?.estimate / series.get(&peel.last_year)?.estimate - 1.0);
+            let bias = |peel: &Peel| {
+                Some(
+                    peel.series.get(*name)?.get(&peel.last_year)?.estimate
+                        / series.get(&peel.last_year)?.estimate
+                        - 1.0,
+                )
+            };
             let biases: Vec<f64> = peels.iter().filter_map(bias).collect();
-            (!biases.is_empty()).then(|| (name.to_string(), biases.iter().sum::<f64>() / biases.len() as f64))
+            (!biases.is_empty()).then(|| {
+                (
+                    name.to_string(),
+                    biases.iter().sum::<f64>() / biases.len() as f64,
+                )
+            })
         };
-        Self { mohns_rho: FOLLOWED.iter().filter_map(rho).collect(), peels }
+        Self {
+            mohns_rho: FOLLOWED.iter().filter_map(rho).collect(),
+            peels,
+        }
     }
 
     pub fn warnings(&self) -> Option<Diagnostic> {
-        let troubled: Vec<&Peel> = self.peels.iter().filter(|peel| !peel.problems.is_empty()).collect();
+        let troubled: Vec<&Peel> = self
+            .peels
+            .iter()
+            .filter(|peel| !peel.problems.is_empty())
+            .collect();
         let first = troubled.first()?;
         let message = format!(
             "{} of {} retrospective peels failed or have warnings; in that to {}: {}",
@@ -101,14 +157,25 @@ mod tests {
     #[test]
     fn rho_is_the_mean_relative_error_in_each_peels_last_year() {
         let fit = |values: &[f64]| Fit {
-            series: [("ssb".into(), (2000..).zip(values.iter().copied().map(Estimate::point)).collect())].into(),
+            series: [(
+                "ssb".into(),
+                (2000..)
+                    .zip(values.iter().copied().map(Estimate::point))
+                    .collect(),
+            )]
+            .into(),
             ..Fit::default()
         };
         let stock = Stock::new(Range::new(2000, 2003), Range::new(1, 2));
         let peels = vec![
             Peel::new(2002, Ok(fit(&[7.0, 7.0, 150.0, 7.0])), None, &stock),
             Peel::new(2001, Ok(fit(&[7.0, 180.0])), None, &stock),
-            Peel::new(2000, Err(Diagnostic::error("too short").into()), None, &stock),
+            Peel::new(
+                2000,
+                Err(Diagnostic::error("too short").into()),
+                None,
+                &stock,
+            ),
         ];
         let retrospective = Retrospective::new(&fit(&[50.0, 200.0, 100.0, 80.0]), peels);
         assert!((retrospective.mohns_rho["ssb"] - 0.2).abs() < 1e-12);

@@ -6,25 +6,44 @@ use crate::fisheries::options::Rule;
 use crate::text::csv_field;
 
 fn number(value: impl Into<Option<f64>>) -> String {
-    value.into().filter(|value| value.is_finite()).map_or("NA".into(), |value| value.to_string())
+    value
+        .into()
+        .filter(|value| value.is_finite())
+        .map_or("NA".into(), |value| value.to_string())
 }
 
 fn estimate(value: &Estimate) -> String {
-    [Some(value.estimate), value.q05, value.q95].map(number).join(",")
+    [Some(value.estimate), value.q05, value.q95]
+        .map(number)
+        .join(",")
 }
 
 /// A line for each year or age, after `start`.
 fn lines<'a>(start: String, values: &'a Estimates) -> impl Iterator<Item = String> + 'a {
-    values.iter().map(move |(key, value)| format!("{start}{key},{}", estimate(value)))
+    values
+        .iter()
+        .map(move |(key, value)| format!("{start}{key},{}", estimate(value)))
 }
 
 /// Each row between the fit's name and the stand-ins it rests on; nothing if there are no rows.
-fn table(assessment: &Assessment, header: &str, rows: impl Fn(&Outcome) -> Vec<String>) -> Option<String> {
+fn table(
+    assessment: &Assessment,
+    header: &str,
+    rows: impl Fn(&Outcome) -> Vec<String>,
+) -> Option<String> {
     let mut body = String::new();
     for (planned, outcome) in assessment.fits() {
-        let files: Vec<&str> = planned.stand_ins.iter().map(|label| label.file.as_str()).collect();
+        let files: Vec<&str> = planned
+            .stand_ins
+            .iter()
+            .map(|label| label.file.as_str())
+            .collect();
         let (name, files) = (csv_field(&planned.name), csv_field(&files.join("; ")));
-        body.extend(rows(outcome).iter().map(|row| format!("{name},{row},{files}\n")));
+        body.extend(
+            rows(outcome)
+                .iter()
+                .map(|row| format!("{name},{row},{files}\n")),
+        );
     }
     (!body.is_empty()).then(|| format!("fit,{header},stand_ins\n{body}"))
 }
@@ -41,9 +60,19 @@ pub fn catch_options(assessment: &Assessment) -> Option<String> {
                 Rule::Catch(catch) => format!("fixed_catch,{catch}"),
             };
             rows.extend(option.years.iter().map(|year| {
-                let [catch, multiple, biomass] = [&year.catch, &year.f_multiple, &year.biomass_after].map(estimate);
-                let risks = [Some(year.below_today), year.below_limit, Some(year.not_taken)].map(number).join(",");
-                format!("{rule},{},{catch},{multiple},{measure},{biomass},{risks}", year.year)
+                let [catch, multiple, biomass] =
+                    [&year.catch, &year.f_multiple, &year.biomass_after].map(estimate);
+                let risks = [
+                    Some(year.below_today),
+                    year.below_limit,
+                    Some(year.not_taken),
+                ]
+                .map(number)
+                .join(",");
+                format!(
+                    "{rule},{},{catch},{multiple},{measure},{biomass},{risks}",
+                    year.year
+                )
             }));
         }
         rows
@@ -52,10 +81,15 @@ pub fn catch_options(assessment: &Assessment) -> Option<String> {
 
 fn series(Outcome { fit, relative, .. }: &Outcome) -> Vec<String> {
     let absolute = fit.series.iter().map(|(name, values)| ("", name, values));
-    let relative = relative.iter().map(|(name, values)| ("relative_", name, values));
+    let relative = relative
+        .iter()
+        .map(|(name, values)| ("relative_", name, values));
     let rows = |(prefix, name, values): (&str, &String, &Estimates)| {
         let definition = csv_field(fit.definitions.get(name).map_or("", String::as_str));
-        Vec::from_iter(lines(format!("{},{definition},", csv_field(&format!("{prefix}{name}"))), values))
+        Vec::from_iter(lines(
+            format!("{},{definition},", csv_field(&format!("{prefix}{name}"))),
+            values,
+        ))
     };
     absolute.chain(relative).flat_map(rows).collect()
 }
@@ -65,8 +99,17 @@ fn residuals(outcome: &Outcome) -> Vec<String> {
     for comparison in &outcome.fit.comparisons {
         let (name, kind) = (csv_field(&comparison.name), csv_field(&comparison.residual));
         rows.extend(comparison.cells.iter().map(|cell| {
-            let values = [cell.age.map(f64::from), Some(cell.observed), Some(cell.fitted), Some(cell.residual)];
-            format!("{name},{},{},{kind}", cell.year, values.map(number).join(","))
+            let values = [
+                cell.age.map(f64::from),
+                Some(cell.observed),
+                Some(cell.fitted),
+                Some(cell.residual),
+            ];
+            format!(
+                "{name},{},{},{kind}",
+                cell.year,
+                values.map(number).join(",")
+            )
         }));
     }
     rows
@@ -74,10 +117,22 @@ fn residuals(outcome: &Outcome) -> Vec<String> {
 
 fn peels(outcome: &Outcome) -> Vec<String> {
     let mut rows = Vec::new();
-    for peel in outcome.retrospective.iter().flat_map(|retrospective| &retrospective.peels) {
-        let taken: Estimates = peel.catch.iter().map(|(&year, &catch)| (year, Estimate::point(catch))).collect();
-        let series = peel.series.iter().map(|(name, values)| (name.as_str(), values));
-        for (name, values) in series.chain([("forecast", &peel.forecast), ("catch_taken", &taken)]) {
+    for peel in outcome
+        .retrospective
+        .iter()
+        .flat_map(|retrospective| &retrospective.peels)
+    {
+        let taken: Estimates = peel
+            .catch
+            .iter()
+            .map(|(&year, &catch)| (year, Estimate::point(catch)))
+            .collect();
+        let series = peel
+            .series
+            .iter()
+            .map(|(name, values)| (name.as_str(), values));
+        for (name, values) in series.chain([("forecast", &peel.forecast), ("catch_taken", &taken)])
+        {
             rows.extend(lines(format!("{},{name},", peel.last_year), values));
         }
     }
@@ -88,34 +143,103 @@ fn peels(outcome: &Outcome) -> Vec<String> {
 pub fn tables(assessment: &Assessment) -> Vec<(String, String)> {
     let quantities = |outcome: &Outcome| {
         let objective = outcome.fit.objective.map(Estimate::point);
-        let all = objective.iter().map(|value| ("objective", value)).chain(outcome.fit.quantities.iter().map(|(name, value)| (name.as_str(), value)));
-        all.map(|(name, value)| format!("{},{},{}", csv_field(name), estimate(value), number(value.cv))).collect()
+        let all = objective.iter().map(|value| ("objective", value)).chain(
+            outcome
+                .fit
+                .quantities
+                .iter()
+                .map(|(name, value)| (name.as_str(), value)),
+        );
+        all.map(|(name, value)| {
+            format!(
+                "{},{},{}",
+                csv_field(name),
+                estimate(value),
+                number(value.cv)
+            )
+        })
+        .collect()
     };
-    let selectivity = |outcome: &Outcome| outcome.fit.selectivity.iter().flat_map(|(name, values)| lines(csv_field(name) + ",", values)).collect();
+    let selectivity = |outcome: &Outcome| {
+        outcome
+            .fit
+            .selectivity
+            .iter()
+            .flat_map(|(name, values)| lines(csv_field(name) + ",", values))
+            .collect()
+    };
     let rho = |outcome: &Outcome| {
-        let values = outcome.retrospective.iter().flat_map(|retrospective| &retrospective.mohns_rho);
-        values.map(|(name, &rho)| format!("{name},{}", number(rho))).collect()
+        let values = outcome
+            .retrospective
+            .iter()
+            .flat_map(|retrospective| &retrospective.mohns_rho);
+        values
+            .map(|(name, &rho)| format!("{name},{}", number(rho)))
+            .collect()
     };
     let shared = [
-        ("forecast", table(assessment, "year,estimate,q05,q95", |outcome| lines(String::new(), &outcome.fit.forecast).collect())),
+        (
+            "forecast",
+            table(assessment, "year,estimate,q05,q95", |outcome| {
+                lines(String::new(), &outcome.fit.forecast).collect()
+            }),
+        ),
         ("catch-options", catch_options(assessment)),
-        ("series", table(assessment, "series,definition,year,estimate,q05,q95", series)),
-        ("quantities", table(assessment, "quantity,estimate,q05,q95,cv", quantities)),
-        ("selectivity", table(assessment, "fleet,age,estimate,q05,q95", selectivity)),
-        ("residuals", table(assessment, "data,year,age,observed,fitted,residual,residual_kind", residuals)),
-        ("retrospective", table(assessment, "last_year,series,year,estimate,q05,q95", peels)),
+        (
+            "series",
+            table(
+                assessment,
+                "series,definition,year,estimate,q05,q95",
+                series,
+            ),
+        ),
+        (
+            "quantities",
+            table(assessment, "quantity,estimate,q05,q95,cv", quantities),
+        ),
+        (
+            "selectivity",
+            table(assessment, "fleet,age,estimate,q05,q95", selectivity),
+        ),
+        (
+            "residuals",
+            table(
+                assessment,
+                "data,year,age,observed,fitted,residual,residual_kind",
+                residuals,
+            ),
+        ),
+        (
+            "retrospective",
+            table(assessment, "last_year,series,year,estimate,q05,q95", peels),
+        ),
         ("mohns-rho", table(assessment, "series,rho", rho)),
     ];
-    let mut tables: Vec<_> = shared.into_iter().filter_map(|(name, text)| Some((format!("{name}.csv"), text?))).collect();
+    let mut tables: Vec<_> = shared
+        .into_iter()
+        .filter_map(|(name, text)| Some((format!("{name}.csv"), text?)))
+        .collect();
     for (planned, outcome) in assessment.fits() {
         for own in &outcome.fit.tables {
             let header: Vec<String> = own.columns.iter().map(|column| csv_field(column)).collect();
             let row = |(label, values): &(String, Vec<f64>)| {
-                let cells: Vec<String> = [csv_field(label)].into_iter().chain(values.iter().map(|&value| number(value))).collect();
+                let cells: Vec<String> = [csv_field(label)]
+                    .into_iter()
+                    .chain(values.iter().map(|&value| number(value)))
+                    .collect();
                 cells.join(",")
             };
-            let rows = |other: &Outcome| if std::ptr::eq(other, outcome) { own.rows.iter().map(row).collect() } else { Vec::new() };
-            tables.extend(table(assessment, &header.join(","), rows).map(|text| (format!("{}.{}.csv", planned.name, own.name), text)));
+            let rows = |other: &Outcome| {
+                if std::ptr::eq(other, outcome) {
+                    own.rows.iter().map(row).collect()
+                } else {
+                    Vec::new()
+                }
+            };
+            tables.extend(
+                table(assessment, &header.join(","), rows)
+                    .map(|text| (format!("{}.{}.csv", planned.name, own.name), text)),
+            );
         }
     }
     tables

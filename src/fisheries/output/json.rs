@@ -13,7 +13,8 @@ const FORMAT: u32 = 1;
 /// A key that does not apply is left out.
 fn without_empty(mut object: Value) -> Value {
     if let Some(keys) = object.as_object_mut() {
-        let is_empty = |value: &Value| value.is_null() || *value == json!({}) || *value == json!([]);
+        let is_empty =
+            |value: &Value| value.is_null() || *value == json!({}) || *value == json!([]);
         keys.retain(|key, value| key == "warnings" || !is_empty(value));
     }
     object
@@ -45,15 +46,29 @@ fn convergence(outcome: &Outcome) -> Option<Value> {
 }
 
 fn warnings(planned: &PlannedFit, outcome: &Outcome) -> Vec<Value> {
-    let serious = outcome.warnings().filter(|warning| warning.is_serious).map(|warning| (warning.kind, warning.message));
+    let serious = outcome
+        .warnings()
+        .filter(|warning| warning.is_serious)
+        .map(|warning| (warning.kind, warning.message));
     let labels = stand_ins(planned).map(|message| ("stand-in", message));
-    serious.chain(labels).map(|(kind, message)| json!({ "kind": kind, "message": message })).collect()
+    serious
+        .chain(labels)
+        .map(|(kind, message)| json!({ "kind": kind, "message": message }))
+        .collect()
 }
 
 fn fit(assessment: &Assessment, planned: &PlannedFit, outcome: &Outcome) -> Value {
     let fit = &outcome.fit;
-    let notes: Vec<String> = outcome.warnings().filter(|warning| !warning.is_serious).map(|warning| warning.message).collect();
-    let relative: IndexMap<_, _> = outcome.relative.iter().map(|(name, series)| (name, series)).collect();
+    let notes: Vec<String> = outcome
+        .warnings()
+        .filter(|warning| !warning.is_serious)
+        .map(|warning| warning.message)
+        .collect();
+    let relative: IndexMap<_, _> = outcome
+        .relative
+        .iter()
+        .map(|(name, series)| (name, series))
+        .collect();
     without_empty(json!({
         "method": planned.method_name,
         "title": planned.title,
@@ -78,8 +93,15 @@ fn fit(assessment: &Assessment, planned: &PlannedFit, outcome: &Outcome) -> Valu
 
 fn document(assessment: &Assessment, entry: impl Fn(&PlannedFit, &Outcome) -> Value) -> String {
     let (plan, request) = (&assessment.plan, &assessment.request);
-    let fits: IndexMap<_, _> = assessment.fits().map(|(planned, outcome)| (&planned.name, entry(planned, outcome))).collect();
-    let doubts: Vec<Value> = plan.warnings.iter().map(|doubt| json!({ "kind": doubt.kind, "message": doubt.message })).collect();
+    let fits: IndexMap<_, _> = assessment
+        .fits()
+        .map(|(planned, outcome)| (&planned.name, entry(planned, outcome)))
+        .collect();
+    let doubts: Vec<Value> = plan
+        .warnings
+        .iter()
+        .map(|doubt| json!({ "kind": doubt.kind, "message": doubt.message }))
+        .collect();
     let document = without_empty(json!({
         "format": FORMAT,
         "stock": plan.name,
@@ -95,7 +117,9 @@ fn document(assessment: &Assessment, entry: impl Fn(&PlannedFit, &Outcome) -> Va
 }
 
 pub fn assessment(assessment: &Assessment) -> String {
-    document(assessment, |planned, outcome| fit(assessment, planned, outcome))
+    document(assessment, |planned, outcome| {
+        fit(assessment, planned, outcome)
+    })
 }
 
 /// The same document, with only what bears on the catch options.

@@ -15,7 +15,10 @@ use crate::run::write_atomically;
 
 /// Writes `assessment.json`, the CSV tables and, if it was asked for, the report.
 pub fn write(assessment: &Assessment, folder: &Path) -> Result<()> {
-    write_atomically(&folder.join("assessment.json"), json::assessment(assessment).as_bytes())?;
+    write_atomically(
+        &folder.join("assessment.json"),
+        json::assessment(assessment).as_bytes(),
+    )?;
     for (name, text) in csv::tables(assessment) {
         write_atomically(&folder.join(name), text.as_bytes())?;
     }

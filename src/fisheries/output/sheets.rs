@@ -18,7 +18,11 @@ pub struct Sheet {
 
 impl Sheet {
     pub fn new(caption: String, headings: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { caption, headings: headings.into_iter().map(Into::into).collect(), rows: Vec::new() }
+        Self {
+            caption,
+            headings: headings.into_iter().map(Into::into).collect(),
+            rows: Vec::new(),
+        }
     }
 }
 
@@ -27,50 +31,112 @@ fn row(label: String, cells: impl IntoIterator<Item = String>) -> Vec<String> {
 }
 
 pub fn forecast(assessment: &Assessment) -> Sheet {
-    let years: BTreeSet<i32> = assessment.fits().flat_map(|(_, outcome)| outcome.fit.forecast.keys().copied()).collect();
-    let caption = format!("Catch at status-quo F ({}), with 90% intervals", assessment.plan.units.biomass);
+    let years: BTreeSet<i32> = assessment
+        .fits()
+        .flat_map(|(_, outcome)| outcome.fit.forecast.keys().copied())
+        .collect();
+    let caption = format!(
+        "Catch at status-quo F ({}), with 90% intervals",
+        assessment.plan.units.biomass
+    );
     let mut sheet = Sheet::new(caption, row("Fit".into(), years.iter().map(i32::to_string)));
-    for (planned, outcome) in assessment.fits().filter(|(_, outcome)| !outcome.fit.forecast.is_empty()) {
-        let cell = |year| outcome.fit.forecast.get(year).map_or(String::new(), with_interval);
-        sheet.rows.push(row(starred(planned), years.iter().map(cell)));
+    for (planned, outcome) in assessment
+        .fits()
+        .filter(|(_, outcome)| !outcome.fit.forecast.is_empty())
+    {
+        let cell = |year| {
+            outcome
+                .fit
+                .forecast
+                .get(year)
+                .map_or(String::new(), with_interval)
+        };
+        sheet
+            .rows
+            .push(row(starred(planned), years.iter().map(cell)));
     }
     sheet
 }
 
 /// Each fit's biomass and F in the last year of its catches.
 pub fn status(assessment: &Assessment) -> Sheet {
-    let caption = format!("The stock in the last year of catches (biomass in {}), with 90% intervals", assessment.plan.units.biomass);
-    let mut sheet = Sheet::new(caption, ["Fit", "Year", "Biomass", "Measured as", "F", "Measured as"]);
+    let caption = format!(
+        "The stock in the last year of catches (biomass in {}), with 90% intervals",
+        assessment.plan.units.biomass
+    );
+    let mut sheet = Sheet::new(
+        caption,
+        ["Fit", "Year", "Biomass", "Measured as", "F", "Measured as"],
+    );
     let measure = assessment.plan.forecast.measure.series();
     for (planned, Outcome { fit, .. }) in assessment.fits() {
         let year = planned.stock.years.last;
         let first_of = |names: &[&str]| {
-            let found = names.iter().find_map(|name| Some((*name, fit.series.get(*name)?.get(&year)?)));
-            found.map(|(name, value)| [with_interval(value), defined_title(name, fit.definitions.get(name))])
+            let found = names
+                .iter()
+                .find_map(|name| Some((*name, fit.series.get(*name)?.get(&year)?)));
+            found.map(|(name, value)| {
+                [
+                    with_interval(value),
+                    defined_title(name, fit.definitions.get(name)),
+                ]
+            })
         };
-        let parts = [first_of(&[measure, "ssb", "biomass"]), first_of(&["fbar", "f"])];
+        let parts = [
+            first_of(&[measure, "ssb", "biomass"]),
+            first_of(&["fbar", "f"]),
+        ];
         if parts.iter().any(Option::is_some) {
             let cells = parts.into_iter().flat_map(Option::unwrap_or_default);
-            sheet.rows.push(row(starred(planned), [year.to_string()].into_iter().chain(cells)));
+            sheet.rows.push(row(
+                starred(planned),
+                [year.to_string()].into_iter().chain(cells),
+            ));
         }
     }
     sheet
 }
 
 pub fn quantities(planned: &PlannedFit, outcome: &Outcome) -> Sheet {
-    let mut sheet = Sheet::new(format!("Estimates of {}, with 90% intervals", starred(planned)), ["Quantity", "Estimate"]);
-    sheet.rows.extend(outcome.fit.objective.map(|value| vec!["objective".into(), crate::posterior::significant(value, 7)]));
-    sheet.rows.extend(outcome.fit.quantities.iter().map(|(name, value)| vec![name.clone(), with_interval(value)]));
+    let mut sheet = Sheet::new(
+        format!("Estimates of {}, with 90% intervals", starred(planned)),
+        ["Quantity", "Estimate"],
+    );
+    sheet.rows.extend(
+        outcome
+            .fit
+            .objective
+            .map(|value| vec!["objective".into(), crate::posterior::significant(value, 7)]),
+    );
+    sheet.rows.extend(
+        outcome
+            .fit
+            .quantities
+            .iter()
+            .map(|(name, value)| vec![name.clone(), with_interval(value)]),
+    );
     sheet
 }
 
 /// R-hat and ESS, of the forecast and at their worst.
 pub fn convergence(sampled: &Sampled) -> String {
     let summary = &sampled.summary;
-    let worst = format!("R-hat {:.3} and ESS {}", summary.greatest_rhat(), amount(summary.least_ess().round()));
-    let chains = format!("{} of {} draws", crate::diagnostic::count(summary.chains, "chain"), amount(summary.draws as f64));
+    let worst = format!(
+        "R-hat {:.3} and ESS {}",
+        summary.greatest_rhat(),
+        amount(summary.least_ess().round())
+    );
+    let chains = format!(
+        "{} of {} draws",
+        crate::diagnostic::count(summary.chains, "chain"),
+        amount(summary.draws as f64)
+    );
     match summary.nodes.get("catch.sq") {
-        Some(node) => format!("The forecast has R-hat {:.3} and ESS {}; the worst node {worst} ({chains}).", node.rhat, amount(node.least_ess().round())),
+        Some(node) => format!(
+            "The forecast has R-hat {:.3} and ESS {}; the worst node {worst} ({chains}).",
+            node.rhat,
+            amount(node.least_ess().round())
+        ),
         None => format!("The worst node has {worst} ({chains})."),
     }
 }
@@ -85,24 +151,59 @@ pub fn rule(rule: Rule, unit: &str) -> String {
 
 /// One table for each forecast year.
 pub fn options(assessment: &Assessment, planned: &PlannedFit, outcome: &Outcome) -> Vec<Sheet> {
-    let Some((today, options)) = &outcome.options else { return Vec::new() };
+    let Some((today, options)) = &outcome.options else {
+        return Vec::new();
+    };
     let (settings, unit) = (&assessment.plan.forecast, &assessment.plan.units.biomass);
     let measure = series_title(settings.measure.series());
     let first_year = planned.stock.years.last + 1;
-    let is_short = options.iter().flat_map(|option| &option.years).any(|year| year.not_taken > 0.0);
+    let is_short = options
+        .iter()
+        .flat_map(|option| &option.years)
+        .any(|year| year.not_taken > 0.0);
     let sheet = |place: usize| {
         let year = first_year + place as i32;
-        let today = format!("{measure} in {first_year} is {} {unit}", with_interval(today));
-        let caption = format!("Catch options for {year} by {}, with 90% intervals. {today}.", starred(planned));
-        let mut headings = vec!["Option".into(), format!("Catch {year} ({unit})"), "F multiple".into()];
-        headings.extend([format!("{measure} {} ({unit})", year + 1), format!("P(below {first_year})")]);
-        headings.extend(settings.limit.map(|limit| format!("P(below {} {unit})", amount(limit))));
+        let today = format!(
+            "{measure} in {first_year} is {} {unit}",
+            with_interval(today)
+        );
+        let caption = format!(
+            "Catch options for {year} by {}, with 90% intervals. {today}.",
+            starred(planned)
+        );
+        let mut headings = vec![
+            "Option".into(),
+            format!("Catch {year} ({unit})"),
+            "F multiple".into(),
+        ];
+        headings.extend([
+            format!("{measure} {} ({unit})", year + 1),
+            format!("P(below {first_year})"),
+        ]);
+        headings.extend(
+            settings
+                .limit
+                .map(|limit| format!("P(below {} {unit})", amount(limit))),
+        );
         headings.extend(is_short.then(|| "P(not taken)".into()));
         let mut sheet = Sheet::new(caption, headings);
         for option in options {
             let year = &option.years[place];
-            let mut cells = vec![with_interval(&year.catch), format!("{:.2}", year.f_multiple.estimate), with_interval(&year.biomass_after)];
-            cells.extend([Some(year.below_today), year.below_limit, is_short.then_some(year.not_taken)].into_iter().flatten().map(percent));
+            let mut cells = vec![
+                with_interval(&year.catch),
+                format!("{:.2}", year.f_multiple.estimate),
+                with_interval(&year.biomass_after),
+            ];
+            cells.extend(
+                [
+                    Some(year.below_today),
+                    year.below_limit,
+                    is_short.then_some(year.not_taken),
+                ]
+                .into_iter()
+                .flatten()
+                .map(percent),
+            );
             sheet.rows.push(row(rule(option.rule, unit), cells));
         }
         sheet
@@ -124,27 +225,58 @@ pub fn options_note(assessment: &Assessment) -> String {
 }
 
 pub fn mohns_rho(assessment: &Assessment) -> Sheet {
-    let fits = assessment.fits().filter_map(|(planned, outcome)| Some((planned, &outcome.retrospective.as_ref()?.mohns_rho)));
+    let fits = assessment.fits().filter_map(|(planned, outcome)| {
+        Some((planned, &outcome.retrospective.as_ref()?.mohns_rho))
+    });
     let names: IndexSet<&String> = fits.clone().flat_map(|(_, rho)| rho.keys()).collect();
-    let caption = format!("Mohn's rho over {}", crate::diagnostic::count(assessment.request.peels, "peel"));
-    let mut sheet = Sheet::new(caption, row("Fit".into(), names.iter().map(|name| series_title(name))));
+    let caption = format!(
+        "Mohn's rho over {}",
+        crate::diagnostic::count(assessment.request.peels, "peel")
+    );
+    let mut sheet = Sheet::new(
+        caption,
+        row("Fit".into(), names.iter().map(|name| series_title(name))),
+    );
     for (planned, rho) in fits {
-        let cell = |name: &&String| rho.get(*name).map_or(String::new(), |rho| format!("{rho:+.3}"));
-        sheet.rows.push(row(starred(planned), names.iter().map(cell)));
+        let cell = |name: &&String| {
+            rho.get(*name)
+                .map_or(String::new(), |rho| format!("{rho:+.3}"))
+        };
+        sheet
+            .rows
+            .push(row(starred(planned), names.iter().map(cell)));
     }
     sheet
 }
 
 /// Each peel's forecast for its next year, beside the catch that was then taken.
 pub fn hindcasts(assessment: &Assessment) -> Sheet {
-    let caption = format!("Each peel's status-quo forecast against the catch that followed ({})", assessment.plan.units.biomass);
-    let mut sheet = Sheet::new(caption, ["Fit", "Year", "Forecast", "Catch taken", "Difference"]);
+    let caption = format!(
+        "Each peel's status-quo forecast against the catch that followed ({})",
+        assessment.plan.units.biomass
+    );
+    let mut sheet = Sheet::new(
+        caption,
+        ["Fit", "Year", "Forecast", "Catch taken", "Difference"],
+    );
     for (planned, outcome) in assessment.fits() {
-        for peel in outcome.retrospective.iter().flat_map(|retrospective| retrospective.peels.iter().rev()) {
+        for peel in outcome
+            .retrospective
+            .iter()
+            .flat_map(|retrospective| retrospective.peels.iter().rev())
+        {
             let year = peel.last_year + 1;
             if let Some((forecast, &catch)) = peel.forecast.get(&year).zip(peel.catch.get(&year)) {
                 let difference = format!("{:+.0}%", 100.0 * (forecast.estimate / catch - 1.0));
-                sheet.rows.push(row(starred(planned), [year.to_string(), with_interval(forecast), amount(catch), difference]));
+                sheet.rows.push(row(
+                    starred(planned),
+                    [
+                        year.to_string(),
+                        with_interval(forecast),
+                        amount(catch),
+                        difference,
+                    ],
+                ));
             }
         }
     }

@@ -65,7 +65,11 @@ pub fn exp<V: Lanes>(x: V) -> V {
 #[inline(always)]
 pub fn exp_m1<V: Lanes>(x: V) -> V {
     let (scale, excess) = exponential_parts(x);
-    let result = x.if_less(V::splat(-708.0), V::splat(-1.0), scale.fused(excess, scale - V::splat(1.0)));
+    let result = x.if_less(
+        V::splat(-708.0),
+        V::splat(-1.0),
+        scale.fused(excess, scale - V::splat(1.0)),
+    );
     V::splat(709.0).if_less(x, V::splat(f64::INFINITY), result)
 }
 
@@ -73,13 +77,20 @@ pub fn exp_m1<V: Lanes>(x: V) -> V {
 pub fn ln<V: Lanes>(x: V) -> V {
     let (zero, one, least) = (V::splat(0.0), V::splat(1.0), V::splat(f64::MIN_POSITIVE));
     let normal = x * x.if_less(least, V::splat(INTEGERS), one);
-    let bias = x.if_less(least, V::splat(INTEGERS + 1075.0), V::splat(INTEGERS + 1023.0));
+    let bias = x.if_less(
+        least,
+        V::splat(INTEGERS + 1075.0),
+        V::splat(INTEGERS + 1023.0),
+    );
     let exponent = normal.out_of_exponent().or_bits(INTEGERS.to_bits()) - bias;
     let mantissa = normal.and_bits((1 << 52) - 1).or_bits(1f64.to_bits());
     let exponent = exponent + V::splat(SQRT_2).if_less(mantissa, one, zero);
     let mantissa = V::splat(SQRT_2).if_less(mantissa, mantissa * V::splat(0.5), mantissa);
     let s = (mantissa - one) / (mantissa + one);
-    let result = exponent.fused(V::splat(LN_2), s * polynomial(s * s, const { logarithmic::<10>() }));
+    let result = exponent.fused(
+        V::splat(LN_2),
+        s * polynomial(s * s, const { logarithmic::<10>() }),
+    );
     let outside = x.if_equal(zero, V::splat(f64::NEG_INFINITY), V::splat(f64::NAN));
     zero.if_less(x, x.if_less(V::splat(f64::INFINITY), result, x), outside)
 }
@@ -89,7 +100,9 @@ pub fn ln_1p<V: Lanes>(x: V) -> V {
     let one = V::splat(1.0);
     let sum = one + x;
     // The second term restores what rounding took from the sum.
-    ln(sum) + x.magnitude().if_less(one, (x - (sum - one)) / sum, V::splat(0.0))
+    ln(sum)
+        + x.magnitude()
+            .if_less(one, (x - (sum - one)) / sum, V::splat(0.0))
 }
 
 /// ln(1 + eˣ) and its derivative, from one exponential and one division.
@@ -101,8 +114,14 @@ pub fn softplus_and_logistic<V: Lanes>(x: V) -> (V, V) {
     let (plus_one, plus_two) = (small + one, small + V::splat(2.0));
     let reciprocal = one / (plus_one * plus_two);
     let s = small * plus_one * reciprocal;
-    let softplus = s.fused(polynomial(s * s, const { logarithmic::<16>() }), x.if_less(zero, zero, x));
-    (softplus, x.if_less(zero, small, one) * plus_two * reciprocal)
+    let softplus = s.fused(
+        polynomial(s * s, const { logarithmic::<16>() }),
+        x.if_less(zero, zero, x),
+    );
+    (
+        softplus,
+        x.if_less(zero, small, one) * plus_two * reciprocal,
+    )
 }
 
 /// Below this, the gamma functions recur upwards by it before using Stirling's series.
@@ -118,25 +137,48 @@ fn shifted<V: Lanes>(x: V) -> (V, V, V) {
         product = product * factor;
     }
     let limit = V::splat(SHIFT);
-    (x.if_less(limit, x + limit, x), x.if_less(limit, product, V::splat(1.0)), x.if_less(limit, derivative, V::splat(0.0)))
+    (
+        x.if_less(limit, x + limit, x),
+        x.if_less(limit, product, V::splat(1.0)),
+        x.if_less(limit, derivative, V::splat(0.0)),
+    )
 }
 
 /// Infinite for x ≤ 0. Near its zeros the error is absolute, about 10⁻¹⁴.
 #[inline(always)]
 pub fn ln_gamma<V: Lanes>(x: V) -> V {
-    const STIRLING: [f64; 6] = [1.0 / 12.0, -1.0 / 360.0, 1.0 / 1260.0, -1.0 / 1680.0, 1.0 / 1188.0, -691.0 / 360_360.0];
+    const STIRLING: [f64; 6] = [
+        1.0 / 12.0,
+        -1.0 / 360.0,
+        1.0 / 1260.0,
+        -1.0 / 1680.0,
+        1.0 / 1188.0,
+        -691.0 / 360_360.0,
+    ];
     let (z, product, _) = shifted(x);
     let reciprocal = V::splat(1.0) / z;
-    let series = reciprocal.fused(polynomial(reciprocal * reciprocal, STIRLING), V::splat(0.918_938_533_204_672_8));
+    let series = reciprocal.fused(
+        polynomial(reciprocal * reciprocal, STIRLING),
+        V::splat(0.918_938_533_204_672_8),
+    );
     let result = (z - V::splat(0.5)).fused(ln(z), series - z) - ln(product);
     x.if_less(V::splat(0.0), V::splat(f64::INFINITY), result)
 }
 
 #[inline(always)]
 pub fn digamma<V: Lanes>(x: V) -> V {
-    const STIRLING: [f64; 6] = [1.0 / 12.0, -1.0 / 120.0, 1.0 / 252.0, -1.0 / 240.0, 1.0 / 132.0, -691.0 / 32_760.0];
+    const STIRLING: [f64; 6] = [
+        1.0 / 12.0,
+        -1.0 / 120.0,
+        1.0 / 252.0,
+        -1.0 / 240.0,
+        1.0 / 132.0,
+        -691.0 / 32_760.0,
+    ];
     let (z, product, derivative) = shifted(x);
     let reciprocal = V::splat(1.0) / z;
     let square = reciprocal * reciprocal;
-    ln(z) - square.fused(polynomial(square, STIRLING), V::splat(0.5) * reciprocal) - derivative / product
+    ln(z)
+        - square.fused(polynomial(square, STIRLING), V::splat(0.5) * reciprocal)
+        - derivative / product
 }

@@ -3,7 +3,9 @@
 use std::ops::{Add, Div, Mul, Sub};
 
 /// Some `f64` lanes handled as one.
-pub trait Lanes: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> {
+pub trait Lanes:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+{
     const WIDTH: usize;
 
     fn splat(number: f64) -> Self;

@@ -26,7 +26,12 @@ impl Rows {
                 triangular &= column >= row || cells[row * stride + column] == 0.0;
             }
         }
-        Self { cells, rows: rows.next_multiple_of(BLOCK), stride, triangular }
+        Self {
+            cells,
+            rows: rows.next_multiple_of(BLOCK),
+            stride,
+            triangular,
+        }
     }
 
     /// The length that the vectors of a product must have, their spare cells being finite.
@@ -36,7 +41,11 @@ impl Rows {
 
     /// `out += Σ weights[k] · row k`
     pub fn add_combination(&self, weights: &[f64], out: &mut [f64]) {
-        InstructionSet::chosen().run(Combine(self, &weights[..self.rows], &mut out[..self.stride]));
+        InstructionSet::chosen().run(Combine(
+            self,
+            &weights[..self.rows],
+            &mut out[..self.stride],
+        ));
     }
 
     /// `out[k] = row k · vector`
@@ -46,7 +55,11 @@ impl Rows {
 
     #[inline(always)]
     fn first_column<V: Lanes>(&self, row: usize) -> usize {
-        if self.triangular { row / V::WIDTH * V::WIDTH } else { 0 }
+        if self.triangular {
+            row / V::WIDTH * V::WIDTH
+        } else {
+            0
+        }
     }
 }
 
@@ -64,7 +77,8 @@ impl Kernel for Combine<'_> {
                 unsafe {
                     let mut sum = V::load(out.as_ptr().add(column));
                     for (row, &weight) in weights.iter().enumerate() {
-                        sum = V::load(cells.add(row * matrix.stride + column)).fused(V::splat(weight), sum);
+                        sum = V::load(cells.add(row * matrix.stride + column))
+                            .fused(V::splat(weight), sum);
                     }
                     sum.store(out.as_mut_ptr().add(column));
                 }
@@ -87,7 +101,10 @@ impl Kernel for Project<'_> {
             while column < matrix.stride {
                 for (row, sum) in sums.iter_mut().enumerate() {
                     // SAFETY: `vector` and each row of the block hold `stride` cells, a whole number of registers.
-                    *sum = unsafe { V::load(cells.add(row * matrix.stride + column)).fused(V::load(vector.as_ptr().add(column)), *sum) };
+                    *sum = unsafe {
+                        V::load(cells.add(row * matrix.stride + column))
+                            .fused(V::load(vector.as_ptr().add(column)), *sum)
+                    };
                 }
                 column += V::WIDTH;
             }
@@ -101,7 +118,8 @@ impl Kernel for Project<'_> {
 /// A dot product with several running sums, which the compiler can keep in registers.
 #[inline]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<8>(), right[..left.len()].as_chunks::<8>());
+    let ((left, left_rest), (right, right_rest)) =
+        (left.as_chunks::<8>(), right[..left.len()].as_chunks::<8>());
     let mut sums = [0.0; 8];
     for (a, b) in left.iter().zip(right) {
         for lane in 0..8 {

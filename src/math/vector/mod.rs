@@ -1,6 +1,9 @@
 //! Vector kernels, written once over [`Lanes`] and run with the widest instructions at hand.
 
-#![allow(unsafe_code, reason = "SIMD intrinsics, and calls into code built for a detected CPU feature")]
+#![allow(
+    unsafe_code,
+    reason = "SIMD intrinsics, and calls into code built for a detected CPU feature"
+)]
 
 mod elementary;
 mod lanes;
@@ -56,8 +59,15 @@ impl InstructionSet {
     /// The widest available, unless `HALIBUGS_SIMD` names another that is available.
     pub fn chosen() -> Self {
         static CHOSEN: LazyLock<InstructionSet> = LazyLock::new(|| {
-            let (available, wanted) = (InstructionSet::available(), std::env::var("HALIBUGS_SIMD").unwrap_or_default());
-            available.iter().copied().find(|set| set.name() == wanted).unwrap_or(available[0])
+            let (available, wanted) = (
+                InstructionSet::available(),
+                std::env::var("HALIBUGS_SIMD").unwrap_or_default(),
+            );
+            available
+                .iter()
+                .copied()
+                .find(|set| set.name() == wanted)
+                .unwrap_or(available[0])
         });
         *CHOSEN
     }

@@ -28,7 +28,10 @@ struct Pass {
 
 impl Pass {
     fn of(program: &Program, workspace: &mut Workspace) -> Self {
-        Self { values: Memory::of(program, &mut workspace.values), adjoints: Memory::of(program, &mut workspace.adjoints) }
+        Self {
+            values: Memory::of(program, &mut workspace.values),
+            adjoints: Memory::of(program, &mut workspace.adjoints),
+        }
     }
 }
 
@@ -39,15 +42,39 @@ impl Kernel for Backward<'_> {
         for &index in self.program.differentiable.iter().rev() {
             let Pass { values, adjoints } = pass;
             match self.program.steps[index as usize] {
-                Step::Gather { out, ref sources, repeats: None } => {
+                Step::Gather {
+                    out,
+                    ref sources,
+                    repeats: None,
+                } => {
                     for (lane, &source) in sources.iter().enumerate() {
                         adjoints.add(source, 0, adjoints.get::<f64>(out, lane));
                     }
                 }
-                Step::Gather { out, repeats: Some(ref repeats), .. } => scatter_repeats(adjoints, out, repeats),
-                Step::Unary { operation, out, operand, length } => pass.unary::<V>(operation, out, operand, length),
-                Step::Binary { operation, out, left, right, length } => pass.binary::<V>(operation, out, [left, right], length),
-                Step::Scale { out, operand, factor, length } => {
+                Step::Gather {
+                    out,
+                    repeats: Some(ref repeats),
+                    ..
+                } => scatter_repeats(adjoints, out, repeats),
+                Step::Unary {
+                    operation,
+                    out,
+                    operand,
+                    length,
+                } => pass.unary::<V>(operation, out, operand, length),
+                Step::Binary {
+                    operation,
+                    out,
+                    left,
+                    right,
+                    length,
+                } => pass.binary::<V>(operation, out, [left, right], length),
+                Step::Scale {
+                    out,
+                    operand,
+                    factor,
+                    length,
+                } => {
                     let (shared, mut sum) = (V::splat(values.one(factor)), V::splat(0.0));
                     each!(lane in length => {
                         let weight: V = adjoints.get(out, lane);
@@ -56,8 +83,18 @@ impl Kernel for Backward<'_> {
                     });
                     adjoints.add(factor, 0, sum.total());
                 }
-                Step::Columns { out, length, ref columns, .. } => linear::<V>(adjoints, out, length, columns),
-                Step::Dot { out, ref runs, ref stragglers, .. } => {
+                Step::Columns {
+                    out,
+                    length,
+                    ref columns,
+                    ..
+                } => linear::<V>(adjoints, out, length, columns),
+                Step::Dot {
+                    out,
+                    ref runs,
+                    ref stragglers,
+                    ..
+                } => {
                     let weight = adjoints.one(out);
                     for &(start, ref coefficients) in runs {
                         let weights = Constants(coefficients.as_ptr(), 1);
@@ -76,18 +113,38 @@ impl Kernel for Backward<'_> {
 }
 
 fn routine(call: &Step, workspace: &mut Workspace) {
-    let Step::Call { routine, out, outputs, arguments: slots, wanted, scratch } = call else { return };
+    let Step::Call {
+        routine,
+        out,
+        outputs,
+        arguments: slots,
+        wanted,
+        scratch,
+    } = call
+    else {
+        return;
+    };
     let results = *out as usize..(out + outputs) as usize;
     let weights = &workspace.adjoints[results.clone()];
     if weights.iter().all(|&weight| weight == 0.0) {
         return;
     }
-    let (arguments, gradient) = (&mut workspace.arguments[..slots.len()], &mut workspace.argument_adjoints[..slots.len()]);
+    let (arguments, gradient) = (
+        &mut workspace.arguments[..slots.len()],
+        &mut workspace.argument_adjoints[..slots.len()],
+    );
     for (argument, &slot) in arguments.iter_mut().zip(slots) {
         *argument = workspace.values[slot as usize];
     }
     gradient.fill(0.0);
-    routine.backward(arguments, wanted, &workspace.values[results], weights, gradient, &mut workspace.scratch[*scratch]);
+    routine.backward(
+        arguments,
+        wanted,
+        &workspace.values[results],
+        weights,
+        gradient,
+        &mut workspace.scratch[*scratch],
+    );
     for (&slot, &slope) in slots.iter().zip(&*gradient) {
         workspace.adjoints[slot as usize] += slope;
     }
@@ -99,9 +156,15 @@ fn scatter_repeats(adjoints: Memory, out: Slot, repeats: &Repeats) {
     for &(source, count) in &repeats.sources {
         let (group, rest) = lanes.split_at(count as usize);
         let (pairs, last) = group.as_chunks::<2>();
-        let mut sums = [last.first().map_or(0.0, |&lane| adjoints.one(out + lane)), 0.0];
+        let mut sums = [
+            last.first().map_or(0.0, |&lane| adjoints.one(out + lane)),
+            0.0,
+        ];
         for pair in pairs {
-            sums = [sums[0] + adjoints.one(out + pair[0]), sums[1] + adjoints.one(out + pair[1])];
+            sums = [
+                sums[0] + adjoints.one(out + pair[0]),
+                sums[1] + adjoints.one(out + pair[1]),
+            ];
         }
         adjoints.add(source, 0, sums[0] + sums[1]);
         lanes = rest;
@@ -110,7 +173,12 @@ fn scatter_repeats(adjoints: Memory, out: Slot, repeats: &Repeats) {
 
 #[inline(always)]
 fn linear<V: Lanes>(adjoints: Memory, out: Slot, length: u32, columns: &[Column]) {
-    for &Column { ref coefficients, operand, broadcast } in columns {
+    for &Column {
+        ref coefficients,
+        operand,
+        broadcast,
+    } in columns
+    {
         let coefficients = Constants::of(coefficients);
         if broadcast {
             let (mut sum, mut other) = (V::splat(0.0), V::splat(0.0));
@@ -153,6 +221,7 @@ impl Pass {
             Unary::Softplus => chain!(slope = out + length => slope),
             Unary::Logistic => chain!(y = out => y * (one - y)),
             Unary::LnGamma => chain!(x = operand => vector::digamma(x)),
+            Unary::Defined => chain!(y = out => (y - y).if_equal(zero, one, zero)),
             Unary::Abs => chain!(x = operand => x.if_less(zero, zero - one, one)),
             _ => {}
         }
@@ -175,7 +244,9 @@ impl Pass {
         match operation {
             Binary::Multiply | Binary::Weigh => chain!(a = left, b = right => (b, a)),
             Binary::Divide => chain!(y = out, b = right => (one / b, zero - y * (one / b))),
-            Binary::Max | Binary::Min => chain!(a = left, y = out => (a.if_equal(y, one, zero), a.if_equal(y, zero, one))),
+            Binary::Max | Binary::Min => {
+                chain!(a = left, y = out => (a.if_equal(y, one, zero), a.if_equal(y, zero, one)))
+            }
             Binary::LnAddExp => chain!(share = out + length, _y = out => (share, one - share)),
             Binary::Power | Binary::Equals => {}
         }
@@ -186,20 +257,61 @@ impl Pass {
         let Self { values, adjoints } = self;
         for &instruction in tape.instructions.iter().rev() {
             match instruction {
-                Instruction::Unary { operation, out, operand } if adjoints.one(out) != 0.0 && !operation.is_flat() => {
-                    adjoints.add(operand, 0, adjoints.one(out) * operation.derivative(values.one(operand), values.one(out)));
+                Instruction::Unary {
+                    operation,
+                    out,
+                    operand,
+                } if adjoints.one(out) != 0.0 && !operation.is_flat() => {
+                    adjoints.add(
+                        operand,
+                        0,
+                        adjoints.one(out)
+                            * operation.derivative(values.one(operand), values.one(out)),
+                    );
                 }
                 Instruction::Multiply { out, left, right } if adjoints.one(out) != 0.0 => {
-                    spread(adjoints, adjoints.one(out), &[(left, values.one(right)), (right, values.one(left))]);
+                    spread(
+                        adjoints,
+                        adjoints.one(out),
+                        &[(left, values.one(right)), (right, values.one(left))],
+                    );
                 }
-                Instruction::Binary { operation, out, left, right } if adjoints.one(out) != 0.0 => {
-                    let (by_left, by_right) = operation.derivatives(values.one(left), values.one(right), values.one(out));
-                    spread(adjoints, adjoints.one(out), &[(left, by_left), (right, by_right)]);
+                Instruction::Binary {
+                    operation,
+                    out,
+                    left,
+                    right,
+                } if adjoints.one(out) != 0.0 => {
+                    let (by_left, by_right) =
+                        operation.derivatives(values.one(left), values.one(right), values.one(out));
+                    spread(
+                        adjoints,
+                        adjoints.one(out),
+                        &[(left, by_left), (right, by_right)],
+                    );
                 }
-                Instruction::Affine { out, operand, scale, .. } => adjoints.add(operand, 0, scale * adjoints.one(out)),
-                Instruction::Linear { out, start, end, .. } => spread(adjoints, adjoints.one(out), &tape.terms[start as usize..end as usize]),
-                Instruction::Pick { out, index, start, end } => {
-                    if let Some(slot) = picked(values.one(index), &tape.terms[start as usize..end as usize]) {
+                Instruction::Affine {
+                    out,
+                    operand,
+                    scale,
+                    ..
+                } => adjoints.add(operand, 0, scale * adjoints.one(out)),
+                Instruction::Linear {
+                    out, start, end, ..
+                } => spread(
+                    adjoints,
+                    adjoints.one(out),
+                    &tape.terms[start as usize..end as usize],
+                ),
+                Instruction::Pick {
+                    out,
+                    index,
+                    start,
+                    end,
+                } => {
+                    if let Some(slot) =
+                        picked(values.one(index), &tape.terms[start as usize..end as usize])
+                    {
                         adjoints.add(slot, 0, adjoints.one(out));
                     }
                 }

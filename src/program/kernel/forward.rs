@@ -14,7 +14,11 @@ pub struct Forward<'a> {
 
 impl<'a> Forward<'a> {
     pub fn new(program: &'a Program, steps: &'a [Step], workspace: &'a mut Workspace) -> Self {
-        Self { program, steps, workspace }
+        Self {
+            program,
+            steps,
+            workspace,
+        }
     }
 }
 
@@ -24,19 +28,47 @@ impl Kernel for Forward<'_> {
         let mut values = Memory::of(self.program, &mut self.workspace.values);
         for step in self.steps {
             match *step {
-                Step::Gather { out, ref sources, .. } => {
+                Step::Gather {
+                    out, ref sources, ..
+                } => {
                     for (lane, &source) in sources.iter().enumerate() {
                         values.set(out, lane, values.one(source));
                     }
                 }
-                Step::Unary { operation, out, operand, length } => unary::<V>(values, operation, out, operand, length),
-                Step::Binary { operation, out, left, right, length } => binary::<V>(values, operation, out, [left, right], length),
-                Step::Scale { out, operand, factor, length } => {
+                Step::Unary {
+                    operation,
+                    out,
+                    operand,
+                    length,
+                } => unary::<V>(values, operation, out, operand, length),
+                Step::Binary {
+                    operation,
+                    out,
+                    left,
+                    right,
+                    length,
+                } => binary::<V>(values, operation, out, [left, right], length),
+                Step::Scale {
+                    out,
+                    operand,
+                    factor,
+                    length,
+                } => {
                     let factor = V::splat(values.one(factor));
                     each!(lane in length => values.set(out, lane, factor * values.get(operand, lane)));
                 }
-                Step::Columns { out, length, ref offsets, ref columns } => linear::<V>(values, out, length, offsets, columns),
-                Step::Dot { out, offset, ref runs, ref stragglers } => {
+                Step::Columns {
+                    out,
+                    length,
+                    ref offsets,
+                    ref columns,
+                } => linear::<V>(values, out, length, offsets, columns),
+                Step::Dot {
+                    out,
+                    offset,
+                    ref runs,
+                    ref stragglers,
+                } => {
                     let (mut sum, mut other) = (V::splat(0.0), V::splat(0.0));
                     for &(start, ref coefficients) in runs {
                         let weights = Constants(coefficients.as_ptr(), 1);
@@ -45,16 +77,31 @@ impl Kernel for Forward<'_> {
                             (sum, other) = (other, sum + weights.get::<V>(lane).weigh(values.get(start, lane)))
                         });
                     }
-                    values.set(out, 0, sum_terms(values, offset, stragglers) + (sum + other).total());
+                    values.set(
+                        out,
+                        0,
+                        sum_terms(values, offset, stragglers) + (sum + other).total(),
+                    );
                 }
                 Step::Tape(ref tape) => scalars(values, tape),
-                Step::Call { ref routine, out, outputs, ref arguments, scratch, .. } => {
+                Step::Call {
+                    ref routine,
+                    out,
+                    outputs,
+                    ref arguments,
+                    scratch,
+                    ..
+                } => {
                     let workspace = &mut *self.workspace;
                     for (argument, &slot) in workspace.arguments.iter_mut().zip(arguments) {
                         *argument = values.one(slot);
                     }
                     let results = &mut workspace.values[out as usize..][..outputs as usize];
-                    routine.evaluate(&workspace.arguments[..arguments.len()], results, &mut workspace.scratch[scratch]);
+                    routine.evaluate(
+                        &workspace.arguments[..arguments.len()],
+                        results,
+                        &mut workspace.scratch[scratch],
+                    );
                     values = Memory::of(self.program, &mut workspace.values);
                 }
             }
@@ -87,6 +134,7 @@ fn unary<V: Lanes>(values: Memory, operation: Unary, out: Slot, operand: Slot, l
         Unary::Step => map!(x => x.if_less(zero, zero, x.if_equal(x, one, x))),
         Unary::Require => map!(x => x.if_less(zero, never, x.if_equal(x, zero, never))),
         Unary::RequirePositive => map!(x => zero.if_less(x, zero, never)),
+        Unary::Defined => map!(x => x.if_equal(x, x, never)),
         Unary::Softplus => each!(lane in length => {
             let (softplus, slope) = vector::softplus_and_logistic::<V>(values.get(operand, lane));
             values.set(out, lane, softplus);
@@ -97,7 +145,13 @@ fn unary<V: Lanes>(values: Memory, operation: Unary, out: Slot, operand: Slot, l
 }
 
 #[inline(always)]
-fn binary<V: Lanes>(values: Memory, operation: Binary, out: Slot, [left, right]: [Slot; 2], length: u32) {
+fn binary<V: Lanes>(
+    values: Memory,
+    operation: Binary,
+    out: Slot,
+    [left, right]: [Slot; 2],
+    length: u32,
+) {
     macro_rules! map {
         ($a:ident, $b:ident, $lane:ident => $result:expr) => {
             each!($lane in length => {
@@ -113,7 +167,9 @@ fn binary<V: Lanes>(values: Memory, operation: Binary, out: Slot, [left, right]:
         Binary::Weigh => map!(a, b, lane => a.weigh(b)),
         Binary::Max => map!(a, b, lane => a.if_less(b, b, b.if_equal(b, a, b))),
         Binary::Min => map!(a, b, lane => b.if_less(a, b, b.if_equal(b, a, b))),
-        Binary::Equals => map!(a, b, lane => a.if_equal(b, one, a.if_equal(a, b.if_equal(b, zero, b), a))),
+        Binary::Equals => {
+            map!(a, b, lane => a.if_equal(b, one, a.if_equal(a, b.if_equal(b, zero, b), a)))
+        }
         Binary::LnAddExp => map!(a, b, lane => {
             let (excess, share) = vector::softplus_and_logistic(a.if_equal(b, zero, zero - (a - b).magnitude()));
             values.set(out + length, lane, a.if_less(b, share, one - share));
@@ -126,7 +182,12 @@ fn binary<V: Lanes>(values: Memory, operation: Binary, out: Slot, [left, right]:
 #[inline(always)]
 fn linear<V: Lanes>(values: Memory, out: Slot, length: u32, offsets: &Numbers, columns: &[Column]) {
     let mut sums = Constants::of(offsets);
-    for &Column { ref coefficients, operand, broadcast } in columns {
+    for &Column {
+        ref coefficients,
+        operand,
+        broadcast,
+    } in columns
+    {
         let coefficients = Constants::of(coefficients);
         if broadcast {
             let shared = V::splat(values.one(operand));
@@ -142,19 +203,50 @@ fn linear<V: Lanes>(values: Memory, out: Slot, length: u32, offsets: &Numbers, c
 
 #[inline(always)]
 fn sum_terms(values: Memory, offset: f64, terms: &[(Slot, f64)]) -> f64 {
-    terms.iter().fold(offset, |sum, &(slot, coefficient)| sum + coefficient * values.one(slot))
+    terms.iter().fold(offset, |sum, &(slot, coefficient)| {
+        sum + coefficient * values.one(slot)
+    })
 }
 
 #[inline(always)]
 fn scalars(values: Memory, tape: &Tape) {
     for &instruction in &tape.instructions {
         let (out, result) = match instruction {
-            Instruction::Unary { operation, out, operand } => (out, operation.apply(values.one(operand))),
-            Instruction::Multiply { out, left, right } => (out, values.one(left) * values.one(right)),
-            Instruction::Binary { operation, out, left, right } => (out, operation.apply(values.one(left), values.one(right))),
-            Instruction::Affine { out, operand, scale, offset } => (out, scale * values.one(operand) + offset),
-            Instruction::Linear { out, start, end, offset } => (out, sum_terms(values, offset, &tape.terms[start as usize..end as usize])),
-            Instruction::Pick { out, index, start, end } => {
+            Instruction::Unary {
+                operation,
+                out,
+                operand,
+            } => (out, operation.apply(values.one(operand))),
+            Instruction::Multiply { out, left, right } => {
+                (out, values.one(left) * values.one(right))
+            }
+            Instruction::Binary {
+                operation,
+                out,
+                left,
+                right,
+            } => (out, operation.apply(values.one(left), values.one(right))),
+            Instruction::Affine {
+                out,
+                operand,
+                scale,
+                offset,
+            } => (out, scale * values.one(operand) + offset),
+            Instruction::Linear {
+                out,
+                start,
+                end,
+                offset,
+            } => (
+                out,
+                sum_terms(values, offset, &tape.terms[start as usize..end as usize]),
+            ),
+            Instruction::Pick {
+                out,
+                index,
+                start,
+                end,
+            } => {
                 let slot = picked(values.one(index), &tape.terms[start as usize..end as usize]);
                 (out, slot.map_or(f64::NAN, |slot| values.one(slot)))
             }

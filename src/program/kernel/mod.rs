@@ -24,7 +24,11 @@ struct Memory(*mut f64);
 
 impl Memory {
     fn of(program: &Program, cells: &mut [f64]) -> Self {
-        assert_eq!(cells.len(), program.template.len(), "a workspace belongs to one program");
+        assert_eq!(
+            cells.len(),
+            program.template.len(),
+            "a workspace belongs to one program"
+        );
         Self(cells.as_mut_ptr())
     }
 
@@ -84,5 +88,7 @@ use each;
 /// The slot of the candidate that a pick takes.
 #[inline(always)]
 fn picked(index: f64, candidates: &[(Slot, f64)]) -> Option<Slot> {
-    candidates.get((index as usize).wrapping_sub(1)).map(|candidate| candidate.0)
+    candidates
+        .get((index as usize).wrapping_sub(1))
+        .map(|candidate| candidate.0)
 }

@@ -18,7 +18,11 @@ pub fn headline(assessment: &Assessment) -> Section {
     let forecast = sheets::forecast(assessment);
     let has_forecast = !forecast.rows.is_empty();
     let mut section = Section::new(if has_forecast { "Forecast" } else { "Results" });
-    section.table(table(if has_forecast { forecast } else { sheets::status(assessment) }));
+    section.table(table(if has_forecast {
+        forecast
+    } else {
+        sheets::status(assessment)
+    }));
     for (planned, outcome) in assessment.fits() {
         verdict(&mut section, planned, outcome);
     }
@@ -29,13 +33,26 @@ pub fn headline(assessment: &Assessment) -> Section {
     if !has_forecast {
         return section;
     }
-    let sampled = || assessment.fits().enumerate().filter(|(_, (_, outcome))| outcome.fit.series_draws.contains_key("forecast"));
+    let sampled = || {
+        assessment
+            .fits()
+            .enumerate()
+            .filter(|(_, (_, outcome))| outcome.fit.series_draws.contains_key("forecast"))
+    };
     let caption = "F stays at its last year's value, and recruitment at its mean. Bars are the other fits' 90% intervals.";
     for (place, (planned, _)) in sampled() {
-        section.figure(Figure::new(&format!("forecast-{}", planned.name), fan(assessment, Some(place)).svg(), caption));
+        section.figure(Figure::new(
+            &format!("forecast-{}", planned.name),
+            fan(assessment, Some(place)).svg(),
+            caption,
+        ));
     }
     if sampled().next().is_none() {
-        section.figure(Figure::new("forecast", fan(assessment, None).svg(), "F stays at its last year's value. Bars are 90% intervals."));
+        section.figure(Figure::new(
+            "forecast",
+            fan(assessment, None).svg(),
+            "F stays at its last year's value. Bars are 90% intervals.",
+        ));
     } else {
         section.figure(density(assessment));
     }
@@ -45,19 +62,45 @@ pub fn headline(assessment: &Assessment) -> Section {
 
 fn verdict(section: &mut Section, planned: &PlannedFit, outcome: &Outcome) {
     let name = starred(planned);
-    let serious: Vec<_> = outcome.warnings().filter(|warning| warning.is_serious).collect();
-    let more = format!("{} under its own heading below.", if serious.len() == 1 { "Its warning is" } else { "Its warnings are" });
+    let serious: Vec<_> = outcome
+        .warnings()
+        .filter(|warning| warning.is_serious)
+        .collect();
+    let more = format!(
+        "{} under its own heading below.",
+        if serious.len() == 1 {
+            "Its warning is"
+        } else {
+            "Its warnings are"
+        }
+    );
     if let Some(sampled) = &outcome.sampled {
         let tone = match sampled.verdict {
             Verdict::Trust => Tone::Good,
             Verdict::RunLonger { .. } => Tone::Caution,
             Verdict::Change(_) => Tone::Bad,
         };
-        let text = format!("{} {}", sheets::convergence(sampled), if serious.is_empty() { "" } else { &more });
-        section.callout(tone, &format!("{name}. {}", sampled.verdict.headline()), &text);
+        let text = format!(
+            "{} {}",
+            sheets::convergence(sampled),
+            if serious.is_empty() { "" } else { &more }
+        );
+        section.callout(
+            tone,
+            &format!("{name}. {}", sampled.verdict.headline()),
+            &text,
+        );
     } else if let Some(first) = serious.first() {
-        let (tone, headline) = if outcome.failed { (Tone::Bad, "No results:") } else { (Tone::Caution, "Take care:") };
-        let text = format!("{}. {}", first.message.trim_end_matches('.'), if serious.len() > 1 { &more } else { "" });
+        let (tone, headline) = if outcome.failed {
+            (Tone::Bad, "No results:")
+        } else {
+            (Tone::Caution, "Take care:")
+        };
+        let text = format!(
+            "{}. {}",
+            first.message.trim_end_matches('.'),
+            if serious.len() > 1 { &more } else { "" }
+        );
         section.callout(tone, &format!("{name}. {headline}"), &text);
     }
 }
@@ -66,48 +109,108 @@ fn verdict(section: &mut Section, planned: &PlannedFit, outcome: &Outcome) {
 fn fan(assessment: &Assessment, place: Option<usize>) -> Chart {
     let planned = &assessment.plan.fits[place.unwrap_or(0)];
     let (stock, last) = (&planned.stock, planned.stock.years.last);
-    let past: Estimates = (last + 1 - PAST_YEARS..=last).filter_map(|year| Some((year, Estimate::point(stock.total_catch(year)?)))).collect();
-    let mut chart = Chart::new("Catch at status-quo F", "Year", &format!("Catch ({})", assessment.plan.units.biomass))
-        .line("Reported catch", Colour::BLACK, &centres(&past))
-        .points("Reported catch", Colour::BLACK, &centres(&past));
+    let past: Estimates = (last + 1 - PAST_YEARS..=last)
+        .filter_map(|year| Some((year, Estimate::point(stock.total_catch(year)?))))
+        .collect();
+    let mut chart = Chart::new(
+        "Catch at status-quo F",
+        "Year",
+        &format!("Catch ({})", assessment.plan.units.biomass),
+    )
+    .line("Reported catch", Colour::BLACK, &centres(&past))
+    .points("Reported catch", Colour::BLACK, &centres(&past));
     if let Some(place) = place {
         let draws = &assessment.outcomes[place].fit.series_draws;
-        let start = draws.get("catch").and_then(|catch| catch.get_key_value(&last));
-        let years: Vec<_> = start.into_iter().chain(&draws["forecast"]).map(|(&year, draws)| (f64::from(year), draws.clone())).collect();
+        let start = draws
+            .get("catch")
+            .and_then(|catch| catch.get_key_value(&last));
+        let years: Vec<_> = start
+            .into_iter()
+            .chain(&draws["forecast"])
+            .map(|(&year, draws)| (f64::from(year), draws.clone()))
+            .collect();
         chart = chart.fan(&labelled(planned), Colour::series(place), &years);
     }
-    let is_point = |outcome: &Outcome| !outcome.fit.forecast.is_empty() && !outcome.fit.series_draws.contains_key("forecast");
-    let others: Vec<_> = assessment.fits().enumerate().filter(|(_, (_, outcome))| is_point(outcome)).collect();
+    let is_point = |outcome: &Outcome| {
+        !outcome.fit.forecast.is_empty() && !outcome.fit.series_draws.contains_key("forecast")
+    };
+    let others: Vec<_> = assessment
+        .fits()
+        .enumerate()
+        .filter(|(_, (_, outcome))| is_point(outcome))
+        .collect();
     for (order, &(place, (planned, outcome))) in others.iter().enumerate() {
         // Side by side within the year, so that no bar hides another.
         let shift = 0.5 * ((order as f64 + 0.5) / others.len() as f64 - 0.5);
-        let points: Vec<_> = centres(&outcome.fit.forecast).into_iter().map(|(year, catch)| (year + shift, catch)).collect();
-        let bars: Vec<_> = intervals(&outcome.fit.forecast).into_iter().map(|(year, low, high)| (year + shift, low, high)).collect();
-        chart = chart.intervals(&labelled(planned), Colour::series(place), &bars).points(&labelled(planned), Colour::series(place), &points);
+        let points: Vec<_> = centres(&outcome.fit.forecast)
+            .into_iter()
+            .map(|(year, catch)| (year + shift, catch))
+            .collect();
+        let bars: Vec<_> = intervals(&outcome.fit.forecast)
+            .into_iter()
+            .map(|(year, low, high)| (year + shift, low, high))
+            .collect();
+        chart = chart
+            .intervals(&labelled(planned), Colour::series(place), &bars)
+            .points(&labelled(planned), Colour::series(place), &points);
     }
-    scaled(chart, assessment.outcomes.iter().map(|outcome| &outcome.fit.forecast).chain([&past]))
+    scaled(
+        chart,
+        assessment
+            .outcomes
+            .iter()
+            .map(|outcome| &outcome.fit.forecast)
+            .chain([&past]),
+    )
 }
 
 fn density(assessment: &Assessment) -> Figure {
-    let year = assessment.outcomes.iter().filter_map(|outcome| outcome.fit.series_draws.get("forecast")?.keys().next()).min().copied().unwrap_or(0);
+    let year = assessment
+        .outcomes
+        .iter()
+        .filter_map(|outcome| outcome.fit.series_draws.get("forecast")?.keys().next())
+        .min()
+        .copied()
+        .unwrap_or(0);
     let axis = format!("Catch in {year} ({})", assessment.plan.units.biomass);
-    let mut chart = Chart::new(&format!("Status-quo catch in {year}"), &axis, "Posterior density").no_y_ticks();
+    let mut chart = Chart::new(
+        &format!("Status-quo catch in {year}"),
+        &axis,
+        "Posterior density",
+    )
+    .no_y_ticks();
     for (place, (planned, Outcome { fit, .. })) in assessment.fits().enumerate() {
-        if let Some(draws) = fit.series_draws.get("forecast").and_then(|forecast| forecast.get(&year)) {
+        if let Some(draws) = fit
+            .series_draws
+            .get("forecast")
+            .and_then(|forecast| forecast.get(&year))
+        {
             chart = chart.density(&labelled(planned), Colour::series(place), draws);
         } else if let Some(value) = fit.forecast.get(&year) {
             chart = chart.vertical(&labelled(planned), Colour::series(place), value.estimate);
         }
     }
-    Figure::new("forecast-density", chart.svg(), "The posterior of the first year's forecast. Dashed lines are point estimates.")
+    Figure::new(
+        "forecast-density",
+        chart.svg(),
+        "The posterior of the first year's forecast. Dashed lines are point estimates.",
+    )
 }
 
 pub fn options(assessment: &Assessment) -> Section {
     let mut section = Section::new("Catch options");
-    if assessment.outcomes.iter().all(|outcome| outcome.options.as_ref().is_none_or(|(_, options)| options.is_empty())) {
+    if assessment.outcomes.iter().all(|outcome| {
+        outcome
+            .options
+            .as_ref()
+            .is_none_or(|(_, options)| options.is_empty())
+    }) {
         return section;
     }
-    section.paragraph(&format!("{} The command halibugs forecast gives other options from the same draws.", sheets::options_note(assessment)));
+    section.paragraph(&format!(
+        "{} The command halibugs forecast gives other options from the same draws.",
+        sheets::options_note(assessment)
+    ));
     for (planned, outcome) in assessment.fits() {
         let mut years = sheets::options(assessment, planned, outcome).into_iter();
         let Some(first) = years.next() else { continue };
@@ -130,31 +233,80 @@ fn trade_offs(assessment: &Assessment) -> Vec<Figure> {
         return Vec::new();
     }
     let measure = series_title(settings.measure.series());
-    let year = assessment.fits().find(|(_, outcome)| outcome.options.is_some()).map_or(0, |(planned, _)| planned.stock.years.last + 1);
+    let year = assessment
+        .fits()
+        .find(|(_, outcome)| outcome.options.is_some())
+        .map_or(0, |(planned, _)| planned.stock.years.last + 1);
     let axis = format!("Catch in {year} ({unit})");
-    let mut biomass = Chart::new(&format!("{measure} in {}, by catch", year + 1), &axis, &format!("Biomass ({unit})")).y_from_zero();
-    let mut risk = Chart::new(&format!("Risk to {} in {}", measure.to_lowercase(), year + 1), &axis, "Probability (%)").y_range(-2.0, 102.0);
+    let mut biomass = Chart::new(
+        &format!("{measure} in {}, by catch", year + 1),
+        &axis,
+        &format!("Biomass ({unit})"),
+    )
+    .y_from_zero();
+    let mut risk = Chart::new(
+        &format!("Risk to {} in {}", measure.to_lowercase(), year + 1),
+        &axis,
+        "Probability (%)",
+    )
+    .y_range(-2.0, 102.0);
     for (place, (planned, outcome)) in assessment.fits().enumerate() {
-        let Some((_, options)) = &outcome.options else { continue };
-        let mut firsts: Vec<_> = options.iter().filter(|option| matches!(option.rule, Rule::F(_))).map(|option| &option.years[0]).collect();
+        let Some((_, options)) = &outcome.options else {
+            continue;
+        };
+        let mut firsts: Vec<_> = options
+            .iter()
+            .filter(|option| matches!(option.rule, Rule::F(_)))
+            .map(|option| &option.years[0])
+            .collect();
         firsts.sort_by(|a, b| a.catch.estimate.total_cmp(&b.catch.estimate));
         let (label, colour) = (labelled(planned), Colour::series(place));
-        let line: Vec<_> = firsts.iter().map(|year| (year.catch.estimate, year.biomass_after.estimate)).collect();
-        let band = firsts.iter().filter_map(|year| year.biomass_after.interval().map(|(low, high)| (year.catch.estimate, low, high)));
-        biomass = biomass.band(&label, colour, &Vec::from_iter(band)).line(&label, colour, &line).points(&label, colour, &line);
-        let falls: Vec<_> = firsts.iter().map(|year| (year.catch.estimate, 100.0 * year.below_today)).collect();
+        let line: Vec<_> = firsts
+            .iter()
+            .map(|year| (year.catch.estimate, year.biomass_after.estimate))
+            .collect();
+        let band = firsts.iter().filter_map(|year| {
+            year.biomass_after
+                .interval()
+                .map(|(low, high)| (year.catch.estimate, low, high))
+        });
+        biomass = biomass
+            .band(&label, colour, &Vec::from_iter(band))
+            .line(&label, colour, &line)
+            .points(&label, colour, &line);
+        let falls: Vec<_> = firsts
+            .iter()
+            .map(|year| (year.catch.estimate, 100.0 * year.below_today))
+            .collect();
         let below = format!("{label}: below {year}");
-        risk = risk.line(&below, colour, &falls).points(&below, colour, &falls);
+        risk = risk
+            .line(&below, colour, &falls)
+            .points(&below, colour, &falls);
         if settings.limit.is_some() {
-            let breaches: Vec<_> = firsts.iter().filter_map(|year| Some((year.catch.estimate, 100.0 * year.below_limit?))).collect();
+            let breaches: Vec<_> = firsts
+                .iter()
+                .filter_map(|year| Some((year.catch.estimate, 100.0 * year.below_limit?)))
+                .collect();
             risk = risk.dashed_line(&format!("{label}: below the limit"), colour, &breaches);
         }
     }
     if let Some(limit) = settings.limit {
-        biomass = biomass.horizontal(&format!("Limit, {} {unit}", amount(limit)), Colour::BLACK, limit);
+        biomass = biomass.horizontal(
+            &format!("Limit, {} {unit}", amount(limit)),
+            Colour::BLACK,
+            limit,
+        );
     }
     vec![
-        Figure::new("options-biomass", biomass.svg(), "Each point is a multiple of status-quo F, at its median catch. Bands are 90% intervals."),
-        Figure::new("options-risk", risk.svg(), "The share of posterior draws in which the biomass falls, at each multiple of F."),
+        Figure::new(
+            "options-biomass",
+            biomass.svg(),
+            "Each point is a multiple of status-quo F, at its median catch. Bands are 90% intervals.",
+        ),
+        Figure::new(
+            "options-risk",
+            risk.svg(),
+            "The share of posterior draws in which the biomass falls, at each multiple of F.",
+        ),
     ]
 }

@@ -14,16 +14,36 @@ use crate::plot::{Chart, Colour};
 use crate::report::{Page, Table};
 
 pub fn page(assessment: &Assessment) -> Result<Page> {
-    let names: Vec<String> = assessment.plan.fits.iter().map(|fit| fit.name.clone()).collect();
+    let names: Vec<String> = assessment
+        .plan
+        .fits
+        .iter()
+        .map(|fit| fit.name.clone())
+        .collect();
     let years = assessment.plan.stock.years;
-    let data = if years.is_empty() { String::new() } else { format!(", with catches to {}", years.last) };
-    let mut page = Page::new(&assessment.plan.name, &format!("Stock assessment by {}{data}", crate::diagnostic::list(&names)));
+    let data = if years.is_empty() {
+        String::new()
+    } else {
+        format!(", with catches to {}", years.last)
+    };
+    let mut page = Page::new(
+        &assessment.plan.name,
+        &format!(
+            "Stock assessment by {}{data}",
+            crate::diagnostic::list(&names)
+        ),
+    );
     page.section(advice::headline(assessment));
     page.section(advice::options(assessment));
     page.section(trends::section(assessment));
     page.section(peels::section(assessment));
     for (place, (planned, outcome)) in assessment.fits().enumerate() {
-        page.section(fit::section(assessment, planned, outcome, Colour::series(place))?);
+        page.section(fit::section(
+            assessment,
+            planned,
+            outcome,
+            Colour::series(place),
+        )?);
     }
     page.section(provenance::section(assessment));
     Ok(page)
@@ -38,7 +58,10 @@ fn table(sheet: Sheet) -> Table {
 }
 
 fn centres(values: &Estimates) -> Vec<(f64, f64)> {
-    values.iter().map(|(&key, value)| (key.into(), value.estimate)).collect()
+    values
+        .iter()
+        .map(|(&key, value)| (key.into(), value.estimate))
+        .collect()
 }
 
 fn intervals(values: &Estimates) -> Vec<(f64, f64, f64)> {
@@ -52,7 +75,11 @@ fn intervals(values: &Estimates) -> Vec<(f64, f64, f64)> {
 /// Adds a line, in its band if it has intervals.
 fn banded(chart: Chart, label: &str, colour: Colour, values: &Estimates) -> Chart {
     let has_band = values.values().any(|value| value.interval().is_some());
-    let chart = if has_band { chart.band(label, colour, &intervals(values)) } else { chart };
+    let chart = if has_band {
+        chart.band(label, colour, &intervals(values))
+    } else {
+        chart
+    };
     chart.line(label, colour, &centres(values))
 }
 
@@ -64,5 +91,9 @@ fn scaled<'a>(chart: Chart, series: impl IntoIterator<Item = &'a Estimates>) -> 
         centre = value.estimate.max(centre);
         top = value.q95.unwrap_or(0.0).max(top);
     }
-    if top > WIDEST * centre { chart.y_range(0.0, WIDEST * centre) } else { chart.y_from_zero() }
+    if top > WIDEST * centre {
+        chart.y_range(0.0, WIDEST * centre)
+    } else {
+        chart.y_from_zero()
+    }
 }

@@ -10,39 +10,74 @@ use crate::plot::{Chart, Colour};
 use crate::report::{Figure, Section};
 
 /// The order in which series are shown; any others follow.
-const ORDER: &[&str] = &["ssb", "fbar", "biomass", "exploitable_biomass", "f", "recruitment", "catch"];
+const ORDER: &[&str] = &[
+    "ssb",
+    "fbar",
+    "biomass",
+    "exploitable_biomass",
+    "f",
+    "recruitment",
+    "catch",
+];
 /// With more bands than this on one chart, none can be told apart.
 const MOST_BANDS: usize = 3;
 
 /// The fits that share each series and definition, by their place in the assessment.
 type Groups<'a> = IndexMap<(&'a str, Option<&'a String>), Vec<(usize, &'a Estimates)>>;
 
-fn groups<'a>(assessment: &'a Assessment, series: impl Fn(&'a Outcome) -> Vec<(&'a String, &'a Estimates)>) -> Groups<'a> {
+fn groups<'a>(
+    assessment: &'a Assessment,
+    series: impl Fn(&'a Outcome) -> Vec<(&'a String, &'a Estimates)>,
+) -> Groups<'a> {
     let mut groups = Groups::new();
     for (place, outcome) in assessment.outcomes.iter().enumerate() {
         for (name, values) in series(outcome) {
-            groups.entry((name, outcome.fit.definitions.get(name))).or_default().push((place, values));
+            groups
+                .entry((name, outcome.fit.definitions.get(name)))
+                .or_default()
+                .push((place, values));
         }
     }
-    groups.sort_by_cached_key(|(name, _), _| ORDER.iter().position(|other| other == name).unwrap_or(ORDER.len()));
+    groups.sort_by_cached_key(|(name, _), _| {
+        ORDER
+            .iter()
+            .position(|other| other == name)
+            .unwrap_or(ORDER.len())
+    });
     groups
 }
 
 fn overlay(assessment: &Assessment, mut chart: Chart, members: &[(usize, &Estimates)]) -> Chart {
-    let with_bands = members.iter().filter(|(_, values)| values.values().any(|value| value.interval().is_some())).count();
+    let with_bands = members
+        .iter()
+        .filter(|(_, values)| values.values().any(|value| value.interval().is_some()))
+        .count();
     for &(place, values) in members {
-        let (label, colour) = (labelled(&assessment.plan.fits[place]), Colour::series(place));
+        let (label, colour) = (
+            labelled(&assessment.plan.fits[place]),
+            Colour::series(place),
+        );
         let has_band = with_bands <= MOST_BANDS || assessment.outcomes[place].sampled.is_some();
-        chart = if has_band { banded(chart, &label, colour, values) } else { chart.line(&label, colour, &centres(values)) };
+        chart = if has_band {
+            banded(chart, &label, colour, values)
+        } else {
+            chart.line(&label, colour, &centres(values))
+        };
     }
-    if with_bands <= MOST_BANDS || members.iter().any(|(place, _)| assessment.outcomes[*place].sampled.is_some()) {
+    if with_bands <= MOST_BANDS
+        || members
+            .iter()
+            .any(|(place, _)| assessment.outcomes[*place].sampled.is_some())
+    {
         return scaled(chart, members.iter().map(|member| member.1));
     }
     chart.y_from_zero()
 }
 
 fn file_name(name: &str, definition: Option<&String>, is_first: bool) -> String {
-    definition.filter(|_| !is_first).map_or(name.into(), |definition| format!("{name}-{definition}"))
+    definition
+        .filter(|_| !is_first)
+        .map_or(name.into(), |definition| format!("{name}-{definition}"))
 }
 
 pub fn section(assessment: &Assessment) -> Section {
@@ -54,19 +89,34 @@ pub fn section(assessment: &Assessment) -> Section {
     section.paragraph("Lines are posterior medians or point estimates, and bands are 90% intervals. Fits share a chart only where a series means the same in each.");
     let mut seen = Vec::new();
     for (&(name, definition), members) in &absolute {
-        let mut chart = Chart::new(&defined_title(name, definition), "Year", &series_axis(name, &assessment.plan.units));
+        let mut chart = Chart::new(
+            &defined_title(name, definition),
+            "Year",
+            &series_axis(name, &assessment.plan.units),
+        );
         chart = overlay(assessment, chart, members);
         if name.ends_with("msy") {
             chart = chart.horizontal("", Colour::BLACK, 1.0);
         } else if name == "catch" {
             let (place, values) = members[0];
             let stock = &assessment.plan.fits[place].stock;
-            let reported = values.keys().filter_map(|&year| Some((year, Estimate::point(stock.total_catch(year)?))));
+            let reported = values
+                .keys()
+                .filter_map(|&year| Some((year, Estimate::point(stock.total_catch(year)?))));
             chart = chart.points("Reported", Colour::BLACK, &centres(&reported.collect()));
-        } else if let Some(limit) = assessment.plan.forecast.limit.filter(|_| name == assessment.plan.forecast.measure.series()) {
+        } else if let Some(limit) = assessment
+            .plan
+            .forecast
+            .limit
+            .filter(|_| name == assessment.plan.forecast.measure.series())
+        {
             chart = chart.horizontal("Limit", Colour::BLACK, limit);
         }
-        section.figure(Figure::new(&file_name(name, definition, !seen.contains(&name)), chart.svg(), ""));
+        section.figure(Figure::new(
+            &file_name(name, definition, !seen.contains(&name)),
+            chart.svg(),
+            "",
+        ));
         seen.push(name);
     }
     selection(assessment, &mut section);
@@ -76,10 +126,22 @@ pub fn section(assessment: &Assessment) -> Section {
 }
 
 fn selection(assessment: &Assessment, section: &mut Section) {
-    let curves = assessment.outcomes.iter().enumerate().filter_map(|(place, outcome)| Some((place, outcome.fit.selectivity.get("fishery")?)));
+    let curves = assessment
+        .outcomes
+        .iter()
+        .enumerate()
+        .filter_map(|(place, outcome)| Some((place, outcome.fit.selectivity.get("fishery")?)));
     let curves: Vec<_> = curves.collect();
     if !curves.is_empty() {
-        let chart = overlay(assessment, Chart::new("Selection of the fishery", "Age", "F relative to the reference age"), &curves);
+        let chart = overlay(
+            assessment,
+            Chart::new(
+                "Selection of the fishery",
+                "Age",
+                "F relative to the reference age",
+            ),
+            &curves,
+        );
         section.figure(Figure::new("selection", chart.svg(), ""));
     }
 }
@@ -87,35 +149,86 @@ fn selection(assessment: &Assessment, section: &mut Section) {
 fn kobe(assessment: &Assessment, section: &mut Section) {
     const FAR: f64 = f64::INFINITY;
     for (planned, Outcome { fit, .. }) in assessment.fits() {
-        let Some((biomass, f)) = fit.series.get("b_over_bmsy").zip(fit.series.get("f_over_fmsy")) else { continue };
-        let years: Vec<(i32, &Estimate, &Estimate)> = biomass.iter().filter_map(|(year, biomass)| Some((*year, biomass, f.get(year)?))).collect();
-        let (Some(&first), Some(&last)) = (years.first(), years.last()) else { continue };
+        let Some((biomass, f)) = fit
+            .series
+            .get("b_over_bmsy")
+            .zip(fit.series.get("f_over_fmsy"))
+        else {
+            continue;
+        };
+        let years: Vec<(i32, &Estimate, &Estimate)> = biomass
+            .iter()
+            .filter_map(|(year, biomass)| Some((*year, biomass, f.get(year)?)))
+            .collect();
+        let (Some(&first), Some(&last)) = (years.first(), years.last()) else {
+            continue;
+        };
         let point = |(_, biomass, f): (i32, &Estimate, &Estimate)| (biomass.estimate, f.estimate);
         let path: Vec<_> = years.iter().copied().map(point).collect();
-        let reach = |side: fn(&(f64, f64)) -> f64, end: &Estimate| 1.1 * path.iter().map(side).chain(end.q95).fold(1.8, f64::max);
-        let mut chart = Chart::new(&format!("Kobe plot: {}", labelled(planned)), "B / Bmsy", "F / Fmsy")
-            .x_range(0.0, reach(|point| point.0, last.1))
-            .y_range(0.0, reach(|point| point.1, last.2))
-            .region("Neither", Colour::SKY, (1.0, FAR), (-FAR, 1.0))
-            .region("Overfished or overfishing", Colour::GREY, (-FAR, 1.0), (-FAR, 1.0))
-            .region("Overfished or overfishing", Colour::GREY, (1.0, FAR), (1.0, FAR))
-            .region("Both", Colour::RED, (-FAR, 1.0), (1.0, FAR))
-            .thin_line("", Colour::BLACK, &path)
-            .cloud("", Colour::BLACK, &path)
-            .points("", Colour::BLUE, &[point(first), point(last)]);
+        let reach = |side: fn(&(f64, f64)) -> f64, end: &Estimate| {
+            1.1 * path.iter().map(side).chain(end.q95).fold(1.8, f64::max)
+        };
+        let mut chart = Chart::new(
+            &format!("Kobe plot: {}", labelled(planned)),
+            "B / Bmsy",
+            "F / Fmsy",
+        )
+        .x_range(0.0, reach(|point| point.0, last.1))
+        .y_range(0.0, reach(|point| point.1, last.2))
+        .region("Neither", Colour::SKY, (1.0, FAR), (-FAR, 1.0))
+        .region(
+            "Overfished or overfishing",
+            Colour::GREY,
+            (-FAR, 1.0),
+            (-FAR, 1.0),
+        )
+        .region(
+            "Overfished or overfishing",
+            Colour::GREY,
+            (1.0, FAR),
+            (1.0, FAR),
+        )
+        .region("Both", Colour::RED, (-FAR, 1.0), (1.0, FAR))
+        .thin_line("", Colour::BLACK, &path)
+        .cloud("", Colour::BLACK, &path)
+        .points("", Colour::BLUE, &[point(first), point(last)]);
         let (x, y) = point(last);
         if let Some(((left, right), (low, high))) = last.1.interval().zip(last.2.interval()) {
-            chart = chart.line("", Colour::BLUE, &[(left, y), (right, y), (f64::NAN, f64::NAN), (x, low), (x, high)]);
+            chart = chart.line(
+                "",
+                Colour::BLUE,
+                &[
+                    (left, y),
+                    (right, y),
+                    (f64::NAN, f64::NAN),
+                    (x, low),
+                    (x, high),
+                ],
+            );
         }
-        chart = chart.annotate(&first.0.to_string(), point(first)).annotate(&last.0.to_string(), point(last));
+        chart = chart
+            .annotate(&first.0.to_string(), point(first))
+            .annotate(&last.0.to_string(), point(last));
         let caption = "Biomass and F against their MSY levels, year by year. A cross is the last year's 90% intervals.";
-        section.figure(Figure::new(&format!("kobe-{}", planned.name), chart.svg(), caption));
+        section.figure(Figure::new(
+            &format!("kobe-{}", planned.name),
+            chart.svg(),
+            caption,
+        ));
     }
 }
 
 fn relative(assessment: &Assessment, section: &mut Section) {
-    let Some(year) = assessment.reference_year else { return };
-    let groups = groups(assessment, |outcome| outcome.relative.iter().map(|(name, values)| (name, values)).collect());
+    let Some(year) = assessment.reference_year else {
+        return;
+    };
+    let groups = groups(assessment, |outcome| {
+        outcome
+            .relative
+            .iter()
+            .map(|(name, values)| (name, values))
+            .collect()
+    });
     if groups.is_empty() {
         return;
     }
@@ -124,9 +237,21 @@ fn relative(assessment: &Assessment, section: &mut Section) {
     let mut seen = Vec::new();
     for (&(name, definition), members) in &groups {
         let title = format!("{}, relative to {year}", defined_title(name, definition));
-        let chart = Chart::new(&title, "Year", &format!("{} ({year} = 1)", series_title(name))).horizontal("", Colour::GREY, 1.0);
-        let file = format!("relative-{}", file_name(name, definition, !seen.contains(&name)));
-        section.figure(Figure::new(&file, overlay(assessment, chart, members).svg(), ""));
+        let chart = Chart::new(
+            &title,
+            "Year",
+            &format!("{} ({year} = 1)", series_title(name)),
+        )
+        .horizontal("", Colour::GREY, 1.0);
+        let file = format!(
+            "relative-{}",
+            file_name(name, definition, !seen.contains(&name))
+        );
+        section.figure(Figure::new(
+            &file,
+            overlay(assessment, chart, members).svg(),
+            "",
+        ));
         seen.push(name);
     }
 }

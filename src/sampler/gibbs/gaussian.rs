@@ -1,0 +1,234 @@
+//! Draws jointly normal nodes together, by a sparse Cholesky factorisation written into the graph.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use rand::Rng as _;
+use rand_distr::StandardNormal;
+use rustc_hash::FxHashMap;
+
+use super::conditionals::Conditionals;
+use crate::expression::{Domain, Expr};
+use crate::graph::Limit;
+use crate::program::{Program, Workspace};
+use crate::sampler::joint::expansion::Basis;
+use crate::sampler::joint::{elimination, unknowns};
+use crate::sampler::target::reserve;
+use crate::sampler::update::{Context, Update, Worker};
+
+/// The factorisation may take this many products for each element, and this many besides.
+const PRODUCTS_PER_ELEMENT: f64 = 100.0;
+const PRODUCTS: f64 = 50_000.0;
+/// Beyond this many statements, only all of them together are tried.
+const MOST_STATEMENTS: usize = 40;
+
+struct Gaussian {
+    nodes: Vec<usize>,
+    inputs: Vec<usize>,
+    noise: std::ops::Range<usize>,
+    program: Program,
+}
+
+/// The log density `Σ bᵢ xᵢ − ½ Σ Qᵢⱼ xᵢ xⱼ`. Each entry is a list of terms still to be added up.
+struct Quadratic<'g> {
+    inputs: Vec<usize>,
+    linear: Vec<Vec<Expr<'g>>>,
+    precision: FxHashMap<(usize, usize), Vec<Expr<'g>>>,
+    order: Vec<elimination::Elimination>,
+}
+
+/// Takes out of `nodes` those that it can draw, in as few blocks as it can find.
+pub fn assign(
+    conditionals: &mut Conditionals,
+    nodes: &mut Vec<usize>,
+    memory: &mut usize,
+) -> Vec<Arc<dyn Update>> {
+    let (model, joint) = (conditionals.model, conditionals.joint);
+    let mut statements = IndexMap::<u32, Vec<usize>>::new();
+    for &node in nodes.iter() {
+        let form = model.form(node);
+        let unlimited = form.limit == Limit::None
+            && unknowns(model, node).all(|input| joint.domains[input] == Domain::REAL);
+        if unlimited
+            && !form.conditional
+            && matches!(form.distribution.name, "dnorm" | "dmnorm" | "dflat")
+        {
+            statements
+                .entry(form.statement)
+                .or_default()
+                .extend(unknowns(model, node));
+        }
+    }
+    let mut blocks: Vec<Quadratic> = Quadratic::of(
+        conditionals,
+        statements.values().flatten().copied().collect(),
+    )
+    .into_iter()
+    .collect();
+    if blocks.is_empty() && (2..=MOST_STATEMENTS).contains(&statements.len()) {
+        for inputs in statements.into_values() {
+            let Some(alone) = Quadratic::of(conditionals, inputs) else {
+                continue;
+            };
+            let joined = |(index, block): (usize, &Quadratic)| {
+                Some((
+                    index,
+                    Quadratic::of(conditionals, [&block.inputs[..], &alone.inputs].concat())?,
+                ))
+            };
+            match blocks.iter().enumerate().find_map(joined) {
+                Some((index, larger)) => blocks[index] = larger,
+                None => blocks.push(alone),
+            }
+        }
+    }
+    let update = |block: Quadratic| -> Arc<dyn Update> {
+        let (inputs, noise) = (block.inputs.clone(), reserve(memory, block.inputs.len()));
+        let draws = block.draw(conditionals, noise.start);
+        nodes.retain(|&node| {
+            unknowns(model, node).all(|input| inputs.binary_search(&input).is_err())
+        });
+        Arc::new(Gaussian {
+            nodes: conditionals.owners(&inputs),
+            program: conditionals.compile(&draws, &[]),
+            inputs,
+            noise,
+        })
+    };
+    let mut update = update;
+    blocks.into_iter().map(&mut update).collect()
+}
+
+impl<'g> Quadratic<'g> {
+    fn of(conditionals: &mut Conditionals<'_, 'g>, mut inputs: Vec<usize>) -> Option<Self> {
+        inputs.first()?;
+        inputs.sort_unstable();
+        let density = conditionals.density(&inputs, None);
+        let expansion = conditionals
+            .expander(&inputs)
+            .expand(density, false)
+            .filter(|found| found.lower.is_empty() && found.upper.is_empty())?;
+        let place = |input: u32| inputs.partition_point(|&other| other < input as usize);
+        let (mut linear, mut precision, mut pairs) = (
+            vec![Vec::new(); inputs.len()],
+            FxHashMap::default(),
+            Vec::new(),
+        );
+        for (basis, coefficient) in expansion.coefficients {
+            match basis {
+                Basis::Value(input) => linear[place(input)].push(coefficient),
+                Basis::Product(i, j) => {
+                    precision.insert(
+                        (place(i), place(j)),
+                        vec![coefficient * if i == j { -2.0 } else { -1.0 }],
+                    );
+                    pairs.push([place(i), place(j)]);
+                }
+                _ => return None,
+            }
+        }
+        let cost =
+            |(_, others): &elimination::Elimination| (others.len() * others.len()) as f64 / 2.0;
+        let order = elimination::order(
+            inputs.len(),
+            pairs,
+            cost,
+            PRODUCTS + PRODUCTS_PER_ELEMENT * inputs.len() as f64,
+        )?;
+        (0..inputs.len())
+            .all(|index| precision.contains_key(&(index, index)))
+            .then_some(Self {
+                inputs,
+                linear,
+                precision,
+                order,
+            })
+    }
+
+    /// Integrates out each variable in turn, then draws each given those that went later.
+    fn draw(mut self, conditionals: &Conditionals<'_, 'g>, noise: usize) -> Vec<Expr<'g>> {
+        let builder = conditionals.builder();
+        let mut rows = Vec::new();
+        for (pivot, others) in &self.order {
+            let mut entry = |other: usize| {
+                builder.sum(
+                    self.precision
+                        .remove(&(other.min(*pivot), other.max(*pivot)))
+                        .unwrap_or_default(),
+                )
+            };
+            let (variance, row) = (
+                entry(*pivot).recip(),
+                others.iter().map(|&other| entry(other)).collect::<Vec<_>>(),
+            );
+            let (pull, slopes) = (
+                builder.sum(std::mem::take(&mut self.linear[*pivot])),
+                row.iter().map(|&cell| cell * variance).collect::<Vec<_>>(),
+            );
+            for (index, (&first, &slope)) in others.iter().zip(&slopes).enumerate() {
+                self.linear[first].push(-(slope * pull));
+                for (&second, &cell) in others[index..].iter().zip(&row[index..]) {
+                    self.precision
+                        .entry((first, second))
+                        .or_default()
+                        .push(-(slope * cell));
+                }
+            }
+            rows.push((
+                pull * variance + variance.sqrt() * builder.input(noise + pivot, Domain::REAL),
+                slopes,
+            ));
+        }
+        let mut draws = vec![builder.constant(0.0); self.inputs.len()];
+        for ((pivot, others), (alone, slopes)) in self.order.iter().zip(rows).rev() {
+            draws[*pivot] = alone
+                - builder.dot(
+                    &slopes,
+                    &others.iter().map(|&other| draws[other]).collect::<Vec<_>>(),
+                );
+        }
+        draws
+    }
+}
+
+struct GaussianWorker {
+    update: Arc<Gaussian>,
+    workspace: Workspace,
+    draws: Vec<f64>,
+}
+
+impl Update for Gaussian {
+    fn worker(self: Arc<Self>) -> Box<dyn Worker> {
+        Box::new(GaussianWorker {
+            workspace: self.program.workspace(),
+            draws: vec![0.0; self.inputs.len()],
+            update: self,
+        })
+    }
+
+    fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
+        (
+            "conjugate",
+            self.nodes.clone(),
+            "jointly normal given the rest, so drawn together",
+        )
+    }
+}
+
+impl Worker for GaussianWorker {
+    fn step(&mut self, context: &mut Context) {
+        let update = &*self.update;
+        context.memory[update.noise.clone()].fill_with(|| context.rng.sample(StandardNormal));
+        update
+            .program
+            .evaluate(&mut self.workspace, context.memory, &mut self.draws);
+        if self.draws.iter().all(|draw| draw.is_finite()) {
+            update
+                .inputs
+                .iter()
+                .zip(&self.draws)
+                .for_each(|(&input, &draw)| context.memory[input] = draw);
+        }
+        context.work += update.program.cost().setup + 5.0 * update.inputs.len() as f64;
+    }
+}

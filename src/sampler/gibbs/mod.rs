@@ -1,0 +1,104 @@
+//! Updates that need no gradients, each reading only the factors that its nodes appear in.
+//!
+//! Nodes of one statement that share no factor form a class, which is updated as one batch.
+
+mod block;
+mod conditionals;
+mod conjugate;
+mod exchange;
+mod gaussian;
+mod lanes;
+mod scalar;
+mod slice;
+
+use std::sync::Arc;
+
+pub use block::Block;
+pub use exchange::tied_by_sums;
+
+use super::joint::{self, Joint};
+use super::target::Target;
+use super::update::Update;
+use crate::distribution::Support;
+use crate::expression::Builder;
+use crate::graph::{Limit, Model};
+use conditionals::Conditionals;
+
+pub struct Request<'a> {
+    pub nodes: &'a [usize],
+    pub factors: &'a [usize],
+    /// For each input, whether the density jumps as it moves.
+    pub jumps: &'a [bool],
+    /// Give up at the first continuous node that is not conjugate.
+    pub conjugate_only: bool,
+}
+
+#[derive(Default)]
+pub struct Assigned {
+    pub updates: Vec<Arc<dyn Update>>,
+    /// The continuous nodes that are not conjugate.
+    pub awkward: Vec<usize>,
+}
+
+pub fn assign(
+    model: &Model,
+    joint: &Joint,
+    request: &Request,
+    memory: &mut usize,
+) -> Option<Assigned> {
+    let mut assigned = Assigned::default();
+    if request.nodes.is_empty() {
+        return Some(assigned);
+    }
+    let builder = Builder::new();
+    let mut conditionals =
+        Conditionals::new(model, joint, &builder, request.nodes, request.factors);
+    let mut left = request.nodes.to_vec();
+    assigned.updates.extend(exchange::assign(
+        &mut conditionals,
+        request.factors,
+        &mut left,
+    ));
+    assigned
+        .updates
+        .extend(gaussian::assign(&mut conditionals, &mut left, memory));
+    let mut scalars = Vec::new();
+    for node in left {
+        let inputs: Vec<usize> = joint::unknowns(model, node).collect();
+        match joint::support(model, node, &mut conditionals.copier) {
+            Support::Interval { .. } | Support::Integers { .. } | Support::Reals => {
+                scalars.extend(inputs)
+            }
+            support => match conjugate::whole(&mut conditionals, node, &support)
+                .filter(|_| model.form(node).limit == Limit::None)
+            {
+                Some(update) => assigned.updates.push(update),
+                None if request.conjugate_only => return None,
+                None => {
+                    let target =
+                        Arc::new(Target::new(model, joint, &[node], request.factors, memory));
+                    assigned.updates.push(Arc::new(Block::of_one_node(target)));
+                    assigned.awkward.push(node);
+                }
+            },
+        }
+    }
+    for mut class in conditionals.colour(&scalars) {
+        assigned
+            .updates
+            .extend(conjugate::scalars(&mut conditionals, &mut class));
+        let continuous = class
+            .iter()
+            .filter(|&&input| !joint.domains[input].discrete);
+        assigned
+            .awkward
+            .extend(continuous.filter_map(|&input| joint::owner(model, input)));
+        if request.conjugate_only && !assigned.awkward.is_empty() {
+            return None;
+        }
+        assigned
+            .updates
+            .extend(scalar::assign(&mut conditionals, &class, request.jumps));
+    }
+    Some(assigned)
+}

@@ -1,0 +1,242 @@
+//! One-at-a-time updates for nodes that are not conjugate: enumeration, adaptive Metropolis or slice.
+
+use std::sync::Arc;
+
+use rand::Rng as _;
+use rand_distr::{Exp1, StandardNormal};
+
+use super::conditionals::Conditionals;
+use super::lanes::{Class, Lanes};
+use super::slice::{self, Search};
+use crate::sampler::joint::{owner, total};
+use crate::sampler::update::{Context, Update, Worker, decode, encode};
+
+/// A count with more values than this is sliced. Categories have no order, so they never are.
+const MOST_ENUMERATED: f64 = 12.0;
+/// The best acceptance rate in one dimension (Roberts and Rosenthal 2001).
+const TARGET_ACCEPTANCE: f64 = 0.44;
+const PROPOSALS: usize = 3;
+/// A batch of slices takes as long as its slowest lane, so larger classes use Metropolis.
+const MOST_SLICED: usize = 8;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Enumeration,
+    Metropolis,
+    Slice,
+    SliceOfCount,
+    SliceAcrossJumps,
+}
+
+struct Scalars {
+    kind: Kind,
+    nodes: Vec<usize>,
+    class: Arc<Class>,
+}
+
+struct ScalarsWorker {
+    kind: Kind,
+    lanes: Lanes,
+    /// Slice widths, or the standard deviations of proposals; and the iterations that tuned them.
+    tuning: (Vec<f64>, f64),
+    searches: Vec<Search>,
+    /// Each lane's present point and log density; in an enumeration, its best score.
+    present: Vec<(f64, f64)>,
+}
+
+pub fn assign(
+    conditionals: &mut Conditionals,
+    class: &[usize],
+    jumps: &[bool],
+) -> Vec<Arc<dyn Update>> {
+    let (model, domains) = (conditionals.model, &conditionals.joint.domains);
+    let kind = |input: usize| {
+        let (domain, name) = (
+            domains[input],
+            owner(model, input).map(|node| model.form(node).distribution.name),
+        );
+        match domain.discrete {
+            true if domain.upper - domain.lower < MOST_ENUMERATED || name == Some("dcat") => {
+                Kind::Enumeration
+            }
+            true => Kind::SliceOfCount,
+            false if jumps[input] => Kind::SliceAcrossJumps,
+            false
+                if class.len() <= MOST_SLICED && class.len() > 1
+                    || class.len() == 1 && domain.lower.is_finite() =>
+            {
+                Kind::Slice
+            }
+            false => Kind::Metropolis,
+        }
+    };
+    let mut updates: Vec<Arc<dyn Update>> = Vec::new();
+    for wanted in [
+        Kind::Enumeration,
+        Kind::Metropolis,
+        Kind::Slice,
+        Kind::SliceOfCount,
+        Kind::SliceAcrossJumps,
+    ] {
+        let inputs: Vec<usize> = class
+            .iter()
+            .copied()
+            .filter(|&input| kind(input) == wanted)
+            .collect();
+        if !inputs.is_empty() {
+            let densities: Vec<_> = inputs
+                .iter()
+                .map(|&input| conditionals.density(&[input], None))
+                .collect();
+            // One long sum gains from condensing; many short ones would only repeat what they share.
+            let densities = if let [only] = densities[..] {
+                vec![total::condense(only)]
+            } else {
+                densities
+            };
+            let (nodes, program) = (
+                conditionals.owners(&inputs),
+                conditionals.compile(&densities, &inputs),
+            );
+            let class = Arc::new(Class {
+                domains: inputs.iter().map(|&input| domains[input]).collect(),
+                inputs,
+                program,
+            });
+            updates.push(Arc::new(Scalars {
+                kind: wanted,
+                nodes,
+                class,
+            }));
+        }
+    }
+    updates
+}
+
+impl Update for Scalars {
+    fn worker(self: Arc<Self>) -> Box<dyn Worker> {
+        let count = self.class.inputs.len();
+        let first_scale = |domain: &crate::expression::Domain| {
+            if domain.upper - domain.lower < f64::INFINITY {
+                (domain.upper - domain.lower) / 10.0
+            } else {
+                1.0
+            }
+        };
+        Box::new(ScalarsWorker {
+            kind: self.kind,
+            lanes: Lanes::new(Arc::clone(&self.class)),
+            tuning: (self.class.domains.iter().map(first_scale).collect(), 0.0),
+            searches: vec![Search::default(); count],
+            present: vec![(0.0, 0.0); count],
+        })
+    }
+
+    fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
+        let (name, reason) = match self.kind {
+            Kind::Enumeration => ("enumeration", "discrete, with a finite list of values"),
+            Kind::Metropolis => ("adaptive Metropolis", "continuous, and not conjugate"),
+            Kind::Slice => ("slice", "continuous, and not conjugate"),
+            Kind::SliceOfCount => ("slice", "a count with many values"),
+            Kind::SliceAcrossJumps => ("slice", "the density jumps as the node moves"),
+        };
+        (name, self.nodes.clone(), reason)
+    }
+}
+
+impl ScalarsWorker {
+    /// The value whose log density plus a Gumbel draw is greatest is an exact draw.
+    fn enumerate(&mut self, context: &mut Context) {
+        let class = Arc::clone(&self.lanes.class);
+        self.present.fill((0.0, f64::NEG_INFINITY));
+        for offset in 0..=class
+            .domains
+            .iter()
+            .map(|domain| (domain.upper - domain.lower) as usize)
+            .max()
+            .unwrap_or(0)
+        {
+            self.lanes
+                .points
+                .iter_mut()
+                .zip(&class.domains)
+                .for_each(|(point, domain)| *point = domain.lower + offset as f64);
+            self.lanes.evaluate(context);
+            for (lane, (_, best)) in self.present.iter_mut().enumerate() {
+                let density = self.lanes.densities[lane];
+                let score = if density.is_finite() {
+                    density - context.rng.sample::<f64, _>(Exp1).ln()
+                } else {
+                    density
+                };
+                if score > *best {
+                    *best = score;
+                    self.lanes.accept(lane, context.memory);
+                }
+            }
+        }
+    }
+
+    fn metropolis(&mut self, context: &mut Context) {
+        let (lanes, (scales, tuned)) = (&mut self.lanes, &mut self.tuning);
+        lanes.evaluate(context);
+        self.present
+            .iter_mut()
+            .enumerate()
+            .for_each(|(lane, present)| *present = (lanes.points[lane], lanes.densities[lane]));
+        *tuned += f64::from(context.phase.tuning);
+        let gain = if context.phase.tuning {
+            (10.0 / (10.0 + *tuned)).powf(0.8)
+        } else {
+            0.0
+        };
+        for _ in 0..PROPOSALS {
+            for ((point, present), scale) in
+                lanes.points.iter_mut().zip(&self.present).zip(&*scales)
+            {
+                // Now and then a much longer or shorter step, since the best scale depends on the parents.
+                let factor = [0.15, 5.0]
+                    .get(context.rng.random_range(0..10))
+                    .unwrap_or(&1.0);
+                *point = present.0 + scale * factor * context.rng.sample::<f64, _>(StandardNormal);
+            }
+            lanes.evaluate(context);
+            for (lane, present) in self.present.iter_mut().enumerate() {
+                let accepted =
+                    lanes.densities[lane] - present.1 > -context.rng.sample::<f64, _>(Exp1);
+                if accepted {
+                    *present = (lanes.points[lane], lanes.densities[lane]);
+                    lanes.accept(lane, context.memory);
+                }
+                scales[lane] *= 1.0 + gain * (f64::from(accepted) - TARGET_ACCEPTANCE);
+            }
+        }
+    }
+}
+
+impl Worker for ScalarsWorker {
+    fn step(&mut self, context: &mut Context) {
+        self.lanes.open(context);
+        match self.kind {
+            Kind::Enumeration => self.enumerate(context),
+            Kind::Metropolis => self.metropolis(context),
+            _ => slice::step(
+                &mut self.lanes,
+                &mut self.searches,
+                &mut self.tuning.0,
+                context,
+            ),
+        }
+        self.lanes.close(context.memory);
+    }
+
+    fn save(&self) -> Vec<u8> {
+        encode(&self.tuning)
+    }
+
+    fn load(&mut self, saved: &[u8]) -> Option<()> {
+        self.tuning = decode(saved)
+            .filter(|tuning: &(Vec<f64>, f64)| tuning.0.len() == self.present.len())?;
+        Some(())
+    }
+}

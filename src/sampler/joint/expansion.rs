@@ -1,0 +1,459 @@
+//! Writes a log density as a sum of simple functions of some inputs, which is how conjugacy is found.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::total;
+use crate::expression::{Binary, Builder, Expr, Node, Unary, Value};
+
+const MOST_DEPTH: u32 = 200;
+const MOST_MONOMIALS: usize = 4_000_000;
+
+/// A function of the chosen inputs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Basis {
+    One,
+    Value(u32),
+    /// The lesser input first.
+    Product(u32, u32),
+    Ln(u32),
+    /// ln(1 − x)
+    LnComplement(u32),
+    /// ln Γ(x + shift), where there is one chosen input.
+    LnGamma(Value),
+    /// Of a matrix whose elements are all chosen inputs.
+    LnDeterminant,
+}
+
+/// `scale · factor · basis`, where the factor depends on no chosen input.
+#[derive(Clone, Copy)]
+struct Monomial<'g> {
+    basis: Basis,
+    scale: f64,
+    factor: Expr<'g>,
+}
+
+pub struct Expansion<'g> {
+    /// In ascending order of basis.
+    pub coefficients: Vec<(Basis, Expr<'g>)>,
+    /// Limits on a single input, from the guards that are linear in it.
+    pub lower: Vec<Expr<'g>>,
+    pub upper: Vec<Expr<'g>>,
+}
+
+pub struct Expander<'g> {
+    builder: &'g Builder,
+    /// Whether each node from `start` on depends on a chosen input. Others do not.
+    start: usize,
+    depends: Vec<bool>,
+    known: FxHashMap<u32, Option<Rc<[Monomial<'g>]>>>,
+    spent: usize,
+    /// The sum of this many chosen inputs is known to be 1.
+    pub simplex: usize,
+}
+
+impl<'g> Expander<'g> {
+    /// No chosen input may be among the first `start` nodes of the builder's graph.
+    pub fn since(builder: &'g Builder, start: usize, is_chosen: impl Fn(usize) -> bool) -> Self {
+        let graph = builder.graph();
+        let mut depends: Vec<bool> = Vec::with_capacity(graph.len() - start);
+        for id in start as u32..graph.len() as u32 {
+            let mut found =
+                matches!(graph.node(id), Node::Input(input) if is_chosen(input as usize));
+            graph.for_each_operand(id, |operand| {
+                found |= operand as usize >= start && depends[operand as usize - start]
+            });
+            depends.push(found);
+        }
+        Self {
+            builder,
+            start,
+            depends,
+            known: FxHashMap::default(),
+            spent: 0,
+            simplex: 0,
+        }
+    }
+
+    fn depends(&self, value: Value) -> bool {
+        value.as_node().is_some_and(|id| {
+            self.depends.get((id as usize).wrapping_sub(self.start)) == Some(&true)
+        })
+    }
+
+    /// `None` if some term of `density` is not of the forms in [`Basis`].
+    pub fn expand(&mut self, density: Expr<'g>, with_constant: bool) -> Option<Expansion<'g>> {
+        let mut expansion = Expansion {
+            coefficients: Vec::new(),
+            lower: Vec::new(),
+            upper: Vec::new(),
+        };
+        let (offset, terms) = total::flatten(density, usize::MAX)?;
+        let mut monomials = vec![self.constant(offset)];
+        for term in terms {
+            let guard = match self.builder.expr(Value::node(term.node)).node() {
+                Some(Node::Unary(Unary::Require | Unary::RequirePositive, operand)) => {
+                    Some(operand)
+                }
+                _ => None,
+            };
+            match (self.of(Value::node(term.node), 0), guard) {
+                (Some(parts), _) => monomials.extend(parts.iter().map(|part| Monomial {
+                    scale: part.scale * term.coefficient,
+                    ..*part
+                })),
+                (None, Some(operand)) => self.add_limit(operand, &mut expansion)?,
+                (None, None) => return None,
+            }
+        }
+        monomials.retain(|monomial| with_constant || monomial.basis != Basis::One);
+        monomials.sort_by_key(|monomial| monomial.basis);
+        for group in monomials.chunk_by(|a, b| a.basis == b.basis) {
+            let sum = self
+                .builder
+                .linear(0.0, group.iter().map(|part| (part.scale, part.factor)));
+            if sum.as_constant() != Some(0.0) {
+                expansion.coefficients.push((
+                    group[0].basis,
+                    if group.len() > 4 {
+                        total::condense(sum)
+                    } else {
+                        sum
+                    },
+                ));
+            }
+        }
+        Some(expansion)
+    }
+
+    fn add_limit(&mut self, guarded: u32, expansion: &mut Expansion<'g>) -> Option<()> {
+        let (rest, slope) = match self.of(Value::node(guarded), 0)?[..] {
+            [
+                rest @ Monomial {
+                    basis: Basis::One, ..
+                },
+                slope,
+            ] => (rest, slope),
+            [slope] => (self.constant(0.0), slope),
+            _ => return None,
+        };
+        let (Basis::Value(_), slope) = (slope.basis, slope.scale * slope.factor) else {
+            return None;
+        };
+        let limits = match slope.domain() {
+            domain if domain.lower > 0.0 => &mut expansion.lower,
+            domain if domain.upper < 0.0 => &mut expansion.upper,
+            _ => return None,
+        };
+        limits.push(-rest.scale * rest.factor / slope);
+        Some(())
+    }
+
+    fn constant(&self, scale: f64) -> Monomial<'g> {
+        Monomial {
+            basis: Basis::One,
+            scale,
+            factor: self.builder.constant(1.0),
+        }
+    }
+
+    fn monomial(&self, basis: Basis, factor: Expr<'g>) -> Monomial<'g> {
+        match factor.as_constant() {
+            Some(scale) => Monomial {
+                basis,
+                ..self.constant(scale)
+            },
+            None => Monomial {
+                basis,
+                scale: 1.0,
+                factor,
+            },
+        }
+    }
+
+    /// One monomial per basis, in ascending order.
+    fn of(&mut self, value: Value, depth: u32) -> Option<Rc<[Monomial<'g>]>> {
+        let Some(id) = value.as_node().filter(|_| self.depends(value)) else {
+            return Some(Rc::new([
+                self.monomial(Basis::One, self.builder.expr(value))
+            ]));
+        };
+        if let Some(known) = self.known.get(&id) {
+            return known.clone();
+        }
+        let parts = (depth < MOST_DEPTH && self.spent < MOST_MONOMIALS)
+            .then(|| self.derive(id, depth + 1))
+            .flatten();
+        let merged = parts.map(|mut parts| {
+            self.spent += parts.len();
+            parts.sort_by_key(|part| part.basis);
+            let merge = |group: &[Monomial<'g>]| match group {
+                [only] => *only,
+                _ => self.monomial(
+                    group[0].basis,
+                    self.builder
+                        .linear(0.0, group.iter().map(|part| (part.scale, part.factor))),
+                ),
+            };
+            parts
+                .chunk_by(|a, b| a.basis == b.basis)
+                .map(merge)
+                .filter(|part| part.scale != 0.0)
+                .collect()
+        });
+        self.known.insert(id, merged.clone());
+        merged
+    }
+
+    fn derive(&mut self, id: u32, depth: u32) -> Option<Vec<Monomial<'g>>> {
+        let builder = self.builder;
+        let node = builder.graph().node(id);
+        match node {
+            Node::Input(input) => Some(vec![Monomial {
+                basis: Basis::Value(input),
+                ..self.constant(1.0)
+            }]),
+            Node::Linear { offset, terms } => {
+                let mut parts = vec![self.constant(offset)];
+                let terms = builder.graph().terms(terms).to_vec();
+                for term in terms {
+                    parts.extend(self.of(Value::node(term.node), depth)?.iter().map(|part| {
+                        Monomial {
+                            scale: part.scale * term.coefficient,
+                            ..*part
+                        }
+                    }));
+                }
+                Some(self.use_unit_sum(parts))
+            }
+            Node::Unary(operation, operand) => self.unary(operation, Value::node(operand), depth),
+            Node::Binary(operation, left, right) => {
+                let (left, right) = (self.of(left, depth)?, self.of(right, depth)?);
+                match (operation, self.fixed(&left), self.fixed(&right)) {
+                    (_, Some(left), Some(right)) => Some(vec![
+                        self.monomial(Basis::One, left.binary(operation, right)),
+                    ]),
+                    (Binary::Multiply | Binary::Weigh, ..) => {
+                        self.product(operation, &left, &right)
+                    }
+                    (Binary::Divide, _, Some(divisor)) => self.product(
+                        Binary::Multiply,
+                        &left,
+                        &[self.monomial(Basis::One, divisor.recip())],
+                    ),
+                    _ => None,
+                }
+            }
+            Node::Pick { .. } => self.through_pick(id, |this, candidate| {
+                Some(this.of(candidate, depth)?.to_vec())
+            }),
+            Node::Call {
+                routine, arguments, ..
+            } => {
+                let graph = builder.graph();
+                let plain = graph
+                    .values(arguments)
+                    .iter()
+                    .all(|&value| self.depends(value) && graph.as_input(value).is_some());
+                (plain && graph.routine(routine).name() == "logdet").then(|| {
+                    vec![Monomial {
+                        basis: Basis::LnDeterminant,
+                        ..self.constant(1.0)
+                    }]
+                })
+            }
+            Node::Output { .. } => None,
+        }
+    }
+
+    /// The value of an expansion that turned out not to depend on the chosen inputs.
+    fn fixed(&self, parts: &[Monomial<'g>]) -> Option<Expr<'g>> {
+        let constant = parts.iter().all(|part| part.basis == Basis::One);
+        constant.then(|| {
+            self.builder
+                .linear(0.0, parts.iter().map(|part| (part.scale, part.factor)))
+        })
+    }
+
+    fn use_unit_sum(&self, mut parts: Vec<Monomial<'g>>) -> Vec<Monomial<'g>> {
+        let mut varying: Vec<_> = parts
+            .iter()
+            .filter(|part| self.simplex > 0 && part.basis != Basis::One)
+            .copied()
+            .collect();
+        varying.sort_by_key(|part| part.basis);
+        let alike = |pair: &[Monomial]| {
+            pair[0].basis != pair[1].basis
+                && (pair[0].scale, pair[0].factor.value())
+                    == (pair[1].scale, pair[1].factor.value())
+        };
+        if self.simplex > 0
+            && varying.len() == self.simplex
+            && varying
+                .iter()
+                .all(|part| matches!(part.basis, Basis::Value(_)))
+            && varying.windows(2).all(alike)
+        {
+            parts.retain(|part| part.basis == Basis::One);
+            parts.push(Monomial {
+                basis: Basis::One,
+                ..varying[0]
+            });
+        }
+        parts
+    }
+
+    fn product(
+        &self,
+        operation: Binary,
+        left: &[Monomial<'g>],
+        right: &[Monomial<'g>],
+    ) -> Option<Vec<Monomial<'g>>> {
+        let times = |a: &Monomial<'g>, b: &Monomial<'g>| {
+            let basis = match (a.basis, b.basis) {
+                (Basis::One, other) | (other, Basis::One) => other,
+                (Basis::Value(i), Basis::Value(j)) => Basis::Product(i.min(j), i.max(j)),
+                _ => return None,
+            };
+            let factor = match (a.factor.as_constant(), b.factor.as_constant()) {
+                (Some(_), _) => b.factor,
+                (_, Some(_)) => a.factor,
+                _ => a.factor.binary(operation, b.factor),
+            };
+            Some(Monomial {
+                basis,
+                scale: a.scale * b.scale,
+                factor,
+            })
+        };
+        (left.len() * right.len() < MOST_MONOMIALS).then(|| {
+            left.iter()
+                .flat_map(|a| right.iter().map(move |b| times(a, b)))
+                .collect()
+        })?
+    }
+
+    fn unary(&mut self, operation: Unary, operand: Value, depth: u32) -> Option<Vec<Monomial<'g>>> {
+        let inner = self.builder.expr(operand).node();
+        if let (
+            Some(Node::Pick { .. }),
+            Some(id),
+            Unary::Ln | Unary::Require | Unary::RequirePositive,
+        ) = (inner, operand.as_node(), operation)
+        {
+            return self.through_pick(id, |this, candidate| {
+                this.unary(operation, candidate, depth)
+            });
+        }
+        let parts = self.of(operand, depth)?;
+        if let Some(fixed) = self.fixed(&parts) {
+            return Some(vec![self.monomial(Basis::One, fixed.unary(operation))]);
+        }
+        let unit = |basis: Basis| Monomial {
+            basis,
+            ..self.constant(1.0)
+        };
+        let number = |part: &Monomial| part.factor.as_constant().map(|_| part.scale);
+        match (operation, &parts[..]) {
+            (Unary::Square, _) => self.product(Binary::Multiply, &parts, &parts),
+            (
+                Unary::Ln,
+                [
+                    only @ Monomial {
+                        basis: Basis::Value(input),
+                        ..
+                    },
+                ],
+            ) => Some(vec![
+                self.monomial(Basis::One, (only.scale * only.factor).ln()),
+                unit(Basis::Ln(*input)),
+            ]),
+            (
+                Unary::Ln,
+                [
+                    rest @ Monomial {
+                        basis: Basis::One, ..
+                    },
+                    slope @ Monomial {
+                        basis: Basis::Value(input),
+                        ..
+                    },
+                ],
+            ) => {
+                let complement = number(rest)? > 0.0 && number(rest)? == -number(slope)?;
+                complement.then(|| {
+                    vec![
+                        self.constant(rest.scale.ln()),
+                        unit(Basis::LnComplement(*input)),
+                    ]
+                })
+            }
+            (
+                Unary::LnGamma,
+                [
+                    rest @ ..,
+                    slope @ Monomial {
+                        basis: Basis::Value(_),
+                        ..
+                    },
+                ],
+            ) if number(slope) == Some(1.0) => {
+                Some(vec![unit(Basis::LnGamma(self.fixed(rest)?.value()))])
+            }
+            (
+                Unary::Require | Unary::RequirePositive,
+                [
+                    only @ Monomial {
+                        basis: Basis::Value(input),
+                        ..
+                    },
+                ],
+            ) => {
+                let positive = self
+                    .builder
+                    .input(*input as usize, crate::expression::Domain::REAL)
+                    .domain()
+                    .lower
+                    > 0.0;
+                positive.then(|| {
+                    vec![self.monomial(Basis::One, (only.scale * only.factor).unary(operation))]
+                })
+            }
+            _ => None,
+        }
+    }
+
+    /// With a fixed index, each coefficient is picked from those of the candidates.
+    fn through_pick(
+        &mut self,
+        id: u32,
+        expand: impl Fn(&mut Self, Value) -> Option<Vec<Monomial<'g>>>,
+    ) -> Option<Vec<Monomial<'g>>> {
+        let builder = self.builder;
+        let Node::Pick { index, candidates } = builder.graph().node(id) else {
+            return None;
+        };
+        if self.depends(Value::node(index)) {
+            return None;
+        }
+        let candidates = builder.graph().values(candidates).to_vec();
+        let mut columns = std::collections::BTreeMap::<Basis, Vec<Expr>>::new();
+        for (place, &candidate) in candidates.iter().enumerate() {
+            for part in expand(self, candidate)? {
+                let column = columns
+                    .entry(part.basis)
+                    .or_insert_with(|| vec![builder.constant(0.0); candidates.len()]);
+                column[place] = column[place] + part.scale * part.factor;
+            }
+        }
+        self.spent += columns.len() * candidates.len();
+        let picked = |(basis, column): (Basis, Vec<Expr<'g>>)| {
+            self.monomial(
+                basis,
+                builder.pick(builder.expr(Value::node(index)), &column),
+            )
+        };
+        Some(columns.into_iter().map(picked).collect())
+    }
+}

@@ -1,0 +1,365 @@
+//! The joint density that the chains sample, after leaving out what can be handled exactly.
+//!
+//! Predictions have no factor, censored leaves become the probability of their interval, and
+//! discrete unknowns may be summed out. `recorder` draws all three back for the draws that are kept.
+
+pub mod elimination;
+pub mod expansion;
+mod scope;
+mod series;
+mod stage;
+mod summation;
+pub mod total;
+
+use rustc_hash::FxHashMap;
+
+pub use scope::Scopes;
+pub use stage::Stage;
+
+use crate::distribution::Support;
+use crate::expression::{Builder, Copier, Domain, Expr, Node, Value};
+use crate::graph::{Input, Limit, Model};
+use series::Series;
+use summation::Cluster;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Observed,
+    Sampled,
+    Summed,
+    /// Censored, with no children that the density needs.
+    Integrated,
+    /// No observed node depends on it.
+    Predicted,
+}
+
+pub enum Factor {
+    Node(u32),
+    /// The probability that an integrated node lies within its limits.
+    Mass(u32),
+    Cluster(Box<Cluster>),
+    Series(Box<Series>),
+}
+
+impl Factor {
+    /// The nodes whose densities it holds.
+    pub fn nodes(&self) -> &[u32] {
+        match self {
+            Self::Node(node) | Self::Mass(node) => std::slice::from_ref(node),
+            Self::Cluster(cluster) => &cluster.nodes,
+            Self::Series(series) => &series.nodes,
+        }
+    }
+
+    /// Everything in the model's graph that it reads.
+    pub fn reads<'m>(&self, model: &'m Model) -> impl Iterator<Item = Value> + use<'_, 'm> {
+        let of_node = |&node: &u32| {
+            model
+                .elements(node as usize)
+                .iter()
+                .chain(model.parents(node as usize))
+        };
+        self.nodes().iter().flat_map(of_node).copied()
+    }
+}
+
+pub struct Joint {
+    pub roles: Vec<Role>,
+    /// Each input's limits whatever its parents are. Densities assume them, so updates must keep them.
+    pub domains: Vec<Domain>,
+    pub factors: Vec<Factor>,
+    /// Limits that an observed `dinterval` puts on a continuous node, which is how JAGS censors.
+    intervals: FxHashMap<usize, (f64, f64)>,
+}
+
+/// The inputs that are a node's unobserved elements.
+pub fn unknowns(model: &Model, node: usize) -> impl Iterator<Item = usize> + '_ {
+    model
+        .elements(node)
+        .iter()
+        .filter_map(|&element| model.graph.as_input(element))
+}
+
+/// The node of which an input is an element.
+pub fn owner(model: &Model, input: usize) -> Option<usize> {
+    match model.inputs[input] {
+        Input::Element { node } => Some(node as usize),
+        _ => None,
+    }
+}
+
+pub fn support<'g>(model: &Model, node: usize, copier: &mut Copier<'_, 'g>) -> Support<'g> {
+    model.form(node).distribution.support(
+        copier.builder(),
+        &model.arguments(node, |value| copier.copy(value)),
+    )
+}
+
+impl Joint {
+    pub fn new(model: &Model) -> Self {
+        let mut joint = Self {
+            roles: Vec::new(),
+            domains: Vec::new(),
+            factors: Vec::new(),
+            intervals: FxHashMap::default(),
+        };
+        let absorbed: Vec<bool> = (0..model.nodes.len())
+            .map(|node| joint.absorb_interval(model, node).is_some())
+            .collect();
+        joint.assign_roles(model, &absorbed);
+        joint.find_domains(model);
+        let factor = |node: usize| match joint.roles[node] {
+            Role::Predicted => None,
+            Role::Integrated => Some(Factor::Mass(node as u32)),
+            _ => (!absorbed[node]).then_some(Factor::Node(node as u32)),
+        };
+        joint.factors = (0..model.nodes.len()).filter_map(factor).collect();
+        joint
+    }
+
+    /// The same density with discrete unknowns summed out wherever that is cheap.
+    pub fn summed(model: &Model) -> Self {
+        let mut joint = Self::new(model);
+        summation::sum_out(model, &mut joint);
+        joint
+    }
+
+    fn absorb_interval(&mut self, model: &Model, node: usize) -> Option<()> {
+        let [time, cuts @ ..] =
+            (model.form(node).distribution.name == "dinterval").then(|| model.parents(node))?
+        else {
+            return None;
+        };
+        let below = model.elements(node)[0].as_constant()? as usize;
+        let censored = owner(model, model.graph.as_input(*time)?)?;
+        let cuts: Vec<f64> = cuts
+            .iter()
+            .map(|cut| cut.as_constant())
+            .collect::<Option<_>>()?;
+        let form = model.form(censored);
+        if form.distribution.discrete
+            || form.length != 1
+            || form.limit != Limit::None
+            || below > cuts.len()
+        {
+            return None;
+        }
+        let (lower, upper) = self
+            .intervals
+            .entry(censored)
+            .or_insert((f64::NEG_INFINITY, f64::INFINITY));
+        *lower = cuts[..below]
+            .iter()
+            .fold(*lower, |limit, &cut| limit.max(cut));
+        *upper = cuts[below..]
+            .iter()
+            .fold(*upper, |limit, &cut| limit.min(cut));
+        Some(())
+    }
+
+    fn assign_roles(&mut self, model: &Model, absorbed: &[bool]) {
+        let role = |node: usize| {
+            let (form, unknown) = (model.form(node), unknowns(model, node).count());
+            let censored = form.limit == Limit::Censored || self.intervals.contains_key(&node);
+            let limited_vector = form.limit != Limit::None && form.length > 1;
+            let indicator =
+                form.limit == Limit::Indicator || censored && !form.distribution.has_cdf();
+            match unknown {
+                0 => Role::Observed,
+                _ if unknown < form.length
+                    || form.conditional
+                    || !form.distribution.proper
+                    || limited_vector
+                    || indicator =>
+                {
+                    Role::Sampled
+                }
+                _ if censored => Role::Integrated,
+                _ => Role::Predicted,
+            }
+        };
+        let mut roles: Vec<Role> = (0..model.nodes.len()).map(role).collect();
+        let mut seen = vec![false; model.graph.len()];
+        let mut pending: Vec<u32> = Vec::new();
+        let mut require = |values: &[Value], roles: &mut [Role]| {
+            pending.extend(values.iter().filter_map(|value| value.as_node()));
+            while let Some(id) = pending.pop() {
+                if std::mem::replace(&mut seen[id as usize], true) {
+                    continue;
+                }
+                model
+                    .graph
+                    .for_each_operand(id, |operand| pending.push(operand));
+                if let Node::Input(input) = model.graph.node(id)
+                    && let Some(node) = owner(model, input as usize)
+                    && std::mem::replace(&mut roles[node], Role::Sampled) == Role::Predicted
+                {
+                    pending.extend(
+                        model
+                            .parents(node)
+                            .iter()
+                            .filter_map(|value| value.as_node()),
+                    );
+                }
+            }
+        };
+        for node in (0..roles.len()).filter(|&node| !absorbed[node]) {
+            if roles[node] != Role::Predicted {
+                require(model.parents(node), &mut roles);
+            }
+        }
+        stage::cuts(model).for_each(|(_, source)| require(&[source], &mut roles));
+        self.roles = roles;
+    }
+
+    fn find_domains(&mut self, model: &Model) {
+        let builder = Builder::new();
+        let mut copier = Copier::new(&model.graph, &builder);
+        self.domains = vec![Domain::REAL; model.inputs.len()];
+        for node in (0..model.nodes.len()).filter(|&node| self.roles[node] != Role::Observed) {
+            let discrete = model.form(node).distribution.discrete;
+            let support = support(model, node, &mut copier);
+            for (index, &element) in model.elements(node).iter().enumerate() {
+                let Some(input) = model.graph.as_input(element) else {
+                    continue;
+                };
+                let (lower, upper) = match &support {
+                    Support::Interval { lower, upper } | Support::Integers { lower, upper } => {
+                        (lower.domain().lower, upper.domain().upper)
+                    }
+                    Support::Simplex { zero } if zero[index] => (-1.0, 1.0),
+                    Support::Simplex { .. } | Support::Subset { .. } => (0.0, 1.0),
+                    Support::Counts { total } => (0.0, total.domain().upper),
+                    _ => (f64::NEG_INFINITY, f64::INFINITY),
+                };
+                let [least, most] = self
+                    .limits(model, node, index)
+                    .map(|limit| copier.copy(limit).domain());
+                let (lower, upper) = (lower.max(least.lower), upper.min(most.upper));
+                self.domains[input] = match discrete {
+                    true => Domain {
+                        lower: lower.ceil(),
+                        upper: upper.floor(),
+                        discrete,
+                    },
+                    false => Domain::between(
+                        if lower == 0.0 {
+                            f64::MIN_POSITIVE
+                        } else {
+                            lower
+                        },
+                        upper,
+                    ),
+                };
+                copier.replace(input, builder.input(input, self.domains[input]));
+            }
+        }
+        for (input, source) in stage::cuts(model) {
+            self.domains[input].discrete = model.graph.domain(source).discrete;
+        }
+    }
+
+    /// The lower and upper limit of one element of a node, beyond its distribution's support.
+    pub fn limits(&self, model: &Model, node: usize, index: usize) -> [Value; 2] {
+        match model.limits(node) {
+            ([], _) => <[f64; 2]>::from(
+                self.intervals
+                    .get(&node)
+                    .copied()
+                    .unwrap_or((f64::NEG_INFINITY, f64::INFINITY)),
+            )
+            .map(Value::constant),
+            (lower, upper) => [lower[index], upper[index]],
+        }
+    }
+
+    /// A copier of the model's graph whose inputs carry their domains.
+    pub fn copier<'s, 'g>(&'s self, model: &'s Model, builder: &'g Builder) -> Copier<'s, 'g> {
+        Copier::new(&model.graph, builder).with_domains(&self.domains)
+    }
+
+    pub fn log_factor<'g>(
+        &self,
+        model: &Model,
+        factor: &Factor,
+        copier: &mut Copier<'_, 'g>,
+    ) -> Expr<'g> {
+        match factor {
+            Factor::Node(node) => self.log_node(model, *node as usize, true, copier),
+            Factor::Mass(node) => self.log_node(model, *node as usize, false, copier),
+            Factor::Cluster(cluster) => cluster.log_sum(model, self, copier),
+            Factor::Series(series) => series.log_sum(model, self, copier),
+        }
+    }
+
+    /// The factor of one node, with nothing summed out.
+    pub fn log_own_factor<'g>(
+        &self,
+        model: &Model,
+        node: usize,
+        copier: &mut Copier<'_, 'g>,
+    ) -> Expr<'g> {
+        self.log_node(model, node, self.roles[node] != Role::Integrated, copier)
+    }
+
+    fn log_node<'g>(
+        &self,
+        model: &Model,
+        node: usize,
+        at_value: bool,
+        copier: &mut Copier<'_, 'g>,
+    ) -> Expr<'g> {
+        let builder = copier.builder();
+        let mass = match (at_value, self.intervals.get(&node)) {
+            (true, None) => return model.log_factor(node, copier),
+            (true, Some(&(lower, upper))) => {
+                let x = copier.copy(model.elements(node)[0]);
+                return builder.sum([
+                    model.log_factor(node, copier),
+                    (x - lower).require(),
+                    (upper - x).require(),
+                ]);
+            }
+            (false, None) => model.log_probability(node, copier),
+            (false, Some(&(lower, upper))) => {
+                let [lower, upper] =
+                    [lower, upper].map(|limit| limit.is_finite().then(|| builder.constant(limit)));
+                model.form(node).distribution.log_probability(
+                    lower,
+                    upper,
+                    &model.arguments(node, |value| copier.copy(value)),
+                )
+            }
+        };
+        mass.unwrap_or(builder.constant(f64::NAN))
+    }
+
+    /// Exact draws of the summed-out inputs given the others, as expressions of the noise input.
+    pub fn draw_summed<'g>(&self, model: &Model, noise: Expr<'g>) -> Vec<(usize, Expr<'g>)> {
+        let count = self
+            .roles
+            .iter()
+            .filter(|&&role| role == Role::Summed)
+            .count();
+        if count == 0 {
+            return Vec::new();
+        }
+        let mut uniforms = summation::uniforms(noise, count).into_iter();
+        let mut copier = self.copier(model, noise.builder());
+        let mut draws = Vec::new();
+        for factor in &self.factors {
+            match factor {
+                Factor::Cluster(cluster) => {
+                    draws.extend(cluster.draw(model, self, &mut copier, &mut uniforms))
+                }
+                Factor::Series(series) => draws.extend(
+                    uniforms
+                        .next()
+                        .map(|uniform| series.draw(model, self, &mut copier, uniform)),
+                ),
+                _ => {}
+            }
+        }
+        draws
+    }
+}

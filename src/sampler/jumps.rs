@@ -1,0 +1,44 @@
+//! Finds the continuous inputs in which the density is discontinuous.
+
+use super::joint::{Joint, Scopes};
+use crate::expression::{Binary, Node, Unary, Value};
+use crate::graph::Model;
+
+/// For each input, whether it reaches the density through a step, a rounding or a comparison.
+pub fn find(model: &Model, joint: &Joint) -> Vec<bool> {
+    let graph = &model.graph;
+    let is_jump = |&id: &u32| match graph.node(id) {
+        Node::Unary(Unary::Step | Unary::Floor, _) | Node::Binary(Binary::Equals, ..) => true,
+        Node::Call { routine, .. } => !graph.routine(routine).is_continuous(),
+        _ => false,
+    };
+    let mut sources: Vec<Value> = (0..graph.len() as u32)
+        .filter(is_jump)
+        .map(Value::node)
+        .collect();
+    if !sources.is_empty() {
+        let needed = graph.needed_by(joint.factors.iter().flat_map(|factor| factor.reads(model)));
+        sources.retain(|source| source.as_node().is_some_and(|id| needed[id as usize]));
+    }
+    for node in joint
+        .factors
+        .iter()
+        .flat_map(|factor| factor.nodes())
+        .map(|&node| node as usize)
+    {
+        if matches!(
+            model.form(node).distribution.name,
+            "dinterval" | "dround" | "dsum"
+        ) {
+            sources.extend(model.parents(node));
+        }
+    }
+    let mut jumps = vec![false; model.inputs.len()];
+    if !sources.is_empty() {
+        Scopes::new(graph, |input| !joint.domains[input].discrete)
+            .of(sources)
+            .into_iter()
+            .for_each(|input| jumps[input] = true);
+    }
+    jumps
+}

@@ -1,0 +1,189 @@
+//! Learns a metric from a window.
+//!
+//! With gradients, the inverse mass matrix M solves `M Cov(gradient) M = Cov(draw)`, which minimises
+//! the Fisher divergence from a standard normal. For a normal posterior that is exact as soon as
+//! the draws span the space, however badly they have mixed.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{MOST_DIRECTIONS, Metric, Parts, Window};
+
+type Matrix = DMatrix<f64>;
+
+/// A low-rank metric leaves alone a direction whose variance is within this factor of 1.
+const CUTOFF: f64 = 2.0;
+
+impl Metric {
+    /// Keeps the metric as it is if the window is too poor to learn from.
+    pub fn learn_with_gradients(&mut self, window: &mut Window, dense: bool) {
+        let learned = window.take().and_then(|[draws, gradients]| {
+            if dense {
+                self.refined(draws, gradients)
+            } else {
+                low_rank(draws, gradients)
+            }
+        });
+        *self = learned.unwrap_or_else(|| self.clone());
+    }
+
+    /// From draws alone, which are worth `effective` independent ones beside the present metric.
+    pub fn learn_from_draws(&mut self, window: &mut Window, effective: f64, dense: bool) {
+        let Some([draws, _]) = window.take() else {
+            return;
+        };
+        let effective = effective.min(draws.ncols() as f64);
+        let share =
+            effective / (effective + 5.0 + if dense { self.dimension() as f64 } else { 0.0 });
+        if !dense {
+            let blend = |(variance, scale): (&f64, f64)| {
+                (share * variance + (1.0 - share) * scale * scale).sqrt()
+            };
+            *self = Self::diagonal(
+                variances(&draws)
+                    .iter()
+                    .zip(self.scales())
+                    .map(blend)
+                    .collect(),
+            );
+        } else if let Some(factor) =
+            cholesky(gram(&draws) * share + gram(&self.factor()) * (1.0 - share))
+        {
+            *self = Self::dense(&factor);
+        }
+    }
+
+    /// Works in the present metric's coordinates, so that unexplored directions keep their scale.
+    fn refined(&self, draws: Matrix, gradients: Matrix) -> Option<Self> {
+        let mut factor = self.factor();
+        let inverse =
+            factor.solve_lower_triangular(&Matrix::identity(factor.nrows(), factor.nrows()))?;
+        let (mut draws, mut gradients) = (inverse * draws, factor.transpose() * gradients);
+        let scales = standardise(&mut draws, &mut gradients)?;
+        factor
+            .column_iter_mut()
+            .zip(&scales)
+            .for_each(|(mut column, scale)| column *= *scale);
+        let unexplored = (0.3 + 0.02 * draws.nrows() as f64) / draws.ncols() as f64;
+        Some(Self::dense(
+            &(factor * cholesky(geometric_mean(&draws, &gradients, unexplored)?)?),
+        ))
+    }
+}
+
+fn gram(matrix: &Matrix) -> Matrix {
+    matrix * matrix.transpose()
+}
+
+fn cholesky(matrix: Matrix) -> Option<Matrix> {
+    matrix
+        .cholesky()
+        .map(|found| found.unpack())
+        .filter(|factor| factor.iter().all(|cell| cell.is_finite()))
+}
+
+fn variances(matrix: &Matrix) -> DVector<f64> {
+    matrix
+        .column_iter()
+        .fold(DVector::zeros(matrix.nrows()), |sums, column| {
+            sums + column.component_mul(&column)
+        })
+}
+
+/// Rescales each coordinate so that its draws and gradients vary equally, and returns the scales.
+fn standardise(draws: &mut Matrix, gradients: &mut Matrix) -> Option<DVector<f64>> {
+    // Where the log density is nearly straight, the gradient says little, and the draws set a limit.
+    let scale = |draw: f64, gradient: f64| (draw / gradient).sqrt().sqrt().min(10.0 * draw.sqrt());
+    let scales = variances(draws).zip_map(&variances(gradients), scale);
+    draws
+        .column_iter_mut()
+        .for_each(|mut column| column.component_div_assign(&scales));
+    gradients
+        .column_iter_mut()
+        .for_each(|mut column| column.component_mul_assign(&scales));
+    scales
+        .iter()
+        .all(|scale| scale.is_normal())
+        .then_some(scales)
+}
+
+/// `L⁻ᵀ (Lᵀ X L)^½ L⁻¹`, where X and `L Lᵀ` are the two covariances, each with a ridge added.
+fn geometric_mean(draws: &Matrix, gradients: &Matrix, ridge: f64) -> Option<Matrix> {
+    let (of_draws, of_gradients, size) = (gram(draws), gram(gradients), draws.nrows());
+    let identity = Matrix::identity(size, size);
+    let ridge = &identity
+        * (ridge
+            * of_draws
+                .diagonal()
+                .min()
+                .max(of_gradients.diagonal().min())
+                .min(1.0));
+    let lower = cholesky(of_gradients + &ridge)?;
+    let eigen =
+        (lower.transpose() * (of_draws + ridge) * &lower).try_symmetric_eigen(1e-9, 100 * size)?;
+    let mut half = lower.solve_lower_triangular(&identity)?.transpose() * eigen.eigenvectors;
+    half.column_iter_mut()
+        .zip(&eigen.eigenvalues)
+        .for_each(|(mut column, value)| column *= value.abs().sqrt().sqrt());
+    Some(gram(&half))
+}
+
+/// Solves within the directions in which the draws, or the gradients, vary most.
+fn low_rank(mut draws: Matrix, mut gradients: Matrix) -> Option<Metric> {
+    let scales = standardise(&mut draws, &mut gradients)?;
+    let (dimension, count) = draws.shape();
+    let each = (MOST_DIRECTIONS / 2).min(count / 4).min(dimension / 2);
+    let mut basis = Matrix::zeros(dimension, 2 * each);
+    basis
+        .columns_mut(0, each)
+        .copy_from(&leading_directions(&draws, each)?);
+    basis
+        .columns_mut(each, each)
+        .copy_from(&leading_directions(&gradients, each)?);
+    let basis = orthonormal(basis)?;
+    let onto = basis.transpose();
+    let eigen = geometric_mean(&(&onto * draws), &(onto * gradients), 1e-4)?
+        .try_symmetric_eigen(1e-9, 100 * dimension)?;
+    let (mut directions, mut stretches) = (Vec::new(), Vec::new());
+    for (direction, &variance) in (basis * eigen.eigenvectors)
+        .column_iter()
+        .zip(&eigen.eigenvalues)
+    {
+        if variance > 0.0 && !(1.0 / CUTOFF..CUTOFF).contains(&variance) {
+            directions.extend(direction.iter());
+            stretches.push(variance.sqrt());
+        }
+    }
+    Some(
+        Parts::LowRank {
+            scales: scales.as_slice().to_vec(),
+            directions,
+            stretches,
+        }
+        .into(),
+    )
+}
+
+/// Subspace iteration, started from evenly spaced columns.
+fn leading_directions(samples: &Matrix, count: usize) -> Option<Matrix> {
+    let transposed = samples.transpose();
+    let mut basis = Matrix::from_fn(samples.nrows(), count, |row, column| {
+        samples[(row, column * samples.ncols() / count)]
+    });
+    for _ in 0..2 {
+        basis = orthonormal(samples * (&transposed * basis))?;
+    }
+    Some(basis)
+}
+
+/// Cholesky QR, twice over for accuracy. A column that the others span comes out near zero.
+fn orthonormal(mut columns: Matrix) -> Option<Matrix> {
+    let identity = Matrix::identity(columns.ncols(), columns.ncols());
+    for _ in 0..2 {
+        let products = columns.transpose() * &columns;
+        let ridge = &identity * (1e-12 * products.trace());
+        columns *= cholesky(products + ridge)?
+            .solve_lower_triangular(&identity)?
+            .transpose();
+    }
+    Some(columns)
+}

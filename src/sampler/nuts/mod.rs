@@ -1,0 +1,187 @@
+//! NUTS as an update of a sweep, with its warm-up.
+
+mod step_size;
+mod tree;
+
+use std::sync::Arc;
+
+use rand::Rng as _;
+use serde::{Deserialize, Serialize};
+
+use super::metric::{Metric, Window};
+use super::target::{Density, Target};
+use super::update::{Context, Update, Worker, decode, encode};
+use step_size::StepSize;
+use tree::{Dynamics, Pool};
+
+const MOST_DEPTH: u8 = 10;
+/// Long trajectories are wasted before a metric is learned.
+const EARLY_DEPTH: u8 = 6;
+
+pub struct Nuts {
+    pub target: Arc<Target>,
+    /// No other update changes anything that the target reads.
+    pub alone: bool,
+}
+
+struct NutsWorker {
+    alone: bool,
+    density: Density,
+    pool: Pool,
+    /// The pool's current state is the chain's, with its gradient.
+    in_step: bool,
+    tuning: Tuning,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Tuning {
+    metric: Metric,
+    step: StepSize,
+    window: Window,
+}
+
+impl Update for Nuts {
+    fn worker(self: Arc<Self>) -> Box<dyn Worker> {
+        let metric = Metric::diagonal(vec![1.0; self.target.dimension()]);
+        Box::new(NutsWorker {
+            alone: self.alone,
+            density: Density::new(&self.target),
+            pool: Pool::new(&metric),
+            in_step: false,
+            tuning: Tuning {
+                metric,
+                step: StepSize::starting_at(0.5),
+                window: Window::default(),
+            },
+        })
+    }
+
+    fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
+        (
+            "NUTS",
+            self.target.nodes.clone(),
+            "continuous, with gradients",
+        )
+    }
+}
+
+impl NutsWorker {
+    fn dynamics<'a>(&'a mut self, context: &'a mut Context) -> Dynamics<'a> {
+        Dynamics {
+            density: &mut self.density,
+            memory: context.memory,
+            metric: &self.tuning.metric,
+            rng: context.rng,
+            pool: &mut self.pool,
+        }
+    }
+
+    fn catch_up(&mut self, context: &mut Context) {
+        let point = &mut self.pool.current().point[..self.density.target.dimension()];
+        match self.alone {
+            true => point.copy_from_slice(&context.memory[self.density.target.coordinates.clone()]),
+            false => self.density.locate(context.memory, point),
+        }
+        self.density.prepare(context.memory);
+        self.dynamics(context).refresh();
+        self.in_step = self.alone;
+    }
+
+    /// Halves or doubles the step until single steps are usually, but not always, accepted.
+    fn restart_step_size(&mut self, context: &mut Context) {
+        let mut size = self.tuning.step.average();
+        let mut dynamics = self.dynamics(context);
+        let mut acceptance = |size: f64| (0..3).map(|_| dynamics.probe(size)).sum::<f64>() / 3.0;
+        while size < 0.3 && acceptance(2.0 * size) > 0.9 {
+            size *= 2.0;
+        }
+        while size > 1e-15 && acceptance(size) < 0.3 {
+            size /= 2.0;
+        }
+        self.tuning.step = StepSize::starting_at(size);
+    }
+
+    fn adapt(&mut self, context: &mut Context, acceptance: f64) {
+        let (phase, target, tuning) = (context.phase, &self.density.target, &mut self.tuning);
+        tuning.step.learn(acceptance);
+        if phase.window > 0 {
+            let state = self.pool.current();
+            tuning.window.offer(
+                phase.window,
+                &state.point[..target.dimension()],
+                &state.gradient[..target.dimension()],
+            );
+        }
+        if phase.closes_window {
+            tuning.metric.learn_with_gradients(
+                &mut tuning.window,
+                Metric::affords_dense(target.dimension(), target.cost()),
+            );
+            self.dynamics(context).refresh();
+            self.restart_step_size(context);
+        }
+        if phase.ends_tuning {
+            self.tuning.step.size = self.tuning.step.average();
+        }
+    }
+
+    fn settle(&mut self, context: &mut Context) {
+        self.density
+            .settle(context.memory, &self.pool.current().point);
+        context.work += std::mem::take(&mut self.density.work);
+    }
+}
+
+impl Worker for NutsWorker {
+    fn begin(&mut self, context: &mut Context, guess: Option<&Metric>) -> bool {
+        if let Some(metric) = guess {
+            self.tuning.metric = metric.clone();
+        }
+        self.catch_up(context);
+        let possible = self.pool.current().log_density.is_finite();
+        if possible {
+            self.restart_step_size(context);
+            self.settle(context);
+        }
+        possible
+    }
+
+    fn step(&mut self, context: &mut Context) {
+        if !self.in_step {
+            self.catch_up(context);
+        }
+        // A varied step avoids resonance, and gets through the tighter places now and then.
+        let size = self.tuning.step.size * context.rng.random_range(0.85..1.1);
+        let most_depth = if context.phase.early {
+            EARLY_DEPTH
+        } else {
+            MOST_DEPTH
+        };
+        let outcome = self.dynamics(context).transition(size, most_depth);
+        context.transition.divergent |= outcome.divergent;
+        context.transition.saturated |= outcome.saturated;
+        (context.transition.depth, context.transition.energy) =
+            (outcome.depth, self.pool.current().energy);
+        let metric = &self.tuning.metric;
+        context.work += f64::from(outcome.steps + 1)
+            * (60.0 + 2.0 * metric.cost() + 1.5 * metric.dimension() as f64);
+        if context.phase.tuning {
+            self.adapt(
+                context,
+                outcome.acceptance / f64::from(outcome.steps.max(1)),
+            );
+        }
+        self.settle(context);
+    }
+
+    fn save(&self) -> Vec<u8> {
+        encode(&self.tuning)
+    }
+
+    fn load(&mut self, saved: &[u8]) -> Option<()> {
+        self.tuning = decode(saved).filter(|tuning: &Tuning| {
+            tuning.metric.dimension() == self.density.target.dimension()
+        })?;
+        Some(())
+    }
+}

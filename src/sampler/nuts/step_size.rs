@@ -1,0 +1,40 @@
+//! Tunes the leapfrog step by dual averaging (Hoffman and Gelman 2014, section 3.2).
+
+use serde::{Deserialize, Serialize};
+
+const TARGET_ACCEPTANCE: f64 = 0.8;
+
+#[derive(Serialize, Deserialize)]
+pub struct StepSize {
+    pub size: f64,
+    ln_anchor: f64,
+    ln_average: f64,
+    shortfall: f64,
+    count: f64,
+}
+
+impl StepSize {
+    pub fn starting_at(size: f64) -> Self {
+        Self {
+            size,
+            ln_anchor: size.ln(),
+            ln_average: size.ln(),
+            shortfall: 0.0,
+            count: 0.0,
+        }
+    }
+
+    pub fn learn(&mut self, acceptance: f64) {
+        self.count += 1.0;
+        self.shortfall += (TARGET_ACCEPTANCE - acceptance - self.shortfall) / (self.count + 10.0);
+        // Gentler than the paper's 0.05: wide swings make the average step needlessly short.
+        let ln_size =
+            (self.ln_anchor - self.shortfall * self.count.sqrt() / 0.15).clamp(-40.0, 5.0);
+        self.ln_average += (ln_size - self.ln_average) * self.count.powf(-0.75);
+        self.size = ln_size.exp();
+    }
+
+    pub fn average(&self) -> f64 {
+        self.ln_average.exp()
+    }
+}

@@ -1,0 +1,257 @@
+//! One transition of the No-U-Turn sampler (Hoffman and Gelman 2014), with multinomial sampling
+//! and checks across subtrees (Betancourt 2017).
+//!
+//! Momentum lives in the metric's coordinates, where the mass matrix is the identity.
+
+use rand::Rng as _;
+use rand_distr::StandardNormal;
+
+use crate::math::Rng;
+use crate::math::vector::dot;
+use crate::sampler::metric::Metric;
+use crate::sampler::target::Density;
+
+/// An energy error beyond this is a divergence.
+const DIVERGENCE: f64 = 1000.0;
+
+#[derive(Clone)]
+pub struct State {
+    pub point: Vec<f64>,
+    pub gradient: Vec<f64>,
+    pub log_density: f64,
+    pub energy: f64,
+    /// The gradient, the momentum and the way travelled, in the metric's coordinates.
+    force: Vec<f64>,
+    momentum: Vec<f64>,
+    travelled: Vec<f64>,
+}
+
+/// States are reused, so a transition allocates only when it needs more than any before it.
+pub struct Pool {
+    states: Vec<State>,
+    holders: Vec<u8>,
+    current: usize,
+}
+
+pub struct Dynamics<'a> {
+    pub density: &'a mut Density,
+    pub memory: &'a mut [f64],
+    pub metric: &'a Metric,
+    pub rng: &'a mut Rng,
+    pub pool: &'a mut Pool,
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub depth: u8,
+    pub saturated: bool,
+    pub divergent: bool,
+    pub steps: u32,
+    /// The sum over steps of the Metropolis acceptance probability.
+    pub acceptance: f64,
+    initial_energy: f64,
+}
+
+/// A stretch of the trajectory, its ends in the order they were reached. It holds three states.
+struct Tree {
+    first: usize,
+    last: usize,
+    draw: usize,
+    weight: f64,
+}
+
+impl Pool {
+    pub fn new(metric: &Metric) -> Self {
+        let zeros = || metric.vector();
+        let state = State {
+            point: zeros(),
+            gradient: zeros(),
+            log_density: 0.0,
+            energy: 0.0,
+            force: zeros(),
+            momentum: zeros(),
+            travelled: zeros(),
+        };
+        Self {
+            states: vec![state],
+            holders: vec![0],
+            current: 0,
+        }
+    }
+
+    pub fn current(&mut self) -> &mut State {
+        &mut self.states[self.current]
+    }
+
+    fn vacant(&mut self) -> usize {
+        self.holders
+            .iter()
+            .position(|&holders| holders == 0)
+            .unwrap_or_else(|| {
+                self.states.push(self.states[self.current].clone());
+                self.holders.push(0);
+                self.holders.len() - 1
+            })
+    }
+
+    /// Whether the ends of the way from one state to a later one have begun to approach each other.
+    fn turns(&self, from: usize, to: usize, step: f64) -> bool {
+        let (from, to) = (&self.states[from], &self.states[to]);
+        let mut sums = [[0.0; 4]; 2];
+        let [start, end, leaving, arriving] =
+            [&from.travelled, &to.travelled, &from.momentum, &to.momentum]
+                .map(|cells| cells.as_chunks::<4>().0);
+        for (((start, end), leaving), arriving) in start.iter().zip(end).zip(leaving).zip(arriving)
+        {
+            for lane in 0..4 {
+                sums[0][lane] += (end[lane] - start[lane]) * leaving[lane];
+                sums[1][lane] += (end[lane] - start[lane]) * arriving[lane];
+            }
+        }
+        sums.iter()
+            .any(|lanes| step * lanes.iter().sum::<f64>() < 0.0)
+    }
+
+    /// Joins two trees. Returns the whole, and whether it makes a U-turn.
+    fn join(&mut self, old: Tree, new: Tree, take_new: bool, step: f64) -> (Tree, bool) {
+        let turns = self.turns(old.first, new.last, step)
+            || new.first != new.last
+                && (self.turns(old.first, new.first, step) || self.turns(old.last, new.last, step));
+        let (draw, dropped) = if take_new {
+            (new.draw, old.draw)
+        } else {
+            (old.draw, new.draw)
+        };
+        [old.last, new.first, dropped]
+            .into_iter()
+            .for_each(|state| self.holders[state] -= 1);
+        (
+            Tree {
+                first: old.first,
+                last: new.last,
+                draw,
+                weight: old.weight + new.weight,
+            },
+            turns,
+        )
+    }
+}
+
+impl Dynamics<'_> {
+    /// Evaluates the current state afresh, after its point, the metric or the density has changed.
+    pub fn refresh(&mut self) {
+        let state = self.pool.current();
+        state.log_density = self
+            .density
+            .gradient(self.memory, &state.point, &mut state.gradient);
+        self.metric
+            .apply_transposed(&state.gradient, &mut state.force);
+    }
+
+    fn launch(&mut self) -> Outcome {
+        self.pool.holders.fill(0);
+        self.pool.holders[self.pool.current] = 3;
+        let state = self.pool.current();
+        state.momentum[..self.metric.dimension()].fill_with(|| self.rng.sample(StandardNormal));
+        state.travelled.fill(0.0);
+        state.energy = 0.5 * dot(&state.momentum, &state.momentum) - state.log_density;
+        Outcome {
+            initial_energy: state.energy,
+            ..Outcome::default()
+        }
+    }
+
+    /// The acceptance probability of one leapfrog step with fresh momentum. The chain does not move.
+    pub fn probe(&mut self, step: f64) -> f64 {
+        let mut outcome = self.launch();
+        self.leapfrog(self.pool.current, step, &mut outcome);
+        outcome.acceptance
+    }
+
+    pub fn transition(&mut self, size: f64, most_depth: u8) -> Outcome {
+        let (mut outcome, start) = (self.launch(), self.pool.current);
+        let (mut tree, mut step) = (
+            Tree {
+                first: start,
+                last: start,
+                draw: start,
+                weight: 1.0,
+            },
+            size,
+        );
+        loop {
+            if self.rng.random() {
+                (tree.first, tree.last, step) = (tree.last, tree.first, -step);
+            }
+            let Some(new) = self.build(tree.last, outcome.depth, step, &mut outcome) else {
+                break;
+            };
+            // Favouring the new half keeps the posterior invariant, and moves further.
+            let take_new = self.rng.random::<f64>() * tree.weight < new.weight;
+            let turns;
+            (tree, turns) = self.pool.join(tree, new, take_new, step);
+            outcome.depth += 1;
+            outcome.saturated = !turns && outcome.depth == most_depth;
+            if turns || outcome.saturated {
+                break;
+            }
+        }
+        self.pool.current = tree.draw;
+        outcome
+    }
+
+    /// 2^depth steps onwards from a state; `None` if they diverge or turn back on themselves.
+    fn build(&mut self, from: usize, depth: u8, step: f64, outcome: &mut Outcome) -> Option<Tree> {
+        if depth == 0 {
+            return self.leapfrog(from, step, outcome);
+        }
+        let old = self.build(from, depth - 1, step, outcome)?;
+        let new = self.build(old.last, depth - 1, step, outcome)?;
+        let take_new = self.rng.random::<f64>() * (old.weight + new.weight) < new.weight;
+        let (tree, turns) = self.pool.join(old, new, take_new, step);
+        (!turns).then_some(tree)
+    }
+
+    fn leapfrog(&mut self, from: usize, step: f64, outcome: &mut Outcome) -> Option<Tree> {
+        let to = self.pool.vacant();
+        let [old, new] = self.pool.states.get_disjoint_mut([from, to]).ok()?;
+        add_scaled(&mut new.momentum, &old.momentum, 0.5 * step, &old.force);
+        add_scaled(&mut new.travelled, &old.travelled, step, &new.momentum);
+        self.metric.apply(&new.momentum, &mut new.force);
+        add_scaled(&mut new.point, &old.point, step, &new.force);
+        new.log_density = self
+            .density
+            .gradient(self.memory, &new.point, &mut new.gradient);
+        self.metric.apply_transposed(&new.gradient, &mut new.force);
+        new.momentum
+            .iter_mut()
+            .zip(&new.force)
+            .for_each(|(momentum, force)| *momentum += 0.5 * step * force);
+        new.energy = 0.5 * dot(&new.momentum, &new.momentum) - new.log_density;
+        outcome.steps += 1;
+        let error = new.energy - outcome.initial_energy;
+        if error.is_nan() || error > DIVERGENCE {
+            // Running into a limit ends the trajectory, but is no failure of the integrator.
+            outcome.divergent =
+                !(self.density.target.has_walls && new.log_density == f64::NEG_INFINITY);
+            return None;
+        }
+        // The cap matters only far from the posterior, where the energy can fall without bound.
+        let weight = (-error).min(600.0).exp();
+        outcome.acceptance += weight.min(1.0);
+        self.pool.holders[to] = 3;
+        Some(Tree {
+            first: to,
+            last: to,
+            draw: to,
+            weight,
+        })
+    }
+}
+
+fn add_scaled(out: &mut [f64], base: &[f64], scale: f64, direction: &[f64]) {
+    out.iter_mut()
+        .zip(base)
+        .zip(direction)
+        .for_each(|((out, base), direction)| *out = base + scale * direction);
+}

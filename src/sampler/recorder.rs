@@ -1,0 +1,182 @@
+//! Computes the recorded quantities of a draw, first drawing the nodes that the chain left out.
+
+use super::Chain;
+use super::joint::{self, Joint, Role, Scopes, total};
+use crate::expression::{Builder, Copier, Domain, Expr, Value};
+use crate::graph::{Limit, Model, NOISE_INPUT, Quantity};
+use crate::program::{Program, Workspace};
+
+/// Apart from the salts of replicates.
+const SALT: u64 = 1 << 63;
+/// The deviance of a large model is compiled this many nodes at a time, to bound memory.
+const NODES_PER_PART: usize = 16_000;
+
+/// The left-out nodes are functions of the chain's noise input, so what is recorded never changes
+/// the chain, and two recorders agree about the same draw.
+pub struct Recorder {
+    position: Vec<f64>,
+    /// Draws the summed-out inputs, and then the censored and predicted ones.
+    completions: Vec<Part>,
+    /// Each adds to some of the quantities.
+    parts: Vec<Part>,
+}
+
+struct Part {
+    program: Program,
+    workspace: Workspace,
+    places: Vec<usize>,
+    outputs: Vec<f64>,
+}
+
+impl Part {
+    fn new(builder: &Builder, outputs: Vec<(usize, Expr)>) -> Self {
+        let (places, values): (Vec<usize>, Vec<Value>) = outputs
+            .into_iter()
+            .map(|(place, output)| (place, output.value()))
+            .unzip();
+        let program = Program::compile(&builder.graph(), &values);
+        Self {
+            workspace: program.workspace(),
+            program,
+            outputs: vec![0.0; places.len()],
+            places,
+        }
+    }
+
+    fn evaluate(&mut self, position: &[f64]) -> impl Iterator<Item = (usize, f64)> + use<'_> {
+        self.program
+            .evaluate(&mut self.workspace, position, &mut self.outputs);
+        self.places
+            .iter()
+            .copied()
+            .zip(self.outputs.iter().copied())
+    }
+}
+
+impl Recorder {
+    pub(super) fn new(model: &Model, joint: &Joint, quantities: &[Quantity]) -> Self {
+        let builder = Builder::new();
+        let mut copier = joint.copier(model, &builder);
+        let (mut parts, mut outputs) = (Vec::new(), Vec::new());
+        for (place, &quantity) in quantities.iter().enumerate() {
+            if quantity != Quantity::Deviance {
+                outputs.push((place, model.express(quantity, &mut copier)));
+                continue;
+            }
+            let nodes: Vec<usize> = (0..model.nodes.len())
+                .filter(|&node| model.is_in_deviance(node))
+                .collect();
+            for nodes in nodes.chunks(NODES_PER_PART) {
+                let builder = Builder::new();
+                let mut copier = joint.copier(model, &builder);
+                let terms = nodes.iter().map(|&node| {
+                    (
+                        -2.0,
+                        model.express(Quantity::LogDensity(node as u32), &mut copier),
+                    )
+                });
+                parts.push(Part::new(
+                    &builder,
+                    vec![(place, total::condense(builder.linear(0.0, terms)))],
+                ));
+            }
+        }
+        parts.push(Part::new(&builder, outputs));
+        let mut needed = vec![false; model.inputs.len()];
+        parts
+            .iter()
+            .flat_map(|part| part.program.varying_inputs())
+            .for_each(|input| needed[input] = true);
+        Self {
+            position: vec![0.0; model.inputs.len()],
+            completions: completions(model, joint, needed),
+            parts,
+        }
+    }
+
+    pub fn record(&mut self, chain: &Chain, out: &mut [f64]) {
+        let inputs = self.position.len();
+        self.position.copy_from_slice(&chain.memory[..inputs]);
+        for part in &mut self.completions {
+            part.evaluate(&self.position)
+                .for_each(|(input, value)| self.position[input] = value);
+        }
+        out.fill(0.0);
+        for part in &mut self.parts {
+            part.evaluate(&self.position)
+                .for_each(|(place, value)| out[place] += value);
+        }
+    }
+}
+
+fn completions(model: &Model, joint: &Joint, mut needed: Vec<bool>) -> Vec<Part> {
+    let has_role = |input: usize, roles: &[Role]| {
+        joint::owner(model, input).is_some_and(|node| roles.contains(&joint.roles[node]))
+    };
+    let is_forward = |input: usize| has_role(input, &[Role::Predicted, Role::Integrated]);
+    let mut parts = Vec::new();
+    let wanted: Vec<usize> = (0..needed.len())
+        .filter(|&input| needed[input] && is_forward(input))
+        .collect();
+    if !wanted.is_empty() {
+        let mut scopes = Scopes::new(&model.graph, is_forward);
+        let mut nodes = Vec::new();
+        for node in (0..model.nodes.len()).rev() {
+            if joint::unknowns(model, node).any(|input| needed[input] && is_forward(input)) {
+                scopes
+                    .of(model.parents(node).iter().copied())
+                    .into_iter()
+                    .for_each(|input| needed[input] = true);
+                nodes.push(node);
+            }
+        }
+        let builder = Builder::new();
+        let mut copier = joint.copier(model, &builder);
+        let draws = nodes
+            .into_iter()
+            .rev()
+            .flat_map(|node| draw_forward(model, joint, node, &mut copier))
+            .collect();
+        parts.push(Part::new(&builder, draws));
+        parts[0]
+            .program
+            .varying_inputs()
+            .for_each(|input| needed[input] = true);
+    }
+    if (0..needed.len()).any(|input| needed[input] && has_role(input, &[Role::Summed])) {
+        let builder = Builder::new();
+        let mut draws = joint.draw_summed(model, builder.input(NOISE_INPUT, Domain::REAL));
+        draws.retain(|draw| needed[draw.0]);
+        parts.insert(0, Part::new(&builder, draws));
+    }
+    parts
+}
+
+/// Draws a node given its parents, and has its children read that draw.
+fn draw_forward<'g>(
+    model: &Model,
+    joint: &Joint,
+    node: usize,
+    copier: &mut Copier<'_, 'g>,
+) -> Vec<(usize, Expr<'g>)> {
+    let (form, noise) = (
+        model.form(node),
+        copier.builder().input(NOISE_INPUT, Domain::REAL),
+    );
+    debug_assert!(
+        form.limit == Limit::None || form.length == 1,
+        "a limited vector is sampled"
+    );
+    let limits = joint.limits(model, node, 0).map(|limit| copier.copy(limit));
+    let draws = form.distribution.draw_expr(
+        noise,
+        SALT + node as u64,
+        &model.arguments(node, |value| copier.copy(value)),
+        limits.into(),
+        form.length,
+    );
+    joint::unknowns(model, node)
+        .zip(draws)
+        .inspect(|&(input, draw)| copier.replace(input, draw))
+        .collect()
+}

@@ -1,0 +1,341 @@
+//! Climbs from one point to a mode, and measures that mode's shape and mass.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+use rand::Rng as _;
+use serde::{Deserialize, Serialize};
+
+use crate::distribution::Support;
+use crate::expression::Builder;
+use crate::graph::Model;
+use crate::math::Rng;
+use crate::math::optimise::{Settings, minimise};
+use crate::sampler::joint::{self, Joint, Scopes};
+use crate::sampler::metric::Metric;
+use crate::sampler::target::{Density, Target};
+
+const MOST_ROUNDS: usize = 6;
+/// A round's evaluations: fewer where each is dear, since the warm-up finishes the job.
+const ROUND_WORK: f64 = 5e7;
+/// A statement with this many rescaled nodes or fewer has each probed alone.
+const PROBED_ALONE: usize = 32;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Peak {
+    pub memory: Vec<f64>,
+    pub metric: Metric,
+    /// Laplace's approximation, up to a constant of the target.
+    pub ln_mass: f64,
+}
+
+pub struct Climber {
+    pub density: Density,
+    pub memory: Vec<f64>,
+    pub point: Vec<f64>,
+    /// Coordinates that the climb leaves alone.
+    pub held: Vec<bool>,
+    gradient: Vec<f64>,
+}
+
+/// The scale parameters of centred hierarchies. With them free, the highest point is the tip of a
+/// funnel, which has no mass and from which a chain is slow to escape.
+fn funnel_scales(model: &Model, joint: &Joint, target: &Target) -> Vec<bool> {
+    let mut is_rescaled = vec![false; model.nodes.len()];
+    target
+        .rescaled
+        .iter()
+        .for_each(|rescaled| is_rescaled[target.owners[rescaled.coordinate]] = true);
+    let builder = Builder::new();
+    let mut copier = joint.copier(model, &builder);
+    let mut scales = Vec::new();
+    for &node in target.nodes.iter().filter(|&&node| !is_rescaled[node]) {
+        let form = model.form(node);
+        let has_location = form.distribution.name == "dlnorm"
+            || match joint::support(model, node, &mut copier) {
+                Support::Interval { lower, .. } => lower.as_constant() == Some(f64::NEG_INFINITY),
+                Support::Reals => true,
+                _ => false,
+            };
+        let location = form
+            .argument_shapes
+            .first()
+            .filter(|_| has_location)
+            .map_or(0, |shape| shape.iter().product());
+        let limits = 2 * model.limits(node).0.len();
+        let parents = model.parents(node);
+        scales.extend(
+            parents[location..parents.len() - limits]
+                .iter()
+                .filter(|value| value.as_node().is_some() && form.distribution.name != "dunif"),
+        );
+    }
+    let mut is_scale = vec![false; model.nodes.len()];
+    if !scales.is_empty() {
+        Scopes::new(&model.graph, |_| true)
+            .of(scales)
+            .into_iter()
+            .filter_map(|input| joint::owner(model, input))
+            .for_each(|node| is_scale[node] = true);
+    }
+    target.owners.iter().map(|&node| is_scale[node]).collect()
+}
+
+impl Climber {
+    pub fn new(model: &Model, joint: &Joint, target: &Arc<Target>, memory: &[f64]) -> Self {
+        let zeros = vec![0.0; target.dimension()];
+        let mut climber = Self {
+            density: Density::new(target),
+            memory: Vec::new(),
+            point: zeros.clone(),
+            held: funnel_scales(model, joint, target),
+            gradient: zeros,
+        };
+        climber.move_to(memory);
+        climber
+    }
+
+    /// Takes the nodes' values and the rescaling from a chain's memory.
+    pub fn move_to(&mut self, memory: &[f64]) {
+        self.memory = memory.to_vec();
+        self.density.prepare(&self.memory);
+        self.density.locate(&self.memory, &mut self.point);
+    }
+
+    pub fn height(&mut self) -> f64 {
+        let height = self
+            .density
+            .gradient(&mut self.memory, &self.point, &mut self.gradient);
+        if self.gradient.iter().all(|slope| slope.is_finite()) {
+            height
+        } else {
+            f64::NEG_INFINITY
+        }
+    }
+
+    /// Minus the Hessian times `direction`, by a difference of gradients. Call `height` first.
+    fn curvature(&mut self, direction: &[f64]) -> Vec<f64> {
+        let mut slopes = vec![0.0; direction.len()];
+        for step in [1e-4, -1e-4] {
+            let moved: Vec<f64> = self
+                .point
+                .iter()
+                .zip(direction)
+                .map(|(point, direction)| point + step * direction)
+                .collect();
+            if self
+                .density
+                .gradient(&mut self.memory, &moved, &mut slopes)
+                .is_finite()
+                && slopes.iter().all(|slope| slope.is_finite())
+            {
+                return slopes
+                    .iter()
+                    .zip(&self.gradient)
+                    .map(|(there, here)| (here - there) / step)
+                    .collect();
+            }
+        }
+        vec![0.0; direction.len()]
+    }
+
+    /// Scales under which the Hessian's rows have unit length, from random products (Bradley and Murray 2011).
+    fn equilibrate(&mut self, scales: &mut [f64], rng: &mut Rng) {
+        const PROBES: usize = 4;
+        self.height();
+        for _ in 0..4 {
+            let mut squares = vec![0.0; scales.len()];
+            for _ in 0..PROBES {
+                let direction: Vec<f64> = scales
+                    .iter()
+                    .map(|&scale| if rng.random() { scale } else { -scale })
+                    .collect();
+                squares
+                    .iter_mut()
+                    .zip(self.curvature(&direction))
+                    .for_each(|(sum, product)| *sum += product * product / PROBES as f64);
+            }
+            for (scale, square) in scales
+                .iter_mut()
+                .zip(squares)
+                .filter(|(_, square)| square.is_normal())
+            {
+                *scale = (*scale / square.sqrt())
+                    .sqrt()
+                    .clamp(*scale * 1e-4, *scale * 10.0);
+            }
+        }
+    }
+
+    /// Fits each rescaled node's stand-in likelihood to the true one's slope and curvature here.
+    fn calibrate(&mut self, rng: &mut Rng) {
+        let target = self.density.target.clone();
+        if target.rescaled.is_empty() || !self.height().is_finite() {
+            return;
+        }
+        let mut curvatures = vec![0.0; target.dimension()];
+        let mut members = target.rescaled.clone();
+        members.sort_by_key(|rescaled| rescaled.statement);
+        for statement in members.chunk_by(|a, b| a.statement == b.statement) {
+            // Random signs give the diagonal exactly when the nodes share no children, as is usual.
+            let (size, probes) = if statement.len() <= PROBED_ALONE {
+                (1, 1)
+            } else {
+                (statement.len(), 4)
+            };
+            for group in statement
+                .chunks(size)
+                .flat_map(|group| std::iter::repeat_n(group, probes))
+            {
+                let mut direction = vec![0.0; target.dimension()];
+                group.iter().for_each(|rescaled| {
+                    direction[rescaled.coordinate] = if rng.random() { 1.0 } else { -1.0 }
+                });
+                let product = self.curvature(&direction);
+                group
+                    .iter()
+                    .map(|rescaled| rescaled.coordinate)
+                    .for_each(|index| {
+                        curvatures[index] += product[index] * direction[index] / probes as f64
+                    });
+            }
+        }
+        self.density.settle(&mut self.memory, &self.point);
+        let mut memory = self.memory.clone();
+        for (rescaled, &[effect, mean, precision]) in
+            target.rescaled.iter().zip(self.density.priors())
+        {
+            let total = precision + memory[rescaled.tuning];
+            let information = (curvatures[rescaled.coordinate] * total - precision).max(0.0);
+            let slope =
+                self.gradient[rescaled.coordinate] * total.sqrt() + precision * (effect - mean);
+            // With little curvature the slope would point to a peak absurdly far away.
+            let reach = 5.0 * information.sqrt() + information * (effect - mean).abs();
+            let pull = information * effect + slope.max(-reach).min(reach);
+            if information.is_finite() && pull.is_finite() {
+                (memory[rescaled.tuning], memory[rescaled.tuning + 1]) = (information, pull);
+            }
+        }
+        self.move_to(&memory);
+    }
+
+    fn ascend(&mut self, scales: &[f64]) {
+        let Self {
+            density,
+            memory,
+            point,
+            held,
+            gradient,
+        } = self;
+        let origin = point.clone();
+        let place = |steps: &[f64], point: &mut [f64]| {
+            (0..point.len())
+                .for_each(|index| point[index] = origin[index] + scales[index] * steps[index])
+        };
+        let settings = Settings {
+            max_evaluations: (ROUND_WORK / density.target.cost()).clamp(40.0, 400.0) as usize,
+            tolerance: 0.02,
+            memory: 8,
+        };
+        let mut objective = |steps: &[f64], slopes: &mut [f64]| {
+            place(steps, point);
+            let height = density.gradient(memory, point, gradient);
+            (0..slopes.len()).for_each(|index| {
+                slopes[index] = if held[index] {
+                    0.0
+                } else {
+                    -gradient[index] * scales[index]
+                }
+            });
+            -height
+        };
+        let mut steps = vec![0.0; origin.len()];
+        minimise(&mut objective, &mut steps, &settings);
+        place(&steps, point);
+    }
+
+    /// The covariance of Laplace's approximation, with a ridge where the curvature is not positive.
+    fn laplace(&mut self, scales: &[f64]) -> Option<Metric> {
+        let size = scales.len();
+        let mut hessian = DMatrix::zeros(size, size);
+        for column in 0..size {
+            let direction: Vec<f64> = (0..size)
+                .map(|row| if row == column { scales[row] } else { 0.0 })
+                .collect();
+            let product = self.curvature(&direction);
+            // A held coordinate is not at its peak, so its couplings may not be those of a normal.
+            let kept = |row: usize| {
+                if row == column {
+                    product[row].abs()
+                } else {
+                    product[row] * f64::from(!self.held[row] && !self.held[column])
+                }
+            };
+            (0..size).for_each(|row| {
+                hessian[(size - 1 - row, size - 1 - column)] = kept(row) * scales[row]
+            });
+        }
+        let (hessian, identity) = (
+            (&hessian + hessian.transpose()) / 2.0,
+            DMatrix::identity(size, size),
+        );
+        let factor = [1e-7, 1e-5, 1e-3, 0.03, 1.0]
+            .into_iter()
+            .find_map(|ridge| (&hessian + &identity * ridge).cholesky())?;
+        // The order was reversed above, so that the inverse factor comes out lower triangular.
+        let inverse = factor.unpack().solve_lower_triangular(&identity)?;
+        Some(Metric::dense(&DMatrix::from_fn(
+            size,
+            size,
+            |row, column| scales[row] * inverse[(size - 1 - column, size - 1 - row)],
+        )))
+    }
+
+    /// `None` if the present point is impossible.
+    pub fn climb(&mut self, rng: &mut Rng) -> Option<Peak> {
+        Some(()).filter(|_| self.height().is_finite())?;
+        let mut scales = vec![1.0; self.point.len()];
+        for round in 0..MOST_ROUNDS {
+            self.calibrate(rng);
+            if round > 0 {
+                self.equilibrate(&mut scales, rng);
+            }
+            let before = self.height();
+            self.ascend(&scales);
+            if round > 0 && self.height() - before < 0.1 + 0.002 * scales.len() as f64 {
+                break;
+            }
+        }
+        self.equilibrate(&mut scales, rng);
+        let (height, target) = (self.height(), self.density.target.clone());
+        let dense = Metric::affords_dense(target.dimension(), target.cost())
+            .then(|| self.laplace(&scales))
+            .flatten();
+        let metric = dense.unwrap_or_else(|| Metric::diagonal(scales));
+        self.density.settle(&mut self.memory, &self.point);
+        let ln_mass = height + metric.ln_volume();
+        ln_mass.is_finite().then(|| Peak {
+            memory: self.memory.clone(),
+            metric,
+            ln_mass,
+        })
+    }
+
+    /// Whether two climbs ended within each other's reach.
+    pub fn is_same(&mut self, one: &Peak, other: &Peak) -> bool {
+        let (target, inputs) = (self.density.target.clone(), self.density.target.inputs());
+        let mut memory = one.memory.clone();
+        inputs
+            .iter()
+            .for_each(|&input| memory[input] = other.memory[input]);
+        self.move_to(&memory);
+        let distances = self
+            .point
+            .iter()
+            .zip(&one.memory[target.coordinates.clone()])
+            .map(|(there, here)| (there - here).abs());
+        distances
+            .zip(one.metric.scales())
+            .all(|(distance, scale)| distance < 2.0 * scale)
+    }
+}

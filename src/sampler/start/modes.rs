@@ -1,0 +1,99 @@
+//! The longer search, for modes that the chains may have missed.
+
+use super::climb::Climber;
+use super::search;
+use crate::graph::Model;
+use crate::sampler::chain::stream;
+use crate::sampler::sweep::{Strategy, Sweeps};
+
+/// How many of the given positions are climbed from, to see which modes the chains were in.
+const MOST_FOLLOWED: usize = 24;
+/// A model with more nodes than this is not searched.
+const MOST_NODES: usize = 200_000;
+
+#[derive(Debug, Clone)]
+pub struct Mode {
+    /// The continuous nodes are at the mode. Other inputs are as in the first position given.
+    pub position: Vec<f64>,
+    /// Of the mass of all the modes found, by Laplace's approximation.
+    pub share: f64,
+    pub visited: bool,
+}
+
+/// The modes of the posterior, the heaviest first, given some positions from every chain.
+///
+/// Empty where modes cannot be weighed: with cuts, or with nodes that are neither continuous
+/// nor summed out.
+pub fn find_modes(model: &Model, seed: u64, positions: &[Vec<f64>]) -> Vec<Mode> {
+    let sweeps = (model.nodes.len() <= MOST_NODES)
+        .then(|| Sweeps::new(model, Strategy::NutsThroughJumps))
+        .flatten();
+    let (Some(sweeps), Some(first)) = (sweeps, positions.first()) else {
+        return Vec::new();
+    };
+    let [sweep] = &sweeps.stages[..] else {
+        return Vec::new();
+    };
+    let Some(target) = sweep.target.as_ref().filter(|_| sweep.updates.len() == 1) else {
+        return Vec::new();
+    };
+    let memory = |position: &[f64]| {
+        position
+            .iter()
+            .copied()
+            .chain(std::iter::repeat(0.0))
+            .take(sweeps.memory)
+            .collect::<Vec<f64>>()
+    };
+    let (mut rng, mut climber) = (
+        stream(seed, 0),
+        Climber::new(model, &sweeps.joint, target, &memory(first)),
+    );
+    let mut peaks = Vec::new();
+    let followed = (MOST_FOLLOWED as f64).min(4.0 + 1e6 / target.cost()) as usize;
+    for position in positions
+        .iter()
+        .step_by(positions.len().div_ceil(followed))
+        .chain(positions.last())
+    {
+        // Funnel scales are held at one set of values, so that every climb is on the same surface.
+        climber.move_to(&memory(first));
+        let held = climber.point.clone();
+        climber.move_to(&memory(position));
+        (0..held.len())
+            .filter(|&index| climber.held[index])
+            .for_each(|index| climber.point[index] = held[index]);
+        if let Some(peak) = climber.climb(&mut rng) {
+            search::note(&mut climber, &mut peaks, peak);
+        }
+    }
+    let visited = peaks.len();
+    climber.density.work = 0.0;
+    climber.move_to(&memory(first));
+    search::explore(
+        model,
+        &sweeps.joint,
+        &mut climber,
+        &mut peaks,
+        &search::LONG,
+        &mut rng,
+    );
+    let most = peaks
+        .iter()
+        .map(|peak| peak.ln_mass)
+        .fold(f64::NEG_INFINITY, f64::max);
+    let total: f64 = peaks.iter().map(|peak| (peak.ln_mass - most).exp()).sum();
+    let mode = |(index, peak): (usize, &super::Peak)| Mode {
+        position: peak.memory[..first.len()].to_vec(),
+        share: (peak.ln_mass - most).exp() / total,
+        visited: index < visited,
+    };
+    let mut modes: Vec<Mode> = peaks
+        .iter()
+        .enumerate()
+        .map(mode)
+        .filter(|_| visited > 0)
+        .collect();
+    modes.sort_by(|a, b| b.share.total_cmp(&a.share));
+    modes
+}

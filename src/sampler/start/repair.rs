@@ -1,0 +1,224 @@
+//! A local search for values that the data allow: counts at least those seen, animals alive when
+//! seen later, thresholds below the least observation.
+//!
+//! It takes an impossible node and changes one of the unknowns that it reads, choosing the change
+//! that leaves the least weight of impossible nodes. A node gains weight each time it is taken,
+//! so the search cannot cycle (the breakout method; Morris 1993).
+
+use std::collections::VecDeque;
+
+use rand::Rng as _;
+use rand::seq::SliceRandom;
+
+use super::values::{Numbers, between};
+use crate::expression::Value;
+use crate::math::Rng;
+use crate::sampler::joint::{self, Role, Scopes};
+
+/// The search gives up after this many checks of a node, and this many more for each node of the model.
+const CHECKS: usize = 300_000;
+const CHECKS_PER_NODE: usize = 400;
+/// How many of an impossible node's unknowns are tried at a time.
+const MOST_TRIED: usize = 6;
+
+pub fn repair(
+    numbers: &mut Numbers,
+    given: &[bool],
+    cuts: &[(usize, Value)],
+    faults: Vec<usize>,
+    rng: &mut Rng,
+) {
+    let (model, joint) = (numbers.model, numbers.joint);
+    let is_free = |input: usize| {
+        !given[input]
+            && joint::owner(model, input).is_some_and(|node| joint.roles[node] == Role::Sampled)
+    };
+    let mut finder = Scopes::new(&model.graph, is_free);
+    let reads = |node: usize| {
+        model
+            .elements(node)
+            .iter()
+            .chain(model.parents(node))
+            .copied()
+    };
+    let mut scopes: Vec<Vec<usize>> = (0..model.nodes.len())
+        .map(|node| finder.of(reads(node).filter(|_| joint.roles[node] != Role::Predicted)))
+        .collect();
+    let mut readers = vec![Vec::new(); model.inputs.len()];
+    scopes
+        .iter()
+        .enumerate()
+        .for_each(|(node, scope)| scope.iter().for_each(|&input| readers[input].push(node)));
+    let mut weights: Vec<f64> = (0..model.nodes.len())
+        .map(|node| if model.is_observed(node) { 3.0 } else { 1.0 })
+        .collect();
+    let mut impossible = vec![false; model.nodes.len()];
+    faults.iter().for_each(|&node| impossible[node] = true);
+    let (mut queue, mut checks) = (
+        VecDeque::from(faults),
+        CHECKS + CHECKS_PER_NODE * model.nodes.len(),
+    );
+
+    while let Some(fault) = queue.pop_front().filter(|_| checks > 0) {
+        if !impossible[fault] || scopes[fault].is_empty() {
+            continue;
+        }
+        weights[fault] += 1.0;
+        scopes[fault].shuffle(rng);
+        let mut best = (0.0, None);
+        for &input in scopes[fault].iter().take(MOST_TRIED) {
+            let Some(node) = joint::owner(model, input) else {
+                continue;
+            };
+            let present: Vec<f64> = model
+                .elements(node)
+                .iter()
+                .map(|&element| numbers.get(element))
+                .collect();
+            let mut affected: Vec<usize> = joint::unknowns(model, node)
+                .flat_map(|input| readers[input].iter().copied())
+                .collect();
+            affected.sort_unstable();
+            affected.dedup();
+            for values in candidates(numbers, node, &present, fault, rng) {
+                numbers.assign(node, &values, given);
+                numbers.refresh();
+                checks = checks.saturating_sub(1);
+                if numbers.is_impossible(fault) && affected.len() < 20 {
+                    continue;
+                }
+                checks = checks.saturating_sub(affected.len());
+                let states: Vec<(usize, bool)> = affected
+                    .iter()
+                    .map(|&other| (other, numbers.is_impossible(other)))
+                    .collect();
+                let gain: f64 = states
+                    .iter()
+                    .map(|&(other, now)| {
+                        weights[other] * (f64::from(impossible[other]) - f64::from(now))
+                    })
+                    .sum();
+                let mends_all = states.iter().all(|state| !state.1);
+                if gain > best.0 {
+                    best = (gain, Some((node, values, states)));
+                }
+                if mends_all {
+                    break;
+                }
+            }
+            numbers.assign(node, &present, given);
+            numbers.refresh();
+        }
+        if let Some((node, values, states)) = best.1 {
+            numbers.assign(node, &values, given);
+            numbers.refresh();
+            for (other, now) in states {
+                queue.extend((now && !impossible[other]).then_some(other));
+                impossible[other] = now;
+            }
+        }
+        queue.extend(impossible[fault].then_some(fault));
+    }
+    numbers.copy_cuts(cuts);
+}
+
+/// New values for a node, the mildest first.
+fn candidates(
+    numbers: &mut Numbers,
+    node: usize,
+    present: &[f64],
+    fault: usize,
+    rng: &mut Rng,
+) -> Vec<Vec<f64>> {
+    let model = numbers.model;
+    let mut found = vec![
+        numbers.propose(node, None),
+        numbers.propose(node, Some(rng)),
+    ];
+    let (&[value], Some(input)) = (present, joint::unknowns(model, node).next()) else {
+        // Half of one element moved to another keeps any sum; unknown elements may also need to make one up.
+        let (from, to) = (
+            rng.random_range(0..present.len()),
+            rng.random_range(0..present.len()),
+        );
+        let (mut moved, mut shifted) = (present.to_vec(), present.to_vec());
+        let amount = if model.form(node).distribution.discrete {
+            (present[from] / 2.0).ceil()
+        } else {
+            present[from] / 2.0
+        };
+        moved[from] -= amount;
+        moved[to] += amount;
+        shifted[to] += model
+            .parents(node)
+            .last()
+            .map_or(0.0, |&total| numbers.get(total))
+            - present.iter().sum::<f64>();
+        found.extend([moved, shifted]);
+        return found;
+    };
+    let domain = numbers.joint.domains[input];
+    // The numbers in the impossible node often are the limit that must be passed.
+    let marks: Vec<f64> = model
+        .elements(fault)
+        .iter()
+        .chain(model.parents(fault))
+        .take(8)
+        .map(|&mark| numbers.get(mark))
+        .collect();
+    let mut values = vec![
+        value + 1.0,
+        value - 1.0,
+        value + 2.0 * marks[0] - marks.iter().sum::<f64>(),
+    ];
+    for (index, &mark) in marks.iter().enumerate() {
+        values.extend([
+            mark + 1.0,
+            mark,
+            mark - 1.0,
+            1.5 * mark,
+            0.7 * mark,
+            between(mark, marks[(index + 1) % marks.len()]),
+        ]);
+    }
+    for _ in 0..3 {
+        let factor = 10f64.powf(rng.random_range(0.0..1.0f64).powi(2) * 6.0);
+        values.extend([
+            value * factor,
+            value / factor,
+            value + factor,
+            value - factor,
+            -value,
+        ]);
+        values.extend(
+            [domain.lower, domain.upper].map(|limit| limit + (value - limit) / (1.0 + factor)),
+        );
+    }
+    let allowed = |value: &f64| {
+        if domain.discrete {
+            (domain.lower..=domain.upper).contains(value)
+        } else {
+            *value > domain.lower && *value < domain.upper
+        }
+    };
+    let mut values: Vec<f64> = values
+        .into_iter()
+        .map(|value| {
+            if domain.discrete {
+                value.round()
+            } else {
+                value
+            }
+        })
+        .filter(allowed)
+        .collect();
+    let mut seen = vec![value];
+    values.retain(|value| {
+        !seen.contains(value) && {
+            seen.push(*value);
+            true
+        }
+    });
+    found.extend(values.into_iter().map(|value| vec![value]));
+    found
+}

@@ -1,0 +1,330 @@
+//! Completes a set of initial values, and checks that the result is possible.
+
+use rand::Rng as _;
+
+use super::repair;
+use crate::diagnostic::{Diagnostic, Result};
+use crate::expression::{Builder, Copier, Value};
+use crate::graph::{Input, Limit, Model};
+use crate::math::Rng;
+use crate::sampler::joint::{self, Joint, Role};
+
+/// Mutual limits are relaxed for at most this many passes.
+const MOST_PASSES: usize = 300;
+
+/// Evaluates the model at plain numbers, by folding constants. A NaN input is left unknown.
+pub struct Numbers<'a, 'g> {
+    pub model: &'a Model,
+    pub joint: &'a Joint,
+    pub position: Vec<f64>,
+    copier: Copier<'a, 'g>,
+}
+
+impl<'a, 'g> Numbers<'a, 'g> {
+    pub fn new(model: &'a Model, joint: &'a Joint, builder: &'g Builder, position: &[f64]) -> Self {
+        let mut numbers = Self {
+            model,
+            joint,
+            position: position.to_vec(),
+            copier: Copier::new(&model.graph, builder),
+        };
+        position
+            .iter()
+            .enumerate()
+            .for_each(|(input, &value)| numbers.set(input, value));
+        numbers
+    }
+
+    /// What was computed from the old value stands until `refresh`.
+    pub fn set(&mut self, input: usize, value: f64) {
+        let builder = self.copier.builder();
+        self.position[input] = value;
+        self.copier.assume(
+            input,
+            if value.is_nan() {
+                builder.input(input, self.joint.domains[input])
+            } else {
+                builder.constant(value)
+            },
+        );
+    }
+
+    pub fn refresh(&mut self) {
+        self.copier.retract();
+    }
+
+    pub fn get(&mut self, value: Value) -> f64 {
+        self.copier.copy(value).as_constant().unwrap_or(f64::NAN)
+    }
+
+    pub fn is_impossible(&mut self, node: usize) -> bool {
+        self.joint
+            .log_own_factor(self.model, node, &mut self.copier)
+            .as_constant()
+            .is_some_and(|factor| !factor.is_finite())
+    }
+
+    /// A central value of a node given its parents, or with `rng` a random one if it has any.
+    pub fn propose(&mut self, node: usize, rng: Option<&mut Rng>) -> Vec<f64> {
+        let (model, form) = (self.model, self.model.form(node));
+        let arguments = model.arguments(node, |value| self.get(value));
+        let limits: Vec<[f64; 2]> = (0..form.length)
+            .map(|index| {
+                self.joint
+                    .limits(model, node, index)
+                    .map(|limit| self.get(limit))
+            })
+            .collect();
+        let known =
+            |[lower, upper]: [f64; 2]| (lower.max(f64::NEG_INFINITY), upper.min(f64::INFINITY));
+        let mut values = vec![f64::NAN; form.length];
+        let whole = known(if form.length == 1 {
+            limits[0]
+        } else {
+            [f64::NAN; 2]
+        });
+        if !rng.is_some_and(|rng| form.distribution.draw(rng, &arguments, whole, &mut values)) {
+            form.distribution.typical(&arguments, whole, &mut values);
+        }
+        for ((value, &limits), &element) in values.iter_mut().zip(&limits).zip(model.elements(node))
+        {
+            let (lower, upper) = known(limits);
+            let domain = model
+                .graph
+                .as_input(element)
+                .map(|input| self.joint.domains[input]);
+            if let Some(domain) = domain.filter(|_| !(*value >= lower && *value <= upper)) {
+                *value = between(lower.max(domain.lower), upper.min(domain.upper));
+                *value = if domain.discrete {
+                    value.round()
+                } else {
+                    *value
+                };
+            }
+        }
+        values
+    }
+
+    pub fn assign(&mut self, node: usize, values: &[f64], given: &[bool]) {
+        for (&element, &value) in self.model.elements(node).iter().zip(values) {
+            if let Some(input) = self
+                .model
+                .graph
+                .as_input(element)
+                .filter(|&input| !given[input])
+            {
+                self.set(input, value);
+            }
+        }
+    }
+
+    /// Sets the cuts whose sources are known, and says whether any changed.
+    pub fn copy_cuts(&mut self, cuts: &[(usize, Value)]) -> bool {
+        let mut changed = false;
+        for &(input, source) in cuts {
+            self.refresh();
+            let value = self.get(source);
+            changed |= value.to_bits() != self.position[input].to_bits();
+            self.set(input, value);
+        }
+        self.refresh();
+        changed
+    }
+
+    /// The nodes in the density, or given a value, that are impossible.
+    pub fn faults(&mut self, given: &[bool]) -> Vec<usize> {
+        self.refresh();
+        let (model, joint) = (self.model, self.joint);
+        let counts = |&node: &usize| {
+            joint.roles[node] != Role::Predicted
+                || joint::unknowns(model, node).any(|input| given[input])
+        };
+        (0..model.nodes.len())
+            .filter(counts)
+            .filter(|&node| self.is_impossible(node))
+            .collect()
+    }
+}
+
+/// The middle of two limits, even if they are the wrong way round.
+pub fn between(lower: f64, upper: f64) -> f64 {
+    match (lower.is_finite(), upper.is_finite()) {
+        (true, true) => 0.5 * (lower + upper),
+        (true, false) => lower + 1.0,
+        (false, true) => upper - 1.0,
+        (false, false) => 0.0,
+    }
+}
+
+pub fn cuts(model: &Model) -> Vec<(usize, Value)> {
+    let (inputs, sources) = joint::Stage::cuts(model);
+    inputs.into_iter().zip(sources).collect()
+}
+
+/// A possible position that keeps the user's values. The rest come from `filler` if they suit,
+/// and otherwise from the centres of the priors, repaired where the data rule them out.
+pub fn complete(
+    model: &Model,
+    joint: &Joint,
+    inits: Option<&[f64]>,
+    filler: Option<&[f64]>,
+    rng: &mut Rng,
+) -> Result<Vec<f64>> {
+    let is_element = |input: usize| matches!(model.inputs[input], Input::Element { .. });
+    let supplied: Vec<f64> = (0..model.inputs.len())
+        .map(|input| {
+            inits
+                .filter(|_| is_element(input))
+                .map_or(f64::NAN, |inits| inits[input])
+        })
+        .collect();
+    let given: Vec<bool> = supplied.iter().map(|value| !value.is_nan()).collect();
+    let sampled: Vec<usize> = (0..model.nodes.len())
+        .filter(|&node| joint.roles[node] == Role::Sampled)
+        .collect();
+    let (builder, cuts) = (Builder::new(), cuts(model));
+    let finished = |numbers: Numbers| {
+        numbers
+            .position
+            .into_iter()
+            .map(|value| if value.is_nan() { 0.0 } else { value })
+            .collect()
+    };
+
+    let mut numbers = Numbers::new(model, joint, &builder, &supplied);
+    if let Some(filler) = filler {
+        for input in sampled
+            .iter()
+            .flat_map(|&node| joint::unknowns(model, node))
+            .filter(|&input| !given[input])
+        {
+            numbers.set(input, filler[input]);
+        }
+        numbers.copy_cuts(&cuts);
+        if numbers.faults(&given).is_empty() {
+            return Ok(finished(numbers));
+        }
+        numbers = Numbers::new(model, joint, &builder, &supplied);
+    }
+    generate(&mut numbers, &given, &cuts);
+    let mut faults = numbers.faults(&given);
+    if !faults.is_empty() {
+        let before = numbers.position.clone();
+        repair::repair(&mut numbers, &given, &cuts, faults.clone(), rng);
+        let left = numbers.faults(&given);
+        if !left.is_empty() {
+            // A fault that no generated value can mend is the one to report, at the plain values.
+            faults.sort_by_key(|node| !left.contains(node));
+            return Err(explain(model, faults[0], &before, &given).into());
+        }
+    }
+    Ok(finished(numbers))
+}
+
+fn explain(model: &Model, node: usize, position: &[f64], given: &[bool]) -> Diagnostic {
+    let error = model.explain_node(node, position);
+    match given.contains(&true) {
+        true => error,
+        false => error.with_note(
+            "no initial values were given, and a search found none that make this possible",
+        ),
+    }
+}
+
+fn generate(numbers: &mut Numbers, given: &[bool], cuts: &[(usize, Value)]) {
+    let (model, joint) = (numbers.model, numbers.joint);
+    let is_open = |&node: &usize| {
+        matches!(joint.roles[node], Role::Sampled | Role::Summed)
+            && joint::unknowns(model, node).any(|input| !given[input])
+    };
+    let open: Vec<usize> = (0..model.nodes.len()).filter(is_open).collect();
+    let is_mutual =
+        |node: usize| model.form(node).limit == Limit::Indicator || model.form(node).conditional;
+    let limited: Vec<usize> = open
+        .iter()
+        .copied()
+        .filter(|&node| model.form(node).limit == Limit::Indicator)
+        .collect();
+    let centre = |numbers: &mut Numbers, node: usize| {
+        if is_mutual(node) {
+            numbers.refresh();
+        }
+        let values = numbers.propose(node, None);
+        numbers.assign(node, &values, given);
+        if is_mutual(node) {
+            numbers.refresh();
+        }
+    };
+    for _ in 0..MOST_PASSES {
+        open.iter().for_each(|&node| centre(numbers, node));
+        let in_order = |numbers: &mut Numbers| {
+            limited
+                .iter()
+                .all(|&node| !numbers.is_impossible(node) && !on_limit(numbers, node))
+        };
+        let settled = in_order(numbers);
+        if !settled {
+            // Each moves to the middle of its limits, which spreads an ordered set out evenly.
+            for _ in 0..MOST_PASSES {
+                for &node in limited.iter().filter(|&&node| model.form(node).length == 1) {
+                    numbers.refresh();
+                    let [lower, upper] =
+                        joint.limits(model, node, 0).map(|limit| numbers.get(limit));
+                    numbers.assign(node, &[between(lower, upper)], given);
+                }
+            }
+            numbers.refresh();
+            open.iter()
+                .filter(|node| !limited.contains(node))
+                .for_each(|&node| centre(numbers, node));
+        }
+        if !numbers.copy_cuts(cuts) {
+            break;
+        }
+    }
+    // Summed-out nodes had values only so that their children could get theirs.
+    let summed = open
+        .iter()
+        .filter(|&&node| joint.roles[node] == Role::Summed);
+    summed.for_each(|&node| numbers.assign(node, &[f64::NAN], given));
+}
+
+fn on_limit(numbers: &mut Numbers, node: usize) -> bool {
+    let value = numbers.get(numbers.model.elements(node)[0]);
+    numbers
+        .joint
+        .limits(numbers.model, node, 0)
+        .into_iter()
+        .any(|limit| numbers.get(limit) == value)
+}
+
+/// Spreads out the starts of a sweep that has no mode to spread about, if the result is possible.
+pub fn scatter(model: &Model, joint: &Joint, nodes: &[usize], memory: &mut [f64], rng: &mut Rng) {
+    let is_free = |&&node: &&usize| {
+        model.form(node).distribution.rank == 0 && !model.form(node).distribution.discrete
+    };
+    let builder = Builder::new();
+    let mut numbers = Numbers::new(model, joint, &builder, &memory[..model.inputs.len()]);
+    let inputs: Vec<usize> = nodes
+        .iter()
+        .filter(is_free)
+        .flat_map(|&node| joint::unknowns(model, node))
+        .collect();
+    for &input in &inputs {
+        let (value, domain, noise) = (
+            memory[input],
+            joint.domains[input],
+            rng.random_range(-1.0..1.0f64),
+        );
+        let room = (value - domain.lower).min(domain.upper - value);
+        numbers.set(
+            input,
+            value + noise * if room.is_finite() { 0.9 * room } else { 2.0 },
+        );
+    }
+    if !inputs.is_empty() && numbers.faults(&vec![false; model.inputs.len()]).is_empty() {
+        inputs
+            .iter()
+            .for_each(|&input| memory[input] = numbers.position[input]);
+    }
+}

@@ -1,0 +1,170 @@
+//! Chooses the transform of each node of a target.
+
+use rustc_hash::FxHashSet;
+
+use super::transform::Shape;
+use crate::distribution::Support;
+use crate::expression::{Copier, Expr, Value};
+use crate::graph::{Limit, Model};
+use crate::sampler::joint::{self, Joint, Scopes};
+
+/// What is settled about a node before its transform is written out in either direction.
+pub struct Choice {
+    pub node: usize,
+    pub rescaled: bool,
+    /// Limits that depend on a later node of the target. The density enforces them instead.
+    postponed: Vec<Value>,
+}
+
+pub fn choose(model: &Model, joint: &Joint, nodes: &[usize], scopes: &mut Scopes) -> Vec<Choice> {
+    let statement = |node: usize| model.form(node).statement;
+    let is_effect = |node: usize, scopes: &Scopes| {
+        let unlimited = joint
+            .limits(model, node, 0)
+            .iter()
+            .all(|limit| limit.as_constant().is_some_and(f64::is_infinite));
+        matches!(model.form(node).distribution.name, "dnorm" | "dlnorm")
+            && unlimited
+            && scopes.touches([model.parents(node)[1]])
+    };
+    // In a Markov chain a node's neighbours inform it in step with the precision, which rescaling
+    // does not allow for, and its transform would be a long recurrence.
+    let mut chains = FxHashSet::default();
+    for &node in nodes {
+        if is_effect(node, scopes) && !chains.contains(&statement(node)) {
+            let mut parents = scopes
+                .of(model.parents(node).iter().copied())
+                .into_iter()
+                .filter_map(|input| joint::owner(model, input));
+            chains.extend(
+                parents
+                    .any(|parent| statement(parent) == statement(node))
+                    .then_some(statement(node)),
+            );
+        }
+    }
+    let choice = |&node: &usize| {
+        let (lower, upper) = if model.form(node).limit == Limit::Indicator {
+            model.limits(node)
+        } else {
+            (&[][..], &[][..])
+        };
+        let mut is_later = |limit: &Value| {
+            scopes
+                .of([*limit])
+                .into_iter()
+                .any(|input| joint::owner(model, input) >= Some(node))
+        };
+        let postponed = lower
+            .iter()
+            .chain(upper)
+            .copied()
+            .filter(|limit| is_later(limit))
+            .collect();
+        Choice {
+            node,
+            rescaled: is_effect(node, scopes) && !chains.contains(&statement(node)),
+            postponed,
+        }
+    };
+    nodes.iter().map(choice).collect()
+}
+
+impl Choice {
+    /// The node's unknown elements in groups, each with its shape. `tuning` gives a rescaled node
+    /// its information and pull.
+    pub fn shapes<'g>(
+        &self,
+        model: &Model,
+        joint: &Joint,
+        copier: &mut Copier<'_, 'g>,
+        tuning: impl FnOnce() -> [Expr<'g>; 2],
+    ) -> Vec<(Shape<'g>, Vec<usize>)> {
+        let node = self.node;
+        let inputs: Vec<usize> = joint::unknowns(model, node).collect();
+        if self.rescaled {
+            let ([mean, precision], [information, pull]) = (
+                [0, 1].map(|index| copier.copy(model.parents(node)[index])),
+                tuning(),
+            );
+            let logarithmic = model.form(node).distribution.name == "dlnorm";
+            return vec![(
+                Shape::Rescaled {
+                    mean,
+                    precision,
+                    information,
+                    pull,
+                    logarithmic,
+                },
+                inputs,
+            )];
+        }
+        let places = || {
+            model
+                .elements(node)
+                .iter()
+                .enumerate()
+                .filter_map(|(index, &element)| Some((index, model.graph.as_input(element)?)))
+        };
+        let those = |keep: &dyn Fn(usize) -> bool| {
+            places()
+                .filter(|place| keep(place.0))
+                .map(|place| place.1)
+                .collect::<Vec<_>>()
+        };
+        let builder = copier.builder();
+        let (least, most) = match joint::support(model, node, copier) {
+            Support::Interval { lower, upper } => (lower, upper),
+            Support::PositiveDefinite => return vec![(Shape::PositiveDefinite, inputs)],
+            Support::Simplex { zero } => {
+                return without_empty(vec![
+                    (Shape::Simplex, those(&|index| !zero[index])),
+                    (Shape::Zero, those(&|index| zero[index])),
+                ]);
+            }
+            Support::SumToZero { rows, zero } => {
+                let row = |row: usize| {
+                    (
+                        Shape::SumToZero,
+                        those(&|index| index / zero.len() == row && !zero[index % zero.len()]),
+                    )
+                };
+                return without_empty(
+                    (0..rows)
+                        .map(row)
+                        .chain([(Shape::Zero, those(&|index| zero[index % zero.len()]))])
+                        .collect(),
+                );
+            }
+            _ => (
+                builder.constant(f64::NEG_INFINITY),
+                builder.constant(f64::INFINITY),
+            ),
+        };
+        let scalar = |(index, input): (usize, usize)| {
+            let [lower, upper] = joint
+                .limits(model, node, index)
+                .map(|limit| (!self.postponed.contains(&limit)).then(|| copier.copy(limit)));
+            let finite = |limit: Expr<'g>| {
+                (!limit.as_constant().is_some_and(f64::is_infinite)).then_some(limit)
+            };
+            let (lower, upper) = (
+                lower.map_or(least, |limit| least.max(limit)),
+                upper.map_or(most, |limit| most.min(limit)),
+            );
+            (
+                Shape::Scalar {
+                    lower: finite(lower),
+                    upper: finite(upper),
+                },
+                vec![input],
+            )
+        };
+        places().map(scalar).collect()
+    }
+}
+
+fn without_empty(mut groups: Vec<(Shape<'_>, Vec<usize>)>) -> Vec<(Shape<'_>, Vec<usize>)> {
+    groups.retain(|group| !group.1.is_empty());
+    groups
+}

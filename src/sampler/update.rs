@@ -1,0 +1,91 @@
+//! What every kind of update has in common.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::Transition;
+use super::metric::Metric;
+use crate::math::Rng;
+
+/// A compiled move that leaves the posterior invariant. Chains share it.
+pub trait Update: Send + Sync {
+    fn worker(self: Arc<Self>) -> Box<dyn Worker>;
+    /// The sampler's name, its nodes, and the reason for it.
+    fn assignment(&self) -> (&'static str, Vec<usize>, &'static str);
+}
+
+/// One chain's tuning and scratch memory for an update.
+pub trait Worker: Send {
+    /// Prepares a new chain, and says whether its position is possible. `guess` is the metric
+    /// that the search found for the sweep's main target.
+    fn begin(&mut self, _context: &mut Context, _guess: Option<&Metric>) -> bool {
+        true
+    }
+
+    fn step(&mut self, context: &mut Context);
+
+    /// All that later steps depend on, beyond the memory and the generator.
+    fn save(&self) -> Vec<u8> {
+        Vec::new()
+    }
+
+    fn load(&mut self, _saved: &[u8]) -> Option<()> {
+        Some(())
+    }
+}
+
+pub struct Context<'a> {
+    pub memory: &'a mut [f64],
+    pub rng: &'a mut Rng,
+    pub phase: Phase,
+    pub transition: Transition,
+    /// Counted work, in rough nanoseconds.
+    pub work: f64,
+}
+
+/// Where an iteration lies in the warm-up.
+///
+/// Scales are learned in windows, each about twice as long as the last. The final tenth tunes
+/// step sizes alone.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Phase {
+    pub tuning: bool,
+    /// The first tenth, when the chain may still be far away.
+    pub early: bool,
+    /// The length of the window that this iteration belongs to, or 0.
+    pub window: u64,
+    pub closes_window: bool,
+    pub ends_tuning: bool,
+}
+
+impl Phase {
+    pub fn of(iteration: u64, warmup: u64) -> Self {
+        const LEAST_END: u64 = 35;
+        let tuning = iteration < warmup;
+        let mut phase = Self {
+            tuning,
+            early: iteration < warmup / 10,
+            ends_tuning: iteration + 1 == warmup,
+            ..Self::default()
+        };
+        let mut end = warmup - (warmup / 10).max(warmup.min(15));
+        while iteration < end && end >= LEAST_END {
+            let start = end * 2 / 5;
+            if iteration >= start {
+                (phase.window, phase.closes_window) = (end - start, iteration + 1 == end);
+            }
+            end = start;
+        }
+        phase
+    }
+}
+
+pub fn encode(tuning: &impl Serialize) -> Vec<u8> {
+    postcard::to_stdvec(tuning).expect("plain data always encodes")
+}
+
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    postcard::from_bytes(bytes).ok()
+}
