@@ -34,7 +34,17 @@ pub struct ModelOptions {
 
 impl ModelOptions {
     pub fn inputs(&self) -> Result<Inputs> {
-        Inputs::read(&self.model, &self.data, &self.inits)
+        let inputs = Inputs::read(&self.model, &self.data, &self.inits)?;
+        for (what, given, read) in [
+            ("data", &self.data, &inputs.data),
+            ("initial values", &self.inits, &inputs.inits),
+        ] {
+            if given.is_empty() && !read.is_empty() {
+                let names: Vec<&str> = read.iter().map(|source| source.name()).collect();
+                super::print::notice(&format_args!("note: the {what} are {}", names.join(", ")));
+            }
+        }
+        Ok(inputs)
     }
 
     pub fn settings(&self) -> Settings {

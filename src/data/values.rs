@@ -28,6 +28,8 @@ pub(crate) struct Values {
     pub notes: Vec<Diagnostic>,
     /// The headers of CSV columns, with the error to give if a model uses one that holds text.
     pub(super) columns: IndexMap<String, Option<Diagnostic>>,
+    /// The number of cells given so far.
+    pub(super) cells: usize,
 }
 
 impl Values {
@@ -50,8 +52,9 @@ impl Values {
         }
         let usage = Usage::of(model.text());
         for (header, text_error) in &self.columns {
-            let is_free =
-                |name: &&str| !self.arrays.contains_key(*name) && !self.columns.contains_key(*name);
+            let is_free = |name: &&str| {
+                !values.arrays.contains_key(*name) && !self.columns.contains_key(*name)
+            };
             let alike: Vec<&str> = usage
                 .names()
                 .filter(|name| name.eq_ignore_ascii_case(header))
@@ -75,13 +78,20 @@ impl Values {
                     .to_mut()
                     .notes
                     .push(warning.at(&array.source, array.span));
-                values.to_mut().insert(name, array)?;
+                values.to_mut().arrays.insert(name.to_owned(), array);
             }
         }
         Ok(values)
     }
 
     pub(super) fn insert(&mut self, name: &str, array: Array) -> Result<(), Diagnostic> {
+        // Ranges, repeats and sparse columns make many cells from a few bytes.
+        self.cells += array.values.len();
+        if self.cells > Limit::ArrayCells.get() {
+            return Err(Limit::ArrayCells
+                .exceeded(format_args!("the size of the data, up to `{name}`,"))
+                .at(&array.source, array.span));
+        }
         match self.arrays.get_mut(name) {
             Some(earlier) => earlier.fill(name, &array),
             None => {

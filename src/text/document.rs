@@ -172,6 +172,20 @@ impl<'a> Layout<'a> {
             ),
             None => roles::assign_without_model(wanted, &candidates),
         };
+        // Data taken for initial values do no harm, but the reverse would fix the parameters.
+        let roles: Vec<Role> = match wanted {
+            Part::Inits if model.is_some() => roles
+                .into_iter()
+                .map(|role| {
+                    if role == Role::Unclear {
+                        Role::Inits
+                    } else {
+                        role
+                    }
+                })
+                .collect(),
+            _ => roles,
+        };
         if let Some(unclear) = roles.iter().position(|&role| role == Role::Unclear) {
             let number = indices[unclear] + 1;
             return Err(self

@@ -27,6 +27,12 @@ pub fn find(text: &str) -> Vec<Piece> {
     while at < text.len() {
         let line = first_line(&text[at..]);
         let floor = pieces.last().map_or(0, |piece| piece.range.end);
+        if line.trim_start().starts_with("/*") {
+            at = text[at..]
+                .find("*/")
+                .map_or(text.len(), |length| at + length + 2);
+            continue;
+        }
         let (form, range) = if starts_model(&text[at..], line) {
             (
                 Form::Model,
@@ -193,28 +199,35 @@ fn next_piece(text: &str, from: usize) -> usize {
 
 /// Where `list(name =` or `list()` begins on this line, unless it is part of an R expression.
 fn list_start(text: &str, at: usize, line: &str) -> Option<usize> {
-    let head = &line[..line.floor_char_boundary(300)];
-    let column = head
-        .split('#')
-        .next()?
-        .as_bytes()
-        .windows(4)
-        .position(|word| word.eq_ignore_ascii_case(b"list"))?;
-    let inside = skip_blanks(text[at + column + 4..].trim_start().strip_prefix('(')?);
-    let has_entry =
-        split_name(inside.trim_start_matches(['"', '\'', '`', '.'])).is_some_and(|(_, rest)| {
-            rest.trim_start_matches(['"', '\'', '`'])
-                .trim_start()
+    let head = line[..line.floor_char_boundary(300)].split('#').next()?;
+    let words = (at..)
+        .zip(head.as_bytes().windows(4))
+        .filter(|(_, word)| word.eq_ignore_ascii_case(b"list"));
+    words
+        .map(|(start, _)| start)
+        .find(|&start| opens_list(&text[start + 4..]) && !is_inner(&text[..start]))
+}
+
+fn opens_list(after: &str) -> bool {
+    let Some(inside) = after.trim_start().strip_prefix('(').map(skip_blanks) else {
+        return false;
+    };
+    let entry = split_name(inside.trim_start_matches(['"', '\'', '`', '.']));
+    inside.starts_with(')')
+        || entry.is_some_and(|(_, rest)| {
+            rest.trim_start_matches(['"', '\'', '`', ' ', '\t', '\n'])
                 .starts_with(['=', '<'])
-        });
-    let before = text[..at + column].trim_end();
-    let previous = code(before.rsplit('\n').next()?);
-    let is_inner = line[..column].ends_with(is_name_character)
+        })
+}
+
+/// Whether the text before a word makes it part of a longer name or of an R expression.
+fn is_inner(before: &str) -> bool {
+    let previous = code(before.trim_end().rsplit('\n').next().unwrap_or(""));
+    let is_argument = previous.ends_with(',') && !before.ends_with('\n');
+    before.ends_with(is_name_character)
+        || is_argument
         || previous.ends_with("<-")
-        || (previous.ends_with(['=', '(', ',', '"'])
-            && !previous.ends_with("==")
-            && (column > 0 || !previous.ends_with(',')));
-    ((has_entry || inside.starts_with(')')) && !is_inner).then_some(at + column)
+        || (previous.ends_with(['=', '(', '"']) && !previous.ends_with("=="))
 }
 
 fn list_end(text: &str, start: usize) -> usize {

@@ -166,43 +166,47 @@ pub fn assign(usage: &Usage, candidates: &[Candidate]) -> Vec<Role> {
         .filter(|candidate| fits(candidate))
         .flat_map(Candidate::names)
         .collect();
-    let certain = candidates.iter().map(|candidate| {
-        let uses = uses(candidate);
+    let has = |candidate: &Candidate, test: fn(&Use) -> bool| uses(candidate).iter().any(test);
+    let certain = |candidate: &Candidate| {
         // A variant with extra names adds nothing to the pieces that fit exactly.
         let is_variant = !fits(candidate)
             && candidate
                 .names()
                 .all(|name| covered.contains(name) || !usage.0.contains_key(name));
+        let looks_like_data = candidate.caption.is_some() || candidate.form == Form::Rectangle;
         match candidate.caption {
-            _ if is_variant || uses.is_empty() => Role::Unused,
-            _ if uses.iter().any(|usage| !usage.stochastic)
-                && candidate.caption != Some(Part::Inits) =>
-            {
-                Role::Data
-            }
+            _ if is_variant || uses(candidate).is_empty() => Role::Unused,
             Some(Part::Inits) => Role::Inits,
-            _ if uses.iter().all(|usage| !usage.parent) => Role::Data,
-            Some(_) if uses.iter().any(|usage| !usage.parent) => Role::Data,
+            _ if has(candidate, |usage| !usage.stochastic) => Role::Data,
+            _ if looks_like_data && has(candidate, |usage| !usage.parent) => Role::Data,
             _ => Role::Unclear,
         }
-    });
-    let mut roles: Vec<Role> = certain.collect();
-    let is_observed = candidates.iter().zip(&roles).any(|(candidate, role)| {
-        *role == Role::Data && uses(candidate).iter().any(|usage| usage.stochastic)
-    });
-    for (role, candidate) in roles
-        .iter_mut()
-        .zip(candidates)
-        .filter(|(role, _)| **role == Role::Unclear)
+    };
+    let mut roles: Vec<Role> = candidates.iter().map(certain).collect();
+    let is_observed = |roles: &[Role]| {
+        candidates.iter().zip(roles).any(|(candidate, role)| {
+            *role == Role::Data && has(candidate, |usage| usage.stochastic)
+        })
+    };
+    // What is left gives only stochastic nodes. Until some are observed, those with no children
+    // are the observations; after that, those with children are parameters.
+    let is_response = |&index: &usize| {
+        let candidate = &candidates[index];
+        roles[index] == Role::Unclear
+            && (candidate.caption.is_some() || !has(candidate, |usage| usage.parent))
+    };
+    if let Some(index) = (0..roles.len())
+        .find(is_response)
+        .filter(|_| !is_observed(&roles))
     {
-        // What is left gives only stochastic nodes, some of which have children.
-        match (candidate.form, candidate.caption) {
-            (Form::List, None) if is_observed => *role = Role::Inits,
-            (_, Some(_)) if !is_observed => *role = Role::Data,
-            (Form::Rectangle, _) if uses(candidate).iter().any(|usage| !usage.parent) => {
-                *role = Role::Data
+        roles[index] = Role::Data;
+    }
+    if is_observed(&roles) {
+        for (role, candidate) in roles.iter_mut().zip(candidates) {
+            let is_plain_list = candidate.form == Form::List && candidate.caption.is_none();
+            if *role == Role::Unclear && is_plain_list && has(candidate, |usage| usage.parent) {
+                *role = Role::Inits;
             }
-            _ => {}
         }
     }
     roles

@@ -97,6 +97,24 @@ fn initial_values_are_never_taken_for_data() {
 }
 
 #[test]
+fn a_list_of_childless_nodes_is_data_only_while_nothing_else_is_observed() {
+    let model = "model { y ~ dnorm(mu, 1)\n new ~ dnorm(mu, 1)\n mu ~ dflat() }";
+    let text = format!("{model}\nA list: list(mu=0)\nlist(y=1)\n/*\nlist(y=2) */");
+    assert_eq!(
+        (texts(&text, Part::Data), texts(&text, Part::Inits)),
+        (vec!["list(y=1)".into()], vec!["list(mu=0)".into()])
+    );
+    assert!(
+        refusal(format!("{text}\nlist(new=0)"), Part::Data)
+            .contains("part 4 is data or initial values")
+    );
+    assert_eq!(
+        texts(format!("{model}\nlist(mu=0)"), Part::Inits),
+        ["list(mu=0)"]
+    );
+}
+
+#[test]
 fn text_after_a_misplaced_bracket_is_kept_for_the_parser_to_refuse() {
     for model in [
         "model { a ~ dflat() }\n y ~ dnorm(a, 1) }",
