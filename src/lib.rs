@@ -70,6 +70,8 @@ mod report;
 
 mod fisheries;
 
+mod script;
+
 mod cli;
 mod library;
 

@@ -15,6 +15,7 @@ mod print;
 mod progress;
 mod resume;
 mod run;
+mod script;
 mod signals;
 mod submit;
 mod summary;
@@ -56,6 +57,10 @@ enum Command {
     Merge(merge::Arguments),
     /// Sample a model on a Slurm cluster, with a task per chain
     Submit(submit::Arguments),
+    /// Run a WinBUGS or OpenBUGS script
+    Script(script::Arguments),
+    /// Make a folder that R2OpenBUGS and R2WinBUGS can use in place of BUGS
+    SetupR(script::SetupArguments),
     /// Print a script that completes commands in your shell
     Completions(completions::Arguments),
 }
@@ -63,7 +68,8 @@ enum Command {
 /// Runs the program on the process's arguments.
 pub fn main() -> ExitCode {
     signals::survive_file_size_limit();
-    execute(CommandLine::parse().command).unwrap_or_else(|error| {
+    let words = script::translate(std::env::args_os().collect());
+    execute(CommandLine::parse_from(words).command).unwrap_or_else(|error| {
         print::notice(&error);
         ExitCode::FAILURE
     })
@@ -82,6 +88,8 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Resume(arguments) => resume::execute(arguments),
         Command::Merge(arguments) => merge::execute(arguments),
         Command::Submit(arguments) => submit::execute(arguments),
+        Command::Script(arguments) => script::execute(arguments),
+        Command::SetupR(arguments) => script::set_up_r(arguments),
         Command::Completions(arguments) => completions::execute(arguments),
     }
 }

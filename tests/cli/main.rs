@@ -2,3 +2,5 @@
 
 mod sandbox;
 mod usage;
+mod saved_files;
+mod scripts;

@@ -1,0 +1,222 @@
+//! The files that a script reads and writes.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+
+use super::log::Log;
+use super::monitors::Series;
+use super::paths::Paths;
+use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::text::{self, Part};
+
+pub struct Files {
+    paths: Paths,
+    /// The script, models and data, which no output may replace.
+    inputs: Vec<PathBuf>,
+    /// Plots that were named here and not by the script.
+    plots: Vec<PathBuf>,
+}
+
+impl Files {
+    pub fn new(folder: &Path, script: &Source) -> Self {
+        Self {
+            paths: Paths::new(folder),
+            inputs: fs::canonicalize(script.name()).into_iter().collect(),
+            plots: Vec::new(),
+        }
+    }
+
+    pub fn folder(&self) -> PathBuf {
+        fs::canonicalize(self.paths.working.join("."))
+            .unwrap_or_else(|_| self.paths.working.clone())
+    }
+
+    pub fn set_folder(&mut self, name: &str, log: &mut Log) -> Result<()> {
+        let folder = announced(name, self.paths.folder(name), log);
+        if !folder.join(".").is_dir() {
+            return Err(Diagnostic::error(format!("there is no folder {name}")).into());
+        }
+        self.paths.working = folder;
+        Ok(())
+    }
+
+    pub fn find(&mut self, name: &str, log: &mut Log) -> PathBuf {
+        announced(name, self.paths.input(name), log)
+    }
+
+    pub fn read(&mut self, name: &str, part: Part, log: &mut Log) -> Result<Vec<Source>> {
+        let path = self.find(name, log);
+        // Saving the state over the initial values is how people carry on a run.
+        if part != Part::Inits {
+            let whole = path
+                .to_str()
+                .and_then(text::split_number)
+                .filter(|_| !path.exists());
+            self.inputs.extend(fs::canonicalize(
+                whole.map_or(&*path, |(file, _)| Path::new(file)),
+            ));
+        }
+        text::read_part(&path, part)
+    }
+
+    /// Where an output goes, with its folder made.
+    pub fn output(&self, name: &str) -> Result<PathBuf> {
+        let path = self.paths.output(name);
+        if fs::canonicalize(&path).is_ok_and(|path| self.inputs.contains(&path)) {
+            let error = Diagnostic::error(format!(
+                "{} is one of the script's inputs, so it was not overwritten",
+                path.display()
+            ));
+            return Err(error.with_hint("give the output another name").into());
+        }
+        path.parent()
+            .map(fs::create_dir_all)
+            .transpose()
+            .map_err(|error| cannot_write(&path, &error))?;
+        Ok(path)
+    }
+
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        let path = self.output(name)?;
+        Ok(fs::write(&path, bytes).map_err(|error| cannot_write(&path, &error))?)
+    }
+
+    /// Writes a plot under the script's name for it, as SVG, or else under a name made from its nodes.
+    pub fn write_plot(
+        &mut self,
+        name: Option<&str>,
+        kind: &str,
+        nodes: &str,
+        svg: &str,
+    ) -> Result<PathBuf> {
+        let words: Vec<&str> = nodes
+            .split(|mark: char| !mark.is_ascii_alphanumeric())
+            .filter(|word| !word.is_empty())
+            .take(8)
+            .collect();
+        let stem = [&["halibugs", kind], &words[..]].concat().join("-");
+        let name = match name {
+            Some(name) => {
+                let extension = name.rsplit_once('.').filter(|(_, extension)| {
+                    ["odc", "svg", "txt"].contains(&&*extension.to_lowercase())
+                });
+                format!("{}.svg", extension.map_or(name, |(stem, _)| stem))
+            }
+            None => {
+                self.plots.push(self.paths.output(&stem));
+                match self
+                    .plots
+                    .iter()
+                    .filter(|&plot| Some(plot) == self.plots.last())
+                    .count()
+                {
+                    1 => format!("{stem}.svg"),
+                    repeat => format!("{stem}.{repeat}.svg"),
+                }
+            }
+        };
+        self.write(&name, svg.as_bytes())?;
+        self.output(&name)
+    }
+
+    /// Writes an index, and a file for each chain named by `stem` and the chain's number.
+    ///
+    /// R takes a changed first chain file to mean success, so every file is complete before any
+    /// is moved into place, and that one goes last.
+    pub fn write_coda(&self, index: &str, stem: &str, series: &[Series], thin: u64) -> Result<()> {
+        let mut paths = (1..=series[0].chains.len())
+            .map(|chain| self.output(&format!("{stem}{chain}.txt")))
+            .collect::<Result<Vec<_>>>()?;
+        paths.push(self.output(index)?);
+        let drafts: Vec<PathBuf> = paths
+            .iter()
+            .map(|path| path.with_added_extension("partial"))
+            .collect();
+        let write = |(number, path): (usize, &PathBuf)| {
+            let mut out = BufWriter::with_capacity(1 << 16, File::create(path)?);
+            if number + 1 == drafts.len() {
+                write_index(&mut out, series)
+            } else {
+                write_chain(&mut out, series, number, thin)
+            }?;
+            out.flush()
+        };
+        let written = drafts.par_iter().enumerate().try_for_each(write);
+        let moved = written.and_then(|()| {
+            drafts
+                .iter()
+                .zip(&paths)
+                .rev()
+                .try_for_each(|(draft, path)| fs::rename(draft, path))
+        });
+        moved.map_err(|error| {
+            drafts.iter().for_each(|draft| drop(fs::remove_file(draft)));
+            cannot_write(&paths[0], &error).into()
+        })
+    }
+}
+
+/// Tells the user when a path was found somewhere other than where the script says.
+fn announced(name: &str, (path, is_guess): (PathBuf, bool), log: &mut Log) -> PathBuf {
+    if is_guess {
+        let shown = if path.as_os_str().is_empty() {
+            Path::new(".")
+        } else {
+            &path
+        };
+        log.notice(&Diagnostic::note(
+            "path",
+            format!("{name} is taken to be {}", shown.display()),
+        ));
+    }
+    path
+}
+
+fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
+    Diagnostic::error(format!("cannot write {}: {error}", path.display()))
+}
+
+fn write_index(out: &mut dyn Write, series: &[Series]) -> io::Result<()> {
+    let mut lines = 0;
+    series.iter().try_for_each(|series| {
+        let first = lines + 1;
+        lines += series.chains[0].len();
+        writeln!(out, "{}\t{first}\t{lines}", series.name)
+    })
+}
+
+fn write_chain(
+    out: &mut BufWriter<File>,
+    series: &[Series],
+    chain: usize,
+    thin: u64,
+) -> io::Result<()> {
+    for series in series {
+        for (index, &value) in series.chains[chain].iter().enumerate() {
+            writeln!(
+                out,
+                "{}\t{}",
+                series.first + index as u64 * thin,
+                Exact(value)
+            )?;
+        }
+    }
+    Ok(())
+}
+
+/// A number that reads back as itself, in R and in BUGS data.
+pub struct Exact(pub f64);
+
+impl std::fmt::Display for Exact {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.0 {
+            value if value.is_nan() => out.write_str("NA"),
+            value if value.is_infinite() => out.write_str(if value > 0.0 { "Inf" } else { "-Inf" }),
+            value if value == 0.0 || (1e-5..1e15).contains(&value.abs()) => write!(out, "{value}"),
+            value => write!(out, "{value:E}"),
+        }
+    }
+}

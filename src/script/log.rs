@@ -1,0 +1,64 @@
+//! The log of a script: what was done, and tables laid out as BUGS lays them out.
+
+use crate::diagnostic::Diagnostic;
+use crate::posterior::significant;
+
+/// Where a running script's words go.
+pub trait Host: Sync {
+    /// The next part of the log.
+    fn log(&self, text: &str);
+
+    /// A warning or note, which is in the log too. R users see only these.
+    fn notice(&self, diagnostic: &Diagnostic);
+
+    /// The iterations done and to do in the current update, over all chains.
+    fn progress(&self, done: u64, total: u64);
+}
+
+pub struct Log<'a> {
+    pub host: &'a dyn Host,
+    pub text: String,
+    /// Significant digits in tables.
+    pub digits: usize,
+}
+
+impl<'a> Log<'a> {
+    pub fn new(host: &'a dyn Host) -> Self {
+        Self {
+            host,
+            text: String::new(),
+            digits: 7,
+        }
+    }
+
+    pub fn line(&mut self, line: &str) {
+        let start = self.text.len();
+        self.text.extend([line, "\n"]);
+        self.host.log(&self.text[start..]);
+    }
+
+    pub fn notice(&mut self, diagnostic: &Diagnostic) {
+        self.line(&diagnostic.to_string());
+        self.host.notice(diagnostic);
+    }
+
+    /// A label, then numbers, with tabs between.
+    pub fn row(&self, label: &str, numbers: &[f64]) -> String {
+        let cell = |&number: &f64| {
+            if number.is_nan() {
+                "NA".to_owned()
+            } else {
+                significant(number, self.digits)
+            }
+        };
+        std::iter::once(label.to_owned())
+            .chain(numbers.iter().map(cell))
+            .collect::<Vec<_>>()
+            .join("\t")
+    }
+
+    /// `heading` is the title's line and the header's. The blank line is how R finds a table's end.
+    pub fn table(&mut self, heading: &str, rows: &[String]) {
+        self.line(&format!("{heading}\n{}\n", rows.join("\n")));
+    }
+}
