@@ -16,7 +16,7 @@ use crate::diagnostic::{Diagnostic, Result, Source};
 use scanner::Scanner;
 
 pub(crate) use table::Table;
-pub(crate) use values::{Array, Values};
+pub(crate) use values::{Array, Values, describe};
 
 /// Reads a BUGS list, BUGS rectangular data, an R dump, JSON or CSV columns, whichever it is.
 pub(crate) fn parse(source: &Source) -> Result<Values> {

@@ -192,7 +192,8 @@ fn element_name(name: &str, mut offset: usize, shape: &[usize]) -> String {
     }
 }
 
-pub(super) fn describe(shape: &[usize]) -> String {
+/// "a single number", "a vector of 3", "a 2 by 3 array".
+pub(crate) fn describe(shape: &[usize]) -> String {
     match shape {
         [] => "a single number".to_owned(),
         [length] => format!("a vector of {length}"),

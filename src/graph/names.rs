@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+pub(super) use crate::data::describe;
 use crate::diagnostic::{Diagnostic, Source, Span};
 use crate::expression::Value;
 
@@ -89,22 +90,6 @@ pub fn in_loops(mut diagnostic: Diagnostic, names: &[String], values: &[i32]) ->
             .insert(0, format!("in the loop with {}", counters.join(", ")));
     }
     diagnostic
-}
-
-/// "a single number", "a vector of 3", "a 2 by 3 array".
-pub fn describe(shape: &[usize]) -> String {
-    match shape {
-        [] => "a single number".into(),
-        [length] => format!("a vector of {length}"),
-        _ => format!(
-            "a {} array",
-            shape
-                .iter()
-                .map(usize::to_string)
-                .collect::<Vec<_>>()
-                .join(" by ")
-        ),
-    }
 }
 
 /// Whether two shapes differ only by dimensions of extent 1.
