@@ -2,18 +2,20 @@
 //!
 //! 1. `resolve` replaces names by numbers.
 //! 2. `unroll` runs the loops to list the *relations* (one for each pass of each statement), sizes
-//!    the arrays, and marks the elements that each relation defines.
+//!    the arrays, and has `mark` note the elements that each relation defines.
 //! 3. `schedule` evaluates each relation once, after those it reads, into one expression graph.
 //! 4. `order` looks for cycles and puts parents before children.
 //! 5. `finish` assembles the model, and checks the data against it.
 
 mod access;
 mod advice;
+mod bound;
 mod compiler;
 mod evaluate;
 mod finish;
 mod formula;
 mod functional;
+mod mark;
 mod mistakes;
 mod node_function;
 mod order;

@@ -1,10 +1,9 @@
 //! Running the loops: the list of relations, the arrays' sizes, and who defines each element.
 
-use super::access::Offsets;
 use super::compiler::{Compiler, Relation, Sizing, State, Step, Stop};
-use super::formula::{Access, Item, Kind, Loop, Rule};
+use super::formula::{Access, Formula, Item, Kind, Loop, Rule};
 use crate::diagnostic::Result;
-use crate::graph::Input;
+use crate::expression::Tensor;
 use crate::graph::names::{NONE, Shape, UNSET, describe, in_loops, same_shape};
 use crate::limits::Limit;
 
@@ -30,7 +29,7 @@ impl Passes {
     }
 }
 
-impl<'a> Compiler<'a, '_> {
+impl Compiler<'_, '_> {
     /// Gives the arrays of a `var` line their shapes.
     pub fn declare(&mut self) -> Result<()> {
         self.find_definitions();
@@ -152,10 +151,14 @@ impl<'a> Compiler<'a, '_> {
             |compiler, index| matches!(compiler.sizing_of(index), Sizing::Growing(_)),
             Self::grow,
         )?;
-        for statement in &block.statements {
-            if self.extras[statement.target.array].sizing == Sizing::Growing(true) {
-                let outcome = self.allocate_grown(&statement.target);
-                self.record(outcome, &[]);
+        // Arrays with an empty index go last, as they may borrow its extent from the others.
+        for may_borrow in [false, true] {
+            for (index, statement) in block.statements.iter().enumerate() {
+                let is_complete = !self.arrays[statement.target.array].shape.contains(&0);
+                if self.sizing_of(index) == Sizing::Growing(true) && (is_complete || may_borrow) {
+                    let outcome = self.allocate_grown(index);
+                    self.record(outcome, &[]);
+                }
             }
         }
         self.checkpoint()?;
@@ -309,8 +312,43 @@ impl<'a> Compiler<'a, '_> {
         Ok(())
     }
 
-    fn allocate_grown(&mut self, target: &Access) -> Step<()> {
-        let shape = self.arrays[target.array].shape.clone();
+    /// The shape that a statement's distribution would have, going by arguments that are plain slices.
+    fn implied_shape(&mut self, statement: usize) -> Option<Vec<usize>> {
+        let Rule::Stochastic(law) = &self.block.statements[statement].rule else {
+            return None;
+        };
+        let first = (self.starts[statement]..self.starts[statement + 1]).next()?;
+        self.counters = self
+            .iterations
+            .counters(self.relations[first as usize].iteration);
+        let zero = self.builder.constant(0.0);
+        let mut stand_in = |argument: &Formula| match &argument.kind {
+            Kind::Read(access) if self.extras[access.array].sizing == Sizing::Known => {
+                let (offsets, shape) = self.targets(access).ok()?;
+                Some(Tensor::new(&shape, offsets.iter().map(|_| zero)))
+            }
+            _ => None,
+        };
+        let arguments: Vec<_> = law
+            .arguments
+            .iter()
+            .map(|argument| stand_in(argument).unwrap_or(Tensor::vector([])))
+            .collect();
+        self.counters.clear();
+        law.distribution.shape(&arguments)
+    }
+
+    fn allocate_grown(&mut self, statement: usize) -> Step<()> {
+        let target = &self.block.statements[statement].target;
+        let mut shape = self.arrays[target.array].shape.clone();
+        if shape.contains(&0) {
+            let implied = self.implied_shape(statement).unwrap_or_default();
+            shape
+                .iter_mut()
+                .filter(|extent| **extent == 0)
+                .zip(implied)
+                .for_each(|(extent, implied)| *extent = implied);
+        }
         self.extras[target.array].sizing = Sizing::Known;
         if shape.contains(&0) {
             let error = self.error(
@@ -325,97 +363,6 @@ impl<'a> Compiler<'a, '_> {
                 .into());
         }
         self.allocate(target, shape)
-    }
-
-    /// The elements on a left side, and their shape.
-    pub fn targets(&mut self, target: &Access) -> Step<(Offsets, Shape)> {
-        if let Some(offset) = self.plain_offset(target) {
-            return Ok((Offsets::from_elem(offset, 1), Shape::new()));
-        }
-        let indices = self.indices(target)?;
-        let selection = self.select(target, &indices)?;
-        Ok((selection.offsets, selection.shape))
-    }
-
-    pub fn mark(&mut self, relation: u32) -> Step<()> {
-        let statement = self.statement(relation);
-        let (offsets, _) = self.targets(&statement.target)?;
-        let index = statement.target.array;
-        for offset in offsets {
-            let (array, extra) = (&mut self.arrays[index], &mut self.extras[index]);
-            let is_data = array.values[offset] != UNSET && !extra.is_early;
-            let formula = array.computed_by(offset);
-            let law = extra
-                .stochastic
-                .get(offset)
-                .copied()
-                .filter(|&law| law != NONE);
-            let is_dummy = |relation| {
-                matches!(
-                    self.block.statements[self.relations[relation as usize].statement as usize]
-                        .rule,
-                    Rule::Dummy
-                )
-            };
-            let is_law = |relation| {
-                matches!(
-                    self.block.statements[self.relations[relation as usize].statement as usize]
-                        .rule,
-                    Rule::Stochastic(_)
-                )
-            };
-            let owners = match (&statement.rule, formula, law) {
-                (Rule::Dummy, Some(earlier), _) if is_dummy(earlier) => continue,
-                (Rule::Logical(..) | Rule::Dummy, Some(earlier), _)
-                | (Rule::Stochastic(_), _, Some(earlier)) => {
-                    return Err(self
-                        .defined_twice(&statement.target, offset, earlier, relation)
-                        .into());
-                }
-                (Rule::Stochastic(_), Some(earlier), _) if is_dummy(earlier) || is_law(earlier) => {
-                    return Err(self
-                        .defined_twice(&statement.target, offset, earlier, relation)
-                        .into());
-                }
-                (Rule::Logical(..) | Rule::Dummy, ..) if is_data => {
-                    return Err(self.data_for_formula(&statement.target, offset).into());
-                }
-                (Rule::Stochastic(law), None, _)
-                    if !is_data && (law.is_function || self.simulator.is_some()) =>
-                {
-                    &mut array.logical
-                }
-                (Rule::Stochastic(_), ..) => &mut extra.stochastic,
-                _ => &mut array.logical,
-            };
-            if owners.is_empty() {
-                *owners = vec![NONE; array.values.len()];
-            }
-            owners[offset] = relation;
-        }
-        Ok(())
-    }
-
-    /// Makes an input of each element that has a distribution and no value.
-    pub fn add_unknowns(&mut self, relation: u32) -> Step<()> {
-        let statement = self.statement(relation);
-        let Rule::Stochastic(law) = &statement.rule else {
-            return Ok(());
-        };
-        let index = statement.target.array;
-        for offset in self.targets(&statement.target)?.0 {
-            if self.arrays[index].values[offset] == UNSET
-                && self.arrays[index].computed_by(offset).is_none()
-            {
-                let input = self.add_input(
-                    Input::Element { node: relation },
-                    offset,
-                    law.distribution.discrete,
-                );
-                self.arrays[index].values[offset] = input.value();
-            }
-        }
-        Ok(())
     }
 
     /// Records a failure, with the current values of the counters that have these names.

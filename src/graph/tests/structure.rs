@@ -305,3 +305,27 @@ fn a_sum_of_arrays_is_observed_element_by_element() {
         f64::NEG_INFINITY
     );
 }
+
+#[test]
+fn an_empty_index_on_the_left_takes_its_extent_from_the_distribution() {
+    let model = model(
+        "for (i in 1:2) { p[i, ] ~ ddirich(a[]) } q[] ~ ddirich(p[1, ])",
+        "a = c(1, 1, 1)",
+    );
+    assert_eq!(node_names(&model), ["p[1,1:3]", "p[2,1:3]", "q[1:3]"]);
+}
+
+#[test]
+fn a_likelihood_term_needs_no_data() {
+    let model = model("z ~ dloglik(-a * a) a ~ dflat()", "");
+    assert_eq!(at(&model, "a = 3", "deviance"), [18.0]);
+}
+
+#[test]
+fn a_bound_of_a_loop_may_be_computed_from_the_data() {
+    let model = model(
+        "for (i in 1:last) { x[i] <- y[i] } last <- n - 1  n <- length(y)",
+        "y = c(4, 5, 6)",
+    );
+    assert_eq!(at(&model, "", "x"), [4.0, 5.0]);
+}
