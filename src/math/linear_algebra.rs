@@ -242,7 +242,7 @@ mod tests {
 
     #[test]
     fn the_inverse_and_the_solves_undo_the_matrix() {
-        let n = 11;
+        let n: usize = 11;
         let matrix: Vec<f64> = (0..n * n)
             .map(|k| 0.6f64.powi((k / n).abs_diff(k % n) as i32))
             .collect();
