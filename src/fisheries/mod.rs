@@ -1,6 +1,7 @@
 //! Fish stocks, the methods that assess them, and their forecasts.
 
 pub mod assess;
+mod baseline;
 pub mod bayes;
 pub mod fit;
 pub mod grid;

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::baseline::METHODS as BASELINES;
 use super::bayes;
 use super::input::files::{Files, SETTINGS_FILE, checksum};
 use super::input::{check, discover, load};
@@ -15,7 +16,6 @@ use crate::diagnostic::{Diagnostic, Result, Source};
 
 /// The version of `stock.toml` that this program writes, and the newest that it reads.
 const FORMAT: u32 = 1;
-const BASELINES: &[(&str, super::method::Prepare)] = &[];
 /// The keys of a fit that are not its method's.
 const FIT_KEYS: &[&str] = &["method", "title", "default", "like", "data"];
 

@@ -217,6 +217,17 @@ impl Chart {
         )
     }
 
+    /// Solid rectangles, each from its limits in x and in y.
+    pub fn tiles(self, label: &str, colour: Colour, tiles: &[(Point, Point)]) -> Self {
+        let corners = tiles.iter().map(|&(x, y)| ((x.0, y.0), (x.1, y.1)));
+        let mark = Mark::Boxes {
+            corners: corners.collect(),
+            opacity: 1.0,
+            backdrop: false,
+        };
+        self.layer(label, colour, mark)
+    }
+
     /// A tinted rectangle behind everything else. Its limits may be infinite.
     pub fn region(self, label: &str, colour: Colour, x: (f64, f64), y: (f64, f64)) -> Self {
         let corners = vec![((x.0, y.0), (x.1, y.1))];

@@ -1,0 +1,35 @@
+//! What every point fit shares: parameters, a bounded search, and uncertainty by the delta method.
+
+mod covariance;
+mod formulas;
+mod problem;
+mod regression;
+mod results;
+mod search;
+
+pub use covariance::Covariance;
+pub use formulas::Formulas;
+pub use problem::Problem;
+pub use regression::Regression;
+pub use results::{Observation, Results};
+pub use search::Bounds;
+
+use crate::expression::Expr;
+
+/// The sum of at least one expression.
+pub fn total<'g>(terms: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
+    let terms: Vec<Expr> = terms.into_iter().collect();
+    terms[0].builder().sum(terms)
+}
+
+/// The mean of at least one expression.
+pub fn mean<'g>(terms: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
+    let terms: Vec<Expr> = terms.into_iter().collect();
+    let count = terms.len() as f64;
+    total(terms) / count
+}
+
+/// Whether a setting is a number above zero. TOML also has `nan` and `inf`.
+pub fn is_positive(value: f64) -> bool {
+    value > 0.0 && value.is_finite()
+}

@@ -1,0 +1,128 @@
+//! What the baselines' tests share.
+
+mod simulated;
+
+use std::path::Path;
+
+use crate::diagnostic::{Result, Source};
+use crate::fisheries::fit::{Estimates, Fit, Table};
+use crate::fisheries::method::{Context, Engine, Method, Posterior, Prepare};
+use crate::fisheries::plan::{Choice, Plan, PlannedFit};
+use crate::fisheries::settings::Settings;
+use crate::fisheries::stock::Stock;
+pub use simulated::{Noise, simulate};
+
+struct NoEngine;
+
+impl Engine for NoEngine {
+    fn sample(&self, _: &Source, _: &Source, _: &[&str]) -> Result<Box<dyn Posterior>> {
+        panic!("a point estimate samples nothing")
+    }
+}
+
+pub fn run(method: &dyn Method, stock: &Stock) -> Result<Fit> {
+    method.fit(
+        stock,
+        &Context {
+            seed: 1,
+            forecast_years: 3,
+            biomass_unit: "t",
+            engine: &NoEngine,
+        },
+    )
+}
+
+/// One fit of a stock in `models/`, not yet fitted.
+pub fn planned(stock: &str, name: &str) -> PlannedFit {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("models")
+        .join(stock);
+    let plan = Plan::read(&folder, Choice::Named(&[name.into()]));
+    plan.unwrap_or_else(|error| panic!("{error}"))
+        .fits
+        .remove(0)
+}
+
+pub fn shipped(stock: &str, name: &str) -> Fit {
+    let planned = planned(stock, name);
+    sound(run(planned.method.as_ref(), &planned.stock))
+}
+
+pub fn try_fit(prepare: Prepare, settings: &str, stock: &Stock) -> Result<Fit> {
+    run(prepare(&Settings::inline(settings), stock)?.as_ref(), stock)
+}
+
+pub fn fit(prepare: Prepare, settings: &str, stock: &Stock) -> Fit {
+    sound(try_fit(prepare, settings, stock))
+}
+
+#[track_caller]
+fn sound(fit: Result<Fit>) -> Fit {
+    let fit = fit.unwrap_or_else(|error| panic!("{error}"));
+    if let Some(warning) = fit
+        .warnings
+        .iter()
+        .find(|warning| matches!(warning.kind, "not-converged" | "singular"))
+    {
+        panic!("{warning}");
+    }
+    fit
+}
+
+/// Each setting, on the second line of a file, must be refused on that line with these words.
+#[track_caller]
+pub fn assert_refused(prepare: Prepare, stock: &Stock, cases: &[(&str, &str)]) {
+    for (settings, words) in cases {
+        let error = prepare(&Settings::inline(&format!("\n{settings}")), stock).err();
+        let error = error.unwrap_or_else(|| panic!("`{settings}` was accepted"));
+        let (source, span) = error.0[0].place.clone().unwrap();
+        assert!(
+            source.line(span) == 2 && error.to_string().contains(words),
+            "{settings}\n{error}"
+        );
+    }
+}
+
+pub fn warns(fit: &Fit, kind: &str) -> bool {
+    fit.warnings.iter().any(|warning| warning.kind == kind)
+}
+
+pub fn reference(table: &str, key: &str) -> Vec<f64> {
+    let tables: toml::Table = include_str!("reference.toml").parse().unwrap();
+    tables[table]
+        .get(key)
+        .map_or(Vec::new(), |values| values.clone().try_into().unwrap())
+}
+
+pub fn values(estimates: &Estimates) -> Vec<f64> {
+    estimates.values().map(|value| value.estimate).collect()
+}
+
+pub fn quantities<const N: usize>(fit: &Fit, names: [&str; N]) -> [f64; N] {
+    names.map(|name| fit.quantities[name].estimate)
+}
+
+pub fn table<'a>(fit: &'a Fit, name: &str) -> &'a Table {
+    fit.tables.iter().find(|table| table.name == name).unwrap()
+}
+
+#[track_caller]
+pub fn assert_within(found: f64, expected: f64, tolerance: f64) {
+    assert!(
+        (found - expected).abs() <= tolerance,
+        "{found} is not within {tolerance} of {expected}"
+    );
+}
+
+/// The tolerance is a share of each expected value.
+#[track_caller]
+pub fn assert_near(found: &[f64], expected: &[f64], share: f64) {
+    let near = found
+        .iter()
+        .zip(expected)
+        .all(|(found, expected)| (found - expected).abs() <= share * expected.abs());
+    assert!(
+        near && found.len() == expected.len(),
+        "{found:?} is not within {share} of {expected:?}"
+    );
+}
