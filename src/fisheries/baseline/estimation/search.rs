@@ -6,9 +6,11 @@ use crate::math::optimise::{self, Objective};
 
 /// The search has converged when a Newton step promises less than this, relative to the objective.
 const CONVERGED_DECREASE: f64 = 1e-11;
+/// It has also converged if rounding error hides a promised decrease smaller than this.
+const HIDDEN_DECREASE: f64 = 1e-5;
 const MOST_NEWTON_STEPS: usize = 60;
 /// Parameters are logarithms or ratios, so one size of difference and of step suits them all.
-const DIFFERENCE: f64 = 1e-5;
+const DIFFERENCE: f64 = 1e-6;
 const LONGEST_NEWTON_STEP: f64 = 3.0;
 
 /// The range allowed to one parameter. Either end may be infinite.
@@ -102,46 +104,27 @@ pub fn search(objective: &mut Objective, start: &[f64], bounds: &[Bounds]) -> Mi
     polish(objective, near, bounds)
 }
 
-/// Projected Newton steps, damped where the quadratic model fails.
+/// Projected Newton steps, until they promise or achieve nothing.
 fn polish(objective: &mut Objective, mut position: Vec<f64>, bounds: &[Bounds]) -> Minimum {
     let mut gradient = vec![0.0; position.len()];
     let mut value = objective(&position, &mut gradient);
-    for _ in 0..MOST_NEWTON_STEPS {
+    let mut converged = false;
+    'steps: for _ in 0..MOST_NEWTON_STEPS {
+        let free = settle_on_bounds(&mut position, &gradient, bounds);
+        value = objective(&position, &mut gradient);
         if !value.is_finite() {
             break;
         }
-        let mut free = Vec::new();
-        let mut snapped = false;
-        for (i, x) in position.iter_mut().enumerate() {
-            let downhill_bound = if gradient[i] > 0.0 {
-                bounds[i].lower
-            } else {
-                bounds[i].upper
-            };
-            if (*x - downhill_bound).abs() < DIFFERENCE {
-                snapped |= *x != downhill_bound;
-                *x = downhill_bound;
-            } else {
-                free.push(i);
-            }
-        }
-        if snapped {
-            value = objective(&position, &mut gradient);
-        }
         let curvature = hessian(objective, &position, &free);
         let slope = DVector::from_iterator(free.len(), free.iter().map(|&i| gradient[i]));
-        let negligible = CONVERGED_DECREASE * (1.0 + value.abs());
-        let mut moved = false;
+        let mut promised = None;
         for damping in (-10..=8).map(|power| 10f64.powi(power)) {
             let Some(step) = damped_step(&curvature, &slope, damping) else {
                 continue;
             };
-            if damping <= 1e-6 && -0.5 * step.dot(&slope) < negligible {
-                return Minimum {
-                    position,
-                    value,
-                    converged: true,
-                };
+            let promised = *promised.get_or_insert(-0.5 * step.dot(&slope));
+            if damping <= 1e-6 && promised < CONVERGED_DECREASE * (1.0 + value.abs()) {
+                break;
             }
             let shrink = (LONGEST_NEWTON_STEP / step.amax()).min(1.0);
             let mut trial = position.clone();
@@ -150,19 +133,36 @@ fn polish(objective: &mut Objective, mut position: Vec<f64>, bounds: &[Bounds]) 
             }
             let trial_value = objective(&trial, &mut gradient);
             if trial_value < value && gradient.iter().all(|g| g.is_finite()) {
-                (position, value, moved) = (trial, trial_value, true);
-                break;
+                (position, value) = (trial, trial_value);
+                continue 'steps;
             }
         }
-        if !moved {
-            break;
-        }
+        converged = promised.is_some_and(|promised| promised < HIDDEN_DECREASE);
+        break;
     }
     Minimum {
         position,
         value,
-        converged: false,
+        converged,
     }
+}
+
+/// Puts each parameter that presses on a bound exactly on it, and lists the others.
+fn settle_on_bounds(position: &mut [f64], gradient: &[f64], bounds: &[Bounds]) -> Vec<usize> {
+    let mut free = Vec::new();
+    for (i, x) in position.iter_mut().enumerate() {
+        let downhill_bound = if gradient[i] > 0.0 {
+            bounds[i].lower
+        } else {
+            bounds[i].upper
+        };
+        if (*x - downhill_bound).abs() < 10.0 * DIFFERENCE {
+            *x = downhill_bound;
+        } else {
+            free.push(i);
+        }
+    }
+    free
 }
 
 /// Levenberg and Marquardt's step, or `None` if this much damping leaves a direction that curves down.

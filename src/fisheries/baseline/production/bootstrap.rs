@@ -15,7 +15,7 @@ use crate::math::special::{phi, probit};
 /// A trial that fails this often in a row ends the bootstrap.
 const MOST_ATTEMPTS: usize = 30;
 /// Replacing more than this share of the trials narrows the intervals enough to matter.
-const TOLERATED_REPLACEMENTS: f64 = 0.05;
+const TOLERATED_REPLACEMENTS: f64 = 0.02;
 const LIMITS: [f64; 6] = [0.05, 0.1, 0.25, 0.75, 0.9, 0.95];
 
 /// An observation that the bootstrap redraws.

@@ -62,6 +62,12 @@ fn reproduces_aspic_with_its_bootstrap_and_projections() {
         0.0015,
     );
 
+    // Replacing trials that are merely hard to fit would narrow the limits.
+    assert!(
+        fit.quantities["replaced_trials"].estimate < 20.0,
+        "{:?}",
+        fit.warnings
+    );
     let limits = [
         ("msy", [24.32, 32.94], 0.07),
         ("k", [213.4, 472.2], 0.12),

@@ -148,6 +148,8 @@ fn errors_on_noisy_stocks_are_the_size_that_the_cvs_claim() {
 fn a_peel_and_a_year_with_no_catch_at_all_can_be_fitted() {
     let (stock, truth) = simulate(2, 0.0, 0.0);
     let mut peel = stock.truncated(2018);
+    // F did not stay as it was in 2019, as the fit would assume for that year's survey.
+    peel.surveys[0].values = peel.surveys[0].values.within(peel.years, peel.ages);
     assert_near(
         &values(&fit(prepare, "", &peel).series["ssb"]),
         &truth.ssb[..16],
