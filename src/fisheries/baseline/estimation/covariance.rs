@@ -167,7 +167,7 @@ mod tests {
             .err()
             .unwrap();
         assert!(
-            warning.kind == "singular" && warning.message.ends_with("determine a; b"),
+            warning.kind == "singular" && warning.message.ends_with("determine a, b"),
             "{warning}"
         );
     }

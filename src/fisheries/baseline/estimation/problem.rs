@@ -173,7 +173,7 @@ pub(super) fn list(parameters: &[&Parameter]) -> String {
         .map(|parameter| parameter.name.as_str())
         .collect();
     match parameters.len().saturating_sub(SHOWN) {
-        0 => names.join("; "),
-        more => format!("{}; and {more} more", names.join("; ")),
+        0 => names.join(", "),
+        more => format!("{} and {more} more", names.join(", ")),
     }
 }

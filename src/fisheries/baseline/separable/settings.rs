@@ -25,10 +25,10 @@ pub enum Weights {
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Separable {
-    years: Option<Range>,
+    first_year: Option<i32>,
     reference_age: Option<i32>,
     flat: Option<i32>,
-    selection_breaks: Vec<i32>,
+    selection_changes: Vec<i32>,
     pub weights: Weights,
     pub least_sd: f64,
     survey_weights: BTreeMap<String, BTreeMap<String, f64>>,
@@ -42,10 +42,10 @@ pub struct Separable {
 impl Default for Separable {
     fn default() -> Self {
         Self {
-            years: None,
+            first_year: None,
             reference_age: None,
             flat: None,
-            selection_breaks: Vec::new(),
+            selection_changes: Vec::new(),
             weights: Weights::Iterated,
             least_sd: 0.2,
             survey_weights: BTreeMap::new(),
@@ -75,17 +75,24 @@ pub struct Layout {
 
 impl Separable {
     pub fn read(settings: &Settings, stock: &Stock) -> Result<Self> {
-        let this: Self = settings.parse()?;
+        let mut this: Self = settings.parse()?;
         require_age_data(settings, stock)?;
         settings.require(
             stock.surveys.len() + stock.indices.len() > 0,
             "method",
             "the separable model needs a survey or a biomass index under [data]",
         )?;
+        // Settled here, so that every peel starts in the same year.
+        let first_year = *this
+            .first_year
+            .get_or_insert(stock.years.nearest(stock.years.last + 1 - DEFAULT_YEARS));
         settings.require(
-            this.years.is_none_or(|years| stock.years.covers(years)),
-            "years",
-            format!("`years` must lie within the stock's, {}", stock.years),
+            stock.years.contains(first_year),
+            "first_year",
+            format!(
+                "`first_year` must be one of the stock's years, {}",
+                stock.years
+            ),
         )?;
         for (key, age) in [("reference_age", this.reference_age), ("flat", this.flat)] {
             settings.require(
@@ -108,7 +115,7 @@ impl Separable {
         this.check_survey_weights(settings, stock)?;
         let layout = this
             .layout(stock)
-            .map_err(|problem| settings.error("years", problem.message))?;
+            .map_err(|problem| settings.error("first_year", problem.message))?;
         for year in this
             .landings_years
             .iter()
@@ -121,9 +128,9 @@ impl Separable {
                 format!("there are no landings to fit in {year}"),
             )?;
         }
-        let rising = layout.blocks.len() == this.selection_breaks.len() + 1
-            && this.selection_breaks.is_sorted();
-        settings.require(rising, "selection_breaks", format!("`selection_breaks` must be rising years within {}, after the first, with catch at age in every block", layout.years))?;
+        let rising = layout.blocks.len() == this.selection_changes.len() + 1
+            && this.selection_changes.is_sorted();
+        settings.require(rising, "selection_changes", format!("`selection_changes` must be rising years within {}, after the first, with catch at age in every block", layout.years))?;
         let caught = layout
             .years
             .iter()
@@ -181,9 +188,11 @@ impl Separable {
     }
 
     pub fn layout(&self, stock: &Stock) -> Result<Layout, Diagnostic> {
-        let recent = Range::new(stock.years.last + 1 - DEFAULT_YEARS, stock.years.last);
         let (years, ages) = (
-            self.years.unwrap_or(recent).overlap(stock.years),
+            Range::new(
+                self.first_year.unwrap_or(stock.years.first),
+                stock.years.last,
+            ),
             stock.ages,
         );
         let reported = stock
@@ -217,7 +226,7 @@ impl Separable {
 
         let mut blocks = vec![years];
         let has_ages = |block: Range| block.iter().any(|year| reported.has_year(year));
-        for &start in &self.selection_breaks {
+        for &start in &self.selection_changes {
             let last = blocks.len() - 1;
             let (before, after) = (
                 Range::new(blocks[last].first, start.saturating_sub(1)).overlap(years),

@@ -1,6 +1,6 @@
 use super::prepare;
 use crate::fisheries::baseline::testing::{
-    assert_near, assert_refused, assert_within, fit, planned, quantities, reference, shipped,
+    assert_near, assert_refused, assert_within, fit, planned, quantities, reference, run, shipped,
     simulate, table, values, warns,
 };
 use crate::fisheries::fit::Fit;
@@ -54,7 +54,7 @@ fn reproduces_appendix_2() {
     assert!(
         fit.warnings[0]
             .message
-            .ends_with("age 15 in 1996; numbers at age 15 in 1997; numbers at age 15 in 1998"),
+            .ends_with("age 15 in 1996, numbers at age 15 in 1997, numbers at age 15 in 1998"),
         "{}",
         fit.warnings[0]
     );
@@ -86,7 +86,7 @@ fn fits_the_model_of_the_text_with_a_mid_year_survey() {
 fn fits_the_model_of_the_text_with_a_new_year_survey() {
     let mut ml = planned("halibut-1999", "ml");
     ml.stock.surveys[0].time = 0.0;
-    let fit = crate::fisheries::baseline::testing::run(ml.method.as_ref(), &ml.stock).unwrap();
+    let fit = run(ml.method.as_ref(), &ml.stock).unwrap();
     assert_optimum(&fit, 195.5499, [36_224.0, 61_338.0, 82_272.0]);
 }
 
@@ -122,7 +122,7 @@ fn recovers_a_simulated_stock_through_gaps_in_its_catch() {
     for settings in [
         "",
         "weights = 'fixed'\nflat = 8\nreference_age = 6",
-        "selection_breaks = [2012]",
+        "selection_changes = [2012]",
     ] {
         truth.assert_recovered(&fit(prepare, settings, &stock), 1e-3);
     }
@@ -170,13 +170,14 @@ fn impossible_settings_are_refused_on_their_line() {
     let cases = [
         ("refrence_age = 4", "did you mean `reference_age`?"),
         ("flat = 12", "one of the stock's ages, 2-9"),
-        ("years = [1990, 2010]", "within the stock's"),
+        ("first_year = 1990", "one of the stock's years"),
+        ("first_year = 2022", "at least two of the years"),
         ("landings_weight = nan", "above 0"),
         (
             "landings_years = [[2020, 2030]]",
             "no landings to fit in 2023",
         ),
-        ("selection_breaks = [2015, 2010]", "rising years"),
+        ("selection_changes = [2015, 2010]", "rising years"),
         (
             "survey_weights.sprang = { 2 = 1 }",
             "did you mean `spring`?",

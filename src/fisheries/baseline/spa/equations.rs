@@ -87,14 +87,14 @@ fn ratios<'g>(
     problem: &mut Problem<'g>,
     results: &mut Results<'g>,
 ) -> Vec<Expr<'g>> {
-    let breaks = method
-        .alpha_breaks
+    let changes = method
+        .alpha_changes
         .iter()
         .copied()
         .filter(|&year| year <= years.last);
     let starts: Vec<i32> = [years.first]
         .into_iter()
-        .chain(breaks)
+        .chain(changes)
         .chain([years.last + 1])
         .collect();
     let [lower, upper] = method.alpha_bounds;

@@ -16,7 +16,7 @@ use crate::fisheries::stock::{Stock, Survey};
 pub struct Spa {
     pub survivors: Option<Vec<f64>>,
     pub alpha: Option<Vec<f64>>,
-    pub alpha_breaks: Vec<i32>,
+    pub alpha_changes: Vec<i32>,
     pub alpha_bounds: [f64; 2],
     pub alpha_ages: usize,
     pub year_effects: bool,
@@ -35,7 +35,7 @@ impl Default for Spa {
         Self {
             survivors: None,
             alpha: None,
-            alpha_breaks: Vec::new(),
+            alpha_changes: Vec::new(),
             alpha_bounds: [0.9, 1.1],
             alpha_ages: 3,
             year_effects: false,
@@ -121,17 +121,17 @@ impl Spa {
             "alpha_ages",
             "`alpha_ages` must be 1 or more",
         )?;
-        let breaks = &self.alpha_breaks;
-        let rising = breaks.is_sorted_by(|a, b| a < b)
-            && breaks
+        let changes = &self.alpha_changes;
+        let rising = changes.is_sorted_by(|a, b| a < b)
+            && changes
                 .iter()
                 .all(|&year| year > years.first && year <= years.last);
         settings.require(
             rising,
-            "alpha_breaks",
-            format!("`alpha_breaks` must be rising years within {years}, after the first"),
+            "alpha_changes",
+            format!("`alpha_changes` must be rising years within {years}, after the first"),
         )?;
-        let periods = breaks.len() + 1;
+        let periods = changes.len() + 1;
         let complete = self.alpha.as_ref().is_none_or(|alpha| {
             alpha.len() == periods && alpha.iter().all(|&ratio| is_positive(ratio))
         });

@@ -43,7 +43,7 @@ fn the_printed_estimates_give_the_printed_dispersion_and_penalty() {
         .unwrap();
     let settings = format!(
         "survivors = {survivors:?}
-         alpha_breaks = [1986, 1991, 1996]
+         alpha_changes = [1986, 1991, 1996]
          alpha = [0.9, 0.9, 0.9, 1.1]
          fixed_year_effects = {:?}
          blocks = [{{ survey = 'canada', pool_from = 13, theta = 0.753 }}]",
@@ -188,7 +188,7 @@ fn impossible_settings_are_refused_on_their_line() {
     let cases = [
         ("year_efects = true", "did you mean `year_effects`?"),
         ("alpha_bounds = [1.1, 0.9]", "two rising numbers"),
-        ("alpha_breaks = [1990]", "within 2003-2022"),
+        ("alpha_changes = [1990]", "within 2003-2022"),
         ("alpha = [1, 1]", "each of the 1 periods"),
         ("survivors = [1, 2]", "ages 2-7"),
         ("survivors = [1, 1, 1, 1, 1, 1]", "cannot supply"),
