@@ -193,6 +193,8 @@ impl<'g> Results<'g> {
                     .insert(*age, estimate),
             };
         }
+        // The figures that a reader wants come before the nuisance parameters.
+        fit.quantities.sort_by_key(|name, _| name.starts_with("q_"));
         add_catchabilities(&mut fit, catchabilities);
         fit
     }

@@ -65,7 +65,8 @@ pub fn scores(linfs: &[f64], ks: &[f64], scores: &[f64], tied: &[Curve]) -> Opti
 }
 
 pub fn curve_over_samples(samples: &Samples, best: Curve) -> Figure {
-    let times = || samples.samples.iter().map(|&(time, _)| time);
+    let origin = samples.first_year();
+    let times = || samples.samples.iter().map(|&(time, _)| time - origin);
     let (first, last) = (times().fold(f64::INFINITY, f64::min), largest(times()));
     let room = ((last - first) / times().count() as f64 / 2.0).clamp(0.02, 0.5);
     let (classes, from, to) = (samples.classes, first - 2.0 * room, last + 2.0 * room);
@@ -78,14 +79,14 @@ pub fn curve_over_samples(samples: &Samples, best: Curve) -> Figure {
     );
     let mut chart = Chart::new(
         "The best curve through the length samples",
-        "Date",
+        &format!("Years since 1 January {origin}"),
         "Length",
     )
     .x_range(from, to)
     .y_range(0.0, classes.lower_edge(classes.count).max(best.linf));
     for (label, colour, sign) in [("Peak", Colour::BLUE, 1.0), ("Trough", Colour::GREY, -1.0)] {
         let mut bars = Vec::new();
-        for (time, sample) in &samples.samples {
+        for (time, (_, sample)) in times().zip(&samples.samples) {
             let scores = sample
                 .scores
                 .iter()
@@ -93,7 +94,7 @@ pub fn curve_over_samples(samples: &Samples, best: Curve) -> Figure {
                 .filter(|(_, score)| sign * **score > 0.0);
             bars.extend(scores.map(|(class, score)| {
                 (
-                    (*time, time + room * score / tallest),
+                    (time, time + room * score / tallest),
                     (classes.lower_edge(class), classes.lower_edge(class + 1)),
                 )
             }));

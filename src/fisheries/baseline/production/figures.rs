@@ -24,11 +24,11 @@ fn parabola(x_label: &str, end: f64, msy: f64, path: &[(i32, (f64, f64))], unit:
     .thin_line("", Colour::GREY, &points)
     .points("Yearly catch", Colour::ORANGE, &points)
     .crosses("MSY", Colour::BLACK, &[(end / 2.0, msy)]);
-    path.first()
-        .into_iter()
-        .chain(path.last())
-        .fold(chart, |chart, (year, point)| {
-            chart.annotate(&year.to_string(), *point)
+    let ends = [(path.first(), Colour::GREEN), (path.last(), Colour::BLACK)];
+    ends.into_iter()
+        .fold(chart, |chart, (end, colour)| match end {
+            Some(&(year, point)) => chart.points(&year.to_string(), colour, &[point]),
+            None => chart,
         })
 }
 

@@ -77,7 +77,11 @@ pub fn stock_and_recruits<'g>(
         &pairs(&spawners, &problem.values(&expected)),
     )
     .points("Estimated year class", Colour::ORANGE, &points)
-    .annotate(&population.years.last.to_string(), points[count - 1]);
+    .points(
+        &population.years.last.to_string(),
+        Colour::BLACK,
+        &points[count - 1..],
+    );
     let caption = format!(
         "The curve's steepness is fixed at {}, and is not estimated from these points.",
         dynamics.recruitment.steepness
