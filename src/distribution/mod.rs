@@ -15,7 +15,7 @@ pub mod random;
 mod specials;
 mod support;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use smallvec::SmallVec;
 

@@ -126,3 +126,52 @@ pub fn ln_add_exp(a: f64, b: f64) -> f64 {
         high + (low - high).exp().ln_1p()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::incomplete::{beta_tails, gamma_tails};
+    use crate::math::series::ln_bessel_k;
+
+    /// The expected values are SciPy's.
+    #[test]
+    fn values_are_accurate_in_the_far_tails() {
+        let pairs = [
+            (ln_gamma(1e-8), 18.42068073818021),
+            (ln_gamma(7.5), 7.534364236758734),
+            (ln_gamma(12.5), 18.73434751193645),
+            (ln_gamma(1e6), 12815504.569147611),
+            (digamma(1e-8), -100000000.57721564),
+            (digamma(0.3), -3.502524222200133),
+            (digamma(12.5), 2.4851956512749123),
+            (ln_beta(0.5, 1e12), -13.243145615039449),
+            (ln_phi(-1e4), -50000010.12927892),
+            (ln_phi(-35.0), -616.9751012619225),
+            (ln_phi(-5.0), -15.064998393988727),
+            (ln_phi(9.0), -1.1285884059538324e-19),
+            (probit(1e-300), -37.0470962993612),
+            (probit(1e-10), -6.361340902404056),
+            (probit(0.3), -0.5244005127080409),
+            (probit(0.999), 3.090232306167813),
+            (probit_of_ln(-50000010.12927892), -1e4),
+            (probit_of_ln(-1.1285884059538324e-19), 9.0),
+            (ln_bessel_k(0.0, 1e-6), 2.634148305306988),
+            (ln_bessel_k(1.0, 2.0), -1.9670713025605138),
+            (ln_bessel_k(2.5, 0.1), 7.0792022745188135),
+            (ln_bessel_k(30.0, 5.0), 42.86047331817054),
+            (ln_bessel_k(1.0, 900.0), -903.1749895936075),
+            (gamma_tails(100.0, 20.0).lower, -83.94606805427587),
+            (gamma_tails(0.001, 500.0).upper, -513.1175644180357),
+            (beta_tails(50.0, 70.0, 0.001, 0.999).lower, -267.09886235726924),
+        ];
+        for (found, expected) in pairs {
+            assert!((found / expected - 1.0).abs() < 1e-12, "{found} is not {expected}");
+        }
+        assert!((gamma_tails(2e9, 2e9 + 3e4).lower.exp() - 0.748833828755374).abs() < 1e-10);
+    }
+
+    #[test]
+    fn the_factorials_of_zero_and_one_are_exact() {
+        assert_eq!([ln_gamma(1.0), ln_gamma(2.0)], [0.0, 0.0]);
+    }
+}
