@@ -43,11 +43,11 @@ pub(super) enum Cdf {
     Tails(for<'g> fn(Expr<'g>, Arguments<'_, 'g>, Side) -> Expr<'g>),
 }
 
-/// The log of a tail, from the cumulative hazard.
-pub(super) fn hazard_tail(hazard: Expr<'_>, side: Side) -> Expr<'_> {
+/// The log of a tail, from the log of the cumulative hazard.
+pub(super) fn hazard_tail(ln_hazard: Expr<'_>, side: Side) -> Expr<'_> {
     match side {
-        Side::Lower => hazard.builder().special(&LN_RISK, &[hazard.ln()]),
-        Side::Upper => -hazard,
+        Side::Lower => ln_hazard.builder().special(&LN_RISK, &[ln_hazard]),
+        Side::Upper => -ln_hazard.exp(),
     }
 }
 
@@ -131,7 +131,8 @@ impl Distribution {
         let [below, above] = [Tails::BELOW_SUPPORT, Tails::ABOVE_SUPPORT]
             .map(|tails| builder.constant(side.of(tails)));
         let formula = |x: Expr<'g>| match self.cdf {
-            Some(Cdf::Hazard(hazard)) => hazard_tail(hazard(x, arguments), side),
+            Some(Cdf::Hazard(hazard)) if side == Side::Upper => -hazard(x, arguments),
+            Some(Cdf::Hazard(hazard)) => hazard_tail(hazard(x, arguments).ln(), side),
             Some(Cdf::Symmetric(map, ln_cdf)) if side == Side::Lower => {
                 ln_cdf(map(x, arguments), arguments)
             }

@@ -162,10 +162,16 @@ mod tests {
             (ln_bessel_k(1.0, 900.0), -903.1749895936075),
             (gamma_tails(100.0, 20.0).lower, -83.94606805427587),
             (gamma_tails(0.001, 500.0).upper, -513.1175644180357),
-            (beta_tails(50.0, 70.0, 0.001, 0.999).lower, -267.09886235726924),
+            (
+                beta_tails(50.0, 70.0, 0.001, 0.999).lower,
+                -267.09886235726924,
+            ),
         ];
         for (found, expected) in pairs {
-            assert!((found / expected - 1.0).abs() < 1e-12, "{found} is not {expected}");
+            assert!(
+                (found / expected - 1.0).abs() < 1e-12,
+                "{found} is not {expected}"
+            );
         }
         assert!((gamma_tails(2e9, 2e9 + 3e4).lower.exp() - 0.748833828755374).abs() < 1e-10);
     }

@@ -269,7 +269,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         },
         density: Density::Scalar(|x, a| pareto_density(x, a) - (-shaped(x, a)).exp()),
         cdf: Some(Cdf::Tails(|x, a, side| {
-            hazard_tail((-shaped(x, a)).exp(), side.other())
+            hazard_tail(-shaped(x, a), side.other())
         })),
         quantile: Some(|tails, a| unshaped(-(-tails.lower).ln(), a)),
         ..REAL

@@ -140,8 +140,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
             let [alpha, beta] = scalars(a);
             (alpha + beta / x.square()).ln() + extreme_density(alpha * x - beta / x)
         }),
-        cdf: Some(Cdf::Hazard(|x, a| {
-            (a[0].items[0] * x - a[1].items[0] / x).exp()
+        cdf: Some(Cdf::Tails(|x, a, side| {
+            hazard_tail(a[0].items[0] * x - a[1].items[0] / x, side)
         })),
         quantile: Some(|tails, a| {
             let ([alpha, beta], u) = (scalars(a), (-tails.upper).ln());
@@ -206,7 +206,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         parameters: &[Real.scalar("alpha"), Positive.scalar("s")],
         density: Density::Scalar(|x, a| extreme_density(-scaled(x, a)) - a[1].items[0].ln()),
         cdf: Some(Cdf::Tails(|x, a, side| {
-            hazard_tail((-scaled(x, a)).exp(), side.other())
+            hazard_tail(-scaled(x, a), side.other())
         })),
         quantile: Some(|tails, a| a[0].items[0] - a[1].items[0] * (-tails.lower).ln()),
         ..REAL
@@ -260,7 +260,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             ])
         }),
         cdf: Some(Cdf::Tails(|x, a, side| {
-            hazard_tail((-log_scaled(x, a)).exp(), side.other())
+            hazard_tail(-log_scaled(x, a), side.other())
         })),
         quantile: Some(|tails, a| a[1].items[0] * (-tails.lower).powf(-1.0 / a[0].items[0])),
         ..POSITIVE
@@ -318,9 +318,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         name: "dlog.weib",
         parameters: &[Real.scalar("mu"), Positive.scalar("sigma")],
         density: Density::Scalar(|x, a| extreme_density(scaled(x, a)) - a[1].items[0].ln()),
-        cdf: Some(Cdf::Tails(|x, a, side| {
-            hazard_tail(scaled(x, a).exp(), side)
-        })),
+        cdf: Some(Cdf::Tails(|x, a, side| hazard_tail(scaled(x, a), side))),
         quantile: Some(|tails, a| a[0].items[0] + a[1].items[0] * (-tails.upper).ln()),
         ..REAL
     },
@@ -398,7 +396,7 @@ fn exponentiated_density<'g>(hazard: Expr<'g>, power: Expr<'g>) -> Expr<'g> {
 
 fn exponentiated_tail<'g>(hazard: Expr<'g>, power: Expr<'g>, side: Side) -> Expr<'g> {
     hazard_tail(
-        (power.ln() + apply(&LN_REVERSED_HAZARD, &[hazard])).exp(),
+        power.ln() + apply(&LN_REVERSED_HAZARD, &[hazard]),
         side.other(),
     )
 }

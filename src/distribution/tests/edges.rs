@@ -45,11 +45,28 @@ fn degenerate_parameters_have_exact_masses_whether_fixed_or_unknown() {
     ] {
         let case = case(text);
         let (point, first) = (case.point(&case.x), case.point(&[]).len());
-        for (are_arguments_unknown, is_value_unknown) in [(false, false), (true, false), (false, true), (true, true)] {
-            let is_unknown = |index: usize| if index < first { are_arguments_unknown } else { is_value_unknown };
+        for (are_arguments_unknown, is_value_unknown) in
+            [(false, false), (true, false), (false, true), (true, true)]
+        {
+            let is_unknown = |index: usize| {
+                if index < first {
+                    are_arguments_unknown
+                } else {
+                    is_value_unknown
+                }
+            };
             let density = compiled(&|_, point| case.density_formula(point), &point, &is_unknown).0;
-            let density = if is_impossible(density) { -INFINITY } else { density };
-            assert_near(density, case.expected[0], 1e-14, format!("{text}, {are_arguments_unknown} {is_value_unknown}"));
+            let density = if is_impossible(density) {
+                -INFINITY
+            } else {
+                density
+            };
+            assert_near(
+                density,
+                case.expected[0],
+                1e-14,
+                format!("{text}, {are_arguments_unknown} {is_value_unknown}"),
+            );
         }
         if case.expected[0] == 0.0 && case.entry.discrete {
             assert_eq!(case.draw(&mut rng(), NO_LIMITS), case.x, "{text}");
@@ -59,7 +76,15 @@ fn degenerate_parameters_have_exact_masses_whether_fixed_or_unknown() {
 
 #[test]
 fn data_may_lie_on_the_edge_of_the_support() {
-    for text in ["dgamma | 1; 1 | 0", "dbeta | 1; 1 | 0", "dbeta | 1; 1 | 1", "dweib | 1; 1 | 0", "ddirich | 0 1 1 | 0 0.5 0.5", "dnegbin | 0.5; 0 | 0", "dtrap | 0; 0; 1; 1 | 0"] {
+    for text in [
+        "dgamma | 1; 1 | 0",
+        "dbeta | 1; 1 | 0",
+        "dbeta | 1; 1 | 1",
+        "dweib | 1; 1 | 0",
+        "ddirich | 0 1 1 | 0 0.5 0.5",
+        "dnegbin | 0.5; 0 | 0",
+        "dtrap | 0; 0; 1; 1 | 0",
+    ] {
         let case = case(text);
         assert_eq!(case.density(&case.x), 0.0, "{text}");
     }
@@ -89,7 +114,12 @@ fn vague_priors_start_at_moderate_values() {
 
 #[test]
 fn draws_of_vague_priors_stay_inside_the_support() {
-    for text in ["dgamma | 0.001; 0.001", "dbeta | 0.001; 0.001", "ddirich | 0.001 0.001 0.001 | 0 0 0", "dlnorm | 0; 1e-6"] {
+    for text in [
+        "dgamma | 0.001; 0.001",
+        "dbeta | 0.001; 0.001",
+        "ddirich | 0.001 0.001 0.001 | 0 0 0",
+        "dlnorm | 0; 1e-6",
+    ] {
         let (case, mut rng) = (case(text), rng());
         for _ in 0..500 {
             let x = case.draw(&mut rng, NO_LIMITS);
@@ -100,17 +130,40 @@ fn draws_of_vague_priors_stay_inside_the_support() {
 
 #[test]
 fn there_is_no_draw_from_an_empty_range_or_an_improper_density() {
-    for (text, limits) in [("dflat | ", NO_LIMITS), ("dexp | 1", (-2.0, -1.0)), ("dpois | 3", (1.2, 1.8)), ("dnorm | 0; 1", (1.0, 0.0)), ("dcat | 0.5 0 0.5", (2.0, 2.0))] {
+    for (text, limits) in [
+        ("dflat | ", NO_LIMITS),
+        ("dexp | 1", (-2.0, -1.0)),
+        ("dpois | 3", (1.2, 1.8)),
+        ("dnorm | 0; 1", (1.0, 0.0)),
+        ("dcat | 0.5 0 0.5", (2.0, 2.0)),
+    ] {
         let case = case(text);
-        assert!(!case.entry.draw(&mut rng(), &case.arguments, limits, &mut [0.0]), "{text}");
+        assert!(
+            !case
+                .entry
+                .draw(&mut rng(), &case.arguments, limits, &mut [0.0]),
+            "{text}"
+        );
     }
 }
 
 #[test]
 fn draws_in_a_graph_repeat_with_their_noise_and_are_independent_across_salts() {
     let (case, builder) = (case("dnorm | 3; 4"), Builder::new());
-    let (noise, limits) = (builder.input(0, Domain::REAL), (builder.constant(-INFINITY), builder.constant(INFINITY)));
-    let draw = |salt: u64| case.entry.draw_expr(noise, salt, &constants(&builder, &case.arguments), limits, 1)[0].value();
+    let (noise, limits) = (
+        builder.input(0, Domain::REAL),
+        (builder.constant(-INFINITY), builder.constant(INFINITY)),
+    );
+    let draw = |salt: u64| {
+        case.entry.draw_expr(
+            noise,
+            salt,
+            &constants(&builder, &case.arguments),
+            limits,
+            1,
+        )[0]
+        .value()
+    };
     let outputs = [draw(0), draw(1), draw(1 << 63), draw(0)];
     let program = Program::compile(&builder.finish(), &outputs);
     let (mut workspace, mut out, mut sums, count) = (program.workspace(), [0.0; 4], [0.0; 4], 4000);
@@ -118,7 +171,18 @@ fn draws_in_a_graph_repeat_with_their_noise_and_are_independent_across_salts() {
         program.evaluate(&mut workspace, &[f64::from(noise)], &mut out);
         assert_eq!(out[0], out[3]);
         let z = out.map(|x| 2.0 * (x - 3.0));
-        sums.iter_mut().zip([z[0], (z[0] * z[0] - 1.0) / 2f64.sqrt(), z[0] * z[1], z[0] * z[2]]).for_each(|(sum, term)| *sum += term);
+        sums.iter_mut()
+            .zip([
+                z[0],
+                (z[0] * z[0] - 1.0) / 2f64.sqrt(),
+                z[0] * z[1],
+                z[0] * z[2],
+            ])
+            .for_each(|(sum, term)| *sum += term);
     }
-    assert!(sums.iter().all(|sum| sum.abs() < 4.5 * f64::from(count).sqrt()), "{sums:?}");
+    assert!(
+        sums.iter()
+            .all(|sum| sum.abs() < 4.5 * f64::from(count).sqrt()),
+        "{sums:?}"
+    );
 }
