@@ -93,9 +93,20 @@ enum Centre {
     Joint(fn(Numbers, &mut [f64])),
 }
 
+trait Scalars<T> {
+    /// One argument, which is a scalar.
+    fn at(&self, index: usize) -> T;
+}
+
+impl<T: Copy> Scalars<T> for [Tensor<T>] {
+    fn at(&self, index: usize) -> T {
+        self[index].items[0]
+    }
+}
+
 /// The first `N` arguments, which are scalars.
 fn scalars<T: Copy, const N: usize>(arguments: &[Tensor<T>]) -> [T; N] {
-    std::array::from_fn(|index| arguments[index].items[0])
+    std::array::from_fn(|index| arguments.at(index))
 }
 
 fn total<const N: usize>(terms: [Expr<'_>; N]) -> Expr<'_> {

@@ -13,7 +13,7 @@ mod scalar;
 mod tests;
 
 pub use calculus::{Body, integral, solution};
-pub use lookup::{NODE_FUNCTIONS, find};
+pub use lookup::find;
 pub use ode::{ode, ode_block};
 
 use crate::diagnostic::Diagnostic;

@@ -143,11 +143,11 @@ fn continued_fraction(start: f64, term: impl Fn(f64) -> (f64, f64)) -> f64 {
         value *= c * d;
         let settled = (c * d - 1.0).abs() < 1e-15;
         if settled && was_settled {
-            break;
+            return value;
         }
         was_settled = settled;
     }
-    value
+    f64::NAN
 }
 
 /// The tails of Student's t distribution.

@@ -21,7 +21,7 @@ pub fn ln_sum(ln_term: &dyn Fn(f64) -> f64, range: (f64, f64), start: f64) -> f6
     };
     let mut peak = start.round().max(range.0).min(range.1);
     let (mut height, mut stride) = (at(peak), 1.0);
-    while stride >= 1.0 {
+    while (1.0..1e300).contains(&stride) {
         let higher = [peak + stride, peak - stride]
             .into_iter()
             .map(|k| (k, at(k)))

@@ -6,7 +6,8 @@ use crate::distribution::matrix::log_determinant;
 use crate::distribution::parameter::Range::{Positive, PositiveDefinite, Real};
 use crate::distribution::support::Support;
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Numbers, Parameter, Sample, fixed_numbers, random,
+    Arguments, Centre, Density, Distribution, Numbers, Parameter, Sample, Scalars, fixed_numbers,
+    random,
 };
 use crate::expression::Expr;
 use crate::math::Rng;
@@ -45,7 +46,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "car.normal",
         density: Density::Joint(|x, a| {
-            let (pairs, tau) = (Pairs::new(a), a[3].items[0]);
+            let (pairs, tau) = (Pairs::new(a), a.at(3));
             0.5 * (pairs.rank * tau.ln() - tau * pairs.sum(|i, j| (x[i] - x[j]).square()))
         }),
         ..INTRINSIC
@@ -53,7 +54,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "car.l1",
         density: Density::Joint(|x, a| {
-            let (pairs, tau) = (Pairs::new(a), a[3].items[0]);
+            let (pairs, tau) = (Pairs::new(a), a.at(3));
             pairs.rank * tau.ln() - tau * pairs.sum(|i, j| (x[i] - x[j]).abs())
         }),
         ..INTRINSIC
@@ -80,7 +81,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         }),
         guards_itself: true,
         condition: Some(("gamma between min.bound and max.bound", |a| {
-            let gamma = a[6].items[0];
+            let gamma = a.at(6);
             let eigenvalues = ProperMap::from_expressions(&a[1..5])
                 .map(|map| map.eigenvalues())
                 .unwrap_or_default();
@@ -101,7 +102,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             zero: vec![false; a[1].items.len()],
         },
         density: Density::Joint(|x, a| {
-            let (tau, steps) = (a[0].items[0], x.len() - 1);
+            let (tau, steps) = (a.at(0), x.len() - 1);
             let squares = tau
                 .builder()
                 .sum(x.windows(2).map(|pair| (pair[1] - pair[0]).square()));
@@ -121,7 +122,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         sample: Sample::Joint(|rng, a, out| {
             let mut level = 0.0;
             for x in out.iter_mut() {
-                level += random::normal(rng) / a[0].items[0].sqrt();
+                level += random::normal(rng) / a.at(0).sqrt();
                 *x = level;
             }
             let mean = out.iter().sum::<f64>() / out.len() as f64;
@@ -171,7 +172,7 @@ impl<'g> Pairs<'g> {
         Self {
             links,
             weights,
-            rank: a[3].items[0].builder().constant(rank),
+            rank: a.at(3).builder().constant(rank),
         }
     }
 
@@ -183,7 +184,7 @@ impl<'g> Pairs<'g> {
 
 fn proper_density<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Option<Expr<'g>> {
     let map = ProperMap::from_expressions(&a[1..5]).ok()?;
-    let (builder, tau, gamma) = (x[0].builder(), a[5].items[0], a[6].items[0]);
+    let (builder, tau, gamma) = (x[0].builder(), a.at(5), a.at(6));
     let (r, variances) = (residuals(x, &a[0].items), &map.variances);
     let squares = builder.linear(
         0.0,
@@ -213,7 +214,7 @@ fn proper_draw(rng: &mut Rng, a: Numbers, out: &mut [f64]) -> Option<()> {
     let mut precision: Vec<f64> = map
         .matrix()
         .iter()
-        .map(|weight| -a[6].items[0] * weight)
+        .map(|weight| -a.at(6) * weight)
         .collect();
     precision
         .iter_mut()
@@ -221,7 +222,7 @@ fn proper_draw(rng: &mut Rng, a: Numbers, out: &mut [f64]) -> Option<()> {
         .for_each(|diagonal| *diagonal = 1.0);
     random::normal_vector(rng, &precision, out)?;
     for (i, x) in out.iter_mut().enumerate() {
-        *x = a[0].items[i] + *x * (map.variances[i] / a[5].items[0]).sqrt();
+        *x = a[0].items[i] + *x * (map.variances[i] / a.at(5)).sqrt();
     }
     Some(())
 }

@@ -5,8 +5,8 @@ use crate::distribution::parameter::Range::{NonNegative, Positive, Real};
 use crate::distribution::probability::{Cdf, Side, symmetric_between};
 use crate::distribution::support::{Support, integers};
 use crate::distribution::{
-    Arguments, Centre, Density, Dialect, Distribution, Guard, Numbers, Sample, fixed_numbers,
-    matrix, random, total,
+    Arguments, Centre, Density, Dialect, Distribution, Guard, Numbers, Sample, Scalars,
+    fixed_numbers, matrix, random, total,
 };
 use crate::expression::Expr;
 use crate::math::Rng;
@@ -38,11 +38,9 @@ const MULTINOMIAL: Distribution = Distribution {
     dialect: Some(Dialect::Jags),
     parameters: &[NonNegative.vector("p"), NonNegative.scalar("N")],
     rank: 1,
-    support: |_, a| Support::Counts {
-        total: a[1].items[0],
-    },
+    support: |_, a| Support::Counts { total: a.at(1) },
     density: Density::Joint(|x, a| {
-        multinomial_kernel(x, a) - a[1].items[0].weigh(ln_normaliser(&a[0].items))
+        multinomial_kernel(x, a) - a.at(1).weigh(ln_normaliser(&a[0].items))
     }),
     guards_itself: true,
     sample: Sample::Joint(|rng, a, out| {
@@ -58,7 +56,7 @@ const ORDERED: Distribution = Distribution {
     parameters: &[Real.scalar("mu"), Real.vector("c")],
     support: |builder, a| integers(builder, 1.0, (a[1].items.len() + 1) as f64),
     condition: Some(("cutpoints in ascending order", |a| {
-        a[0].items[0].builder().sum(
+        a.at(0).builder().sum(
             a[1].items
                 .windows(2)
                 .map(|pair| (pair[1] - pair[0]).require()),
@@ -82,7 +80,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         dialect: Some(Dialect::Bugs),
         assumes_unit_sum: true,
         density: Density::Joint(|x, a| {
-            multinomial_kernel(x, a) - a[1].items[0].weigh(ln_fixed_normaliser(&a[0].items))
+            multinomial_kernel(x, a) - a.at(1).weigh(ln_fixed_normaliser(&a[0].items))
         }),
         ..MULTINOMIAL
     },
@@ -118,11 +116,10 @@ pub(super) const ENTRIES: &[Distribution] = &[
             weight_tail(x, &transitions(a), side)
         })),
         sample: Sample::Scalar(|rng, a| {
-            let mut chances: Vec<f64> =
-                a[2].items.iter().map(|rate| rate * a[1].items[0]).collect();
+            let mut chances: Vec<f64> = a[2].items.iter().map(|rate| rate * a.at(1)).collect();
             exponentiate(&mut chances, &mut vec![0.0; 2 * a[2].items.len()]);
             let n = side(&chances);
-            random::category(rng, &chances[(a[0].items[0] as usize - 1) * n..][..n])
+            random::category(rng, &chances[(a.at(0) as usize - 1) * n..][..n])
         }),
         ..COUNT
     },
@@ -130,11 +127,9 @@ pub(super) const ENTRIES: &[Distribution] = &[
         name: "dsample",
         parameters: &[NonNegative.vector("p"), NonNegative.scalar("k").fixed()],
         rank: 1,
-        support: |_, a| Support::Subset {
-            size: a[1].items[0],
-        },
+        support: |_, a| Support::Subset { size: a.at(1) },
         density: Density::Joint(subset_density),
-        structure: Some(|a| match a[1].items[0].as_constant() {
+        structure: Some(|a| match a.at(1).as_constant() {
             Some(k) if k.fract() == 0.0 && (0.0..=a[0].items.len() as f64).contains(&k) => Ok(()),
             _ => Err(format!(
                 "`k` must be a whole number from 0 to {}, the length of `p`",
@@ -144,7 +139,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         sample: Sample::Joint(subset_draw),
         centre: Centre::Joint(|a, out| {
             for (place, index) in heaviest_first(&a[0].items).into_iter().enumerate() {
-                out[index] = f64::from((place as f64) < a[1].items[0]);
+                out[index] = f64::from((place as f64) < a.at(1));
             }
         }),
         ..COUNT
@@ -210,7 +205,7 @@ fn sum_guard<'g>(x: &[Expr<'g>], size: Expr<'g>) -> Expr<'g> {
 }
 
 fn multinomial_kernel<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Expr<'g> {
-    let size = a[1].items[0];
+    let size = a.at(1);
     let seen = x
         .iter()
         .zip(&a[0].items)
@@ -223,7 +218,7 @@ fn multinomial_kernel<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Expr<'g> {
 
 /// Gives each category in turn `take(its share of the weight that is left, the count that is left)`.
 fn share_out(a: Numbers, out: &mut [f64], mut take: impl FnMut(f64, f64) -> f64) -> Option<()> {
-    let (mut weight, mut left) = (0.0, a[1].items[0]);
+    let (mut weight, mut left) = (0.0, a.at(1));
     for (later, p) in out.iter_mut().zip(&a[0].items).rev() {
         weight += p;
         *later = weight;
@@ -240,7 +235,7 @@ fn share_out(a: Numbers, out: &mut [f64], mut take: impl FnMut(f64, f64) -> f64)
 }
 
 fn cutpoint<'g>(x: Expr<'g>, a: Arguments<'_, 'g>) -> Expr<'g> {
-    x.builder().pick(x, &a[1].items) - a[0].items[0]
+    x.builder().pick(x, &a[1].items) - a.at(0)
 }
 
 fn ordered_density<'g>(
@@ -248,7 +243,7 @@ fn ordered_density<'g>(
     a: Arguments<'_, 'g>,
     ln_cdf: fn(Expr<'g>) -> Expr<'g>,
 ) -> Expr<'g> {
-    let (mu, cuts) = (a[0].items[0], &a[1].items);
+    let (mu, cuts) = (a.at(0), &a[1].items);
     by_category(x, cuts.len() + 1, |index| match index {
         0 => ln_cdf(cuts[0] - mu),
         _ if index == cuts.len() => ln_cdf(mu - cuts[index - 1]),
@@ -261,18 +256,18 @@ fn interval_of(noise: f64, a: Numbers) -> f64 {
     (1 + a[1]
         .items
         .iter()
-        .filter(|&&cut| cut < a[0].items[0] + noise)
+        .filter(|&&cut| cut < a.at(0) + noise)
         .count()) as f64
 }
 
 /// Row i of exp(tQ).
 fn transitions<'g>(a: Arguments<'_, 'g>) -> Vec<Expr<'g>> {
-    let (state, n) = (a[0].items[0], side(&a[2].items));
+    let (state, n) = (a.at(0), side(&a[2].items));
     let chances = matrix::exponential(
         &a[2]
             .items
             .iter()
-            .map(|&rate| rate * a[1].items[0])
+            .map(|&rate| rate * a.at(1))
             .collect::<Vec<_>>(),
     );
     let column = |j: usize| {
@@ -289,7 +284,7 @@ fn transitions<'g>(a: Arguments<'_, 'g>) -> Vec<Expr<'g>> {
 }
 
 fn intensity_guard<'g>(a: Arguments<'_, 'g>) -> Expr<'g> {
-    let (state, n) = (a[0].items[0], side(&a[2].items));
+    let (state, n) = (a.at(0), side(&a[2].items));
     let rows = a[2].items.chunks(n).enumerate().map(|(i, row)| {
         let rates = row
             .iter()
@@ -307,7 +302,7 @@ fn intensity_guard<'g>(a: Arguments<'_, 'g>) -> Expr<'g> {
 
 /// The normaliser is the elementary symmetric polynomial of degree k, built up one weight at a time.
 fn subset_density<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Expr<'g> {
-    let size = a[1].items[0];
+    let size = a.at(1);
     let (builder, k) = (
         size.builder(),
         size.as_constant().map_or(0, |k| (k as usize).min(x.len())),
@@ -327,7 +322,7 @@ fn subset_density<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Expr<'g> {
 }
 
 fn subset_draw(rng: &mut Rng, a: Numbers, out: &mut [f64]) -> Option<()> {
-    let (weights, mut left) = (&a[0].items, a[1].items[0] as usize);
+    let (weights, mut left) = (&a[0].items, a.at(1) as usize);
     // sums[i][d] is the log polynomial of degree d in the first i weights.
     let mut sums = vec![vec![f64::NEG_INFINITY; left + 1]; weights.len() + 1];
     sums.iter_mut().for_each(|row| row[0] = 0.0);

@@ -6,12 +6,13 @@ use crate::distribution::probability::{Cdf, Side};
 use crate::distribution::specials::{self, apply, beta_tail, gamma_tail};
 use crate::distribution::support::{Support, integers};
 use crate::distribution::{
-    Arguments, Centre, Density, Dialect, Distribution, Guard, Sample, random, scalars, total,
+    Arguments, Centre, Density, Dialect, Distribution, Guard, Sample, Scalars, random, scalars,
+    total,
 };
 use crate::expression::Expr;
 use crate::math::Rng;
 
-const SOME_CHANCE: (&str, Guard) = ("p > 0", |a| a[0].items[0].require_positive());
+const SOME_CHANCE: (&str, Guard) = ("p > 0", |a| a.at(0).require_positive());
 
 pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
@@ -30,21 +31,21 @@ pub(super) const ENTRIES: &[Distribution] = &[
         guards_itself: true,
         cdf: Some(Cdf::Tails(|_, a, side| {
             if side == Side::Lower {
-                1.0 - a[0].items[0]
+                1.0 - a.at(0)
             } else {
-                a[0].items[0]
+                a.at(0)
             }
             .ln()
         })),
-        sample: Sample::Scalar(|rng, a| f64::from(random::uniform(rng) < a[0].items[0])),
-        centre: Centre::Scalar(|a| a[0].items[0]),
+        sample: Sample::Scalar(|rng, a| f64::from(random::uniform(rng) < a.at(0))),
+        centre: Centre::Scalar(|a| a.at(0)),
         ..COUNT
     },
     Distribution {
         name: "dbin",
         aliases: &["dbinom"],
         parameters: &[Probability.scalar("p"), NonNegative.scalar("n")],
-        support: |builder, a| integers(builder, 0.0, a[1].items[0]),
+        support: |builder, a| integers(builder, 0.0, a.at(1)),
         density: Density::Scalar(|x, a| {
             let [p, n] = scalars(a);
             total([
@@ -60,8 +61,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
             let [p, n] = scalars(a);
             beta_tail(x + 1.0, n - x, p, 1.0 - p, side.other())
         })),
-        sample: Sample::Scalar(|rng, a| random::binomial(rng, a[0].items[0], a[1].items[0])),
-        centre: Centre::Scalar(|a| a[0].items[0] * a[1].items[0]),
+        sample: Sample::Scalar(|rng, a| random::binomial(rng, a.at(0), a.at(1))),
+        centre: Centre::Scalar(|a| a.at(0) * a.at(1)),
         ..COUNT
     },
     Distribution {
@@ -71,7 +72,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             Positive.scalar("b"),
             NonNegative.scalar("n"),
         ],
-        support: |builder, a| integers(builder, 0.0, a[2].items[0]),
+        support: |builder, a| integers(builder, 0.0, a.at(2)),
         density: Density::Scalar(|x, arguments| {
             let [a, b, n] = scalars(arguments);
             total([
@@ -93,22 +94,22 @@ pub(super) const ENTRIES: &[Distribution] = &[
             )
         })),
         sample: Sample::Scalar(|rng, a| {
-            let p = random::beta(rng, a[0].items[0], a[1].items[0]);
-            random::binomial(rng, p, a[2].items[0])
+            let p = random::beta(rng, a.at(0), a.at(1));
+            random::binomial(rng, p, a.at(2))
         }),
-        centre: Centre::Scalar(|a| a[2].items[0] * a[0].items[0] / (a[0].items[0] + a[1].items[0])),
+        centre: Centre::Scalar(|a| a.at(2) * a.at(0) / (a.at(0) + a.at(1))),
         ..COUNT
     },
     Distribution {
         name: "dpois",
         parameters: &[NonNegative.scalar("lambda")],
-        density: Density::Scalar(|x, a| poisson_density(x, a[0].items[0])),
+        density: Density::Scalar(|x, a| poisson_density(x, a.at(0))),
         guards_itself: true,
         cdf: Some(Cdf::Tails(|x, a, side| {
-            gamma_tail(x + 1.0, a[0].items[0], side.other())
+            gamma_tail(x + 1.0, a.at(0), side.other())
         })),
-        sample: Sample::Scalar(|rng, a| random::poisson(rng, a[0].items[0])),
-        centre: Centre::Scalar(|a| a[0].items[0]),
+        sample: Sample::Scalar(|rng, a| random::poisson(rng, a.at(0))),
+        centre: Centre::Scalar(|a| a.at(0)),
         ..COUNT
     },
     Distribution {
@@ -153,30 +154,26 @@ pub(super) const ENTRIES: &[Distribution] = &[
             };
             random::poisson(rng, mean)
         }),
-        centre: Centre::Scalar(|a| a[1].items[0] * (1.0 / a[0].items[0] - 1.0)),
+        centre: Centre::Scalar(|a| a.at(1) * (1.0 / a.at(0) - 1.0)),
         ..COUNT
     },
     Distribution {
         name: "dgeom",
         parameters: &[Probability.scalar("p")],
         support: |builder, _| integers(builder, 1.0, f64::INFINITY),
-        density: Density::Scalar(|x, a| {
-            a[0].items[0].ln() + (x - 1.0).weigh((1.0 - a[0].items[0]).ln())
-        }),
+        density: Density::Scalar(|x, a| a.at(0).ln() + (x - 1.0).weigh((1.0 - a.at(0)).ln())),
         condition: Some(SOME_CHANCE),
-        cdf: Some(Cdf::Hazard(|x, a| -x.weigh((-a[0].items[0]).ln_1p()))),
-        sample: Sample::Scalar(|rng, a| 1.0 + failures(rng, a[0].items[0])),
+        cdf: Some(Cdf::Hazard(|x, a| -x.weigh((-a.at(0)).ln_1p()))),
+        sample: Sample::Scalar(|rng, a| 1.0 + failures(rng, a.at(0))),
         ..COUNT
     },
     Distribution {
         name: "dgeom0",
         parameters: &[Probability.scalar("p")],
-        density: Density::Scalar(|x, a| a[0].items[0].ln() + x.weigh((1.0 - a[0].items[0]).ln())),
+        density: Density::Scalar(|x, a| a.at(0).ln() + x.weigh((1.0 - a.at(0)).ln())),
         condition: Some(SOME_CHANCE),
-        cdf: Some(Cdf::Hazard(|x, a| {
-            -(x + 1.0).weigh((-a[0].items[0]).ln_1p())
-        })),
-        sample: Sample::Scalar(|rng, a| failures(rng, a[0].items[0])),
+        cdf: Some(Cdf::Hazard(|x, a| -(x + 1.0).weigh((-a.at(0)).ln_1p()))),
+        sample: Sample::Scalar(|rng, a| failures(rng, a.at(0))),
         ..COUNT
     },
     Distribution {
@@ -208,9 +205,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         ],
         support: |_, a| urn_support(scalars(a)),
         density: Density::Scalar(|x, a| urn_density(x, scalars(a))),
-        condition: Some(("m <= n1 + n2", |a| {
-            (a[0].items[0] + a[1].items[0] - a[2].items[0]).require()
-        })),
+        condition: Some(("m <= n1 + n2", |a| (a.at(0) + a.at(1) - a.at(2)).require())),
         cdf: Some(Cdf::Tails(|x, a, side| urn_tail(x, scalars(a), side))),
         ..COUNT
     },
@@ -249,7 +244,8 @@ fn poisson_density<'g>(x: Expr<'g>, lambda: Expr<'g>) -> Expr<'g> {
 }
 
 fn sum_of_means<'g>(arguments: Arguments<'_, 'g>) -> Expr<'g> {
-    arguments[0].items[0]
+    arguments
+        .at(0)
         .builder()
         .sum(arguments[0].items.iter().copied())
 }

@@ -4,11 +4,11 @@ use std::f64::consts::{LN_2, PI};
 
 use super::{VECTOR, gaussian, off_zero, residuals};
 use crate::distribution::check::SIMPLEX_SLACK;
-use crate::distribution::matrix::{covariance_form, log_determinant, quadratic_form};
+use crate::distribution::matrix::{covariance_form, log_determinant, precision_form};
 use crate::distribution::parameter::Range::{NonNegative, Positive, PositiveDefinite, Real};
 use crate::distribution::support::Support;
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Sample, fixed_numbers, random, total,
+    Arguments, Centre, Density, Distribution, Sample, Scalars, fixed_numbers, random, total,
 };
 use crate::expression::Expr;
 use crate::math::linear_algebra::{add_scaled, cholesky_of, invert, multiply_lower, side};
@@ -24,7 +24,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
         name: "dmnorm",
         parameters: &[Real.vector("mu"), PositiveDefinite.matrix("T")],
         density: Density::Joint(|x, a| {
-            gaussian(x.len(), log_determinant(&a[1].items), distance(x, a))
+            let (ln_precision, quadratic) = precision_form(&a[1].items, &residuals(x, &a[0].items));
+            gaussian(x.len(), ln_precision, quadratic)
         }),
         guards_itself: true,
         sample: Sample::Joint(|rng, a, out| {
@@ -36,9 +37,9 @@ pub(super) const ENTRIES: &[Distribution] = &[
         name: "dmnorm.vcov",
         parameters: &[Real.vector("mu"), PositiveDefinite.matrix("Sigma")],
         density: Density::Joint(|x, a| {
-            let (ln_determinant, quadratic) =
+            let (ln_precision, quadratic) =
                 covariance_form(&a[1].items, &residuals(x, &a[0].items));
-            gaussian(x.len(), -ln_determinant, quadratic)
+            gaussian(x.len(), ln_precision, quadratic)
         }),
         guards_itself: true,
         sample: Sample::Joint(|rng, a, out| {
@@ -57,19 +58,20 @@ pub(super) const ENTRIES: &[Distribution] = &[
             Positive.scalar("k"),
         ],
         density: Density::Joint(|x, a| {
-            let (k, half) = (a[2].items[0], 0.5 * x.len() as f64);
+            let (k, half) = (a.at(2), 0.5 * x.len() as f64);
+            let (ln_precision, quadratic) = precision_form(&a[1].items, &residuals(x, &a[0].items));
             let power = 0.5 * k + half;
             let constant = power.ln_gamma() - (0.5 * k).ln_gamma() - half * (PI * k).ln();
             total([
                 constant,
-                0.5 * log_determinant(&a[1].items),
-                -power * (distance(x, a) / k).ln_1p(),
+                0.5 * ln_precision,
+                -power * (quadratic / k).ln_1p(),
             ])
         }),
         guards_itself: true,
         sample: Sample::Joint(|rng, a, out| {
             random::normal_vector(rng, &a[1].items, out)?;
-            let spread = random::root_mean_square(rng, a[2].items[0]);
+            let spread = random::root_mean_square(rng, a.at(2));
             out.iter_mut()
                 .zip(&a[0].items)
                 .for_each(|(x, mu)| *x = mu + *x / spread);
@@ -107,7 +109,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         name: "dwish",
         parameters: &[PositiveDefinite.matrix("R"), Positive.scalar("k")],
         density: Density::Joint(|x, a| {
-            let (rate, k, n) = (&a[0].items, a[1].items[0], side(x));
+            let (rate, k, n) = (&a[0].items, a.at(1), side(x));
             let constant = 0.5 * k * (log_determinant(rate) - n as f64 * LN_2)
                 - ln_multivariate_gamma(0.5 * k, n);
             total([
@@ -119,16 +121,16 @@ pub(super) const ENTRIES: &[Distribution] = &[
         guards_itself: true,
         condition: Some(
             ("more degrees of freedom k than the size of R less 1", |a| {
-                (a[1].items[0] + 1.0 - side(&a[0].items) as f64).require_positive()
+                (a.at(1) + 1.0 - side(&a[0].items) as f64).require_positive()
             }),
         ),
-        sample: Sample::Joint(|rng, a, out| random::wishart(rng, &a[0].items, a[1].items[0], out)),
+        sample: Sample::Joint(|rng, a, out| random::wishart(rng, &a[0].items, a.at(1), out)),
         centre: Centre::Joint(|a, out| {
             match cholesky_of(&a[0].items) {
                 Some(factor) => invert(&factor, out),
                 None => fill_diagonal(out, |_| 1.0),
             }
-            out.iter_mut().for_each(|x| *x *= a[1].items[0]);
+            out.iter_mut().for_each(|x| *x *= a.at(1));
         }),
         ..MATRIX
     },
@@ -137,7 +139,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         parameters: &[Positive.vector("s"), Positive.scalar("k")],
         density: Density::Joint(scaled_wishart_density),
         sample: Sample::Joint(|rng, a, out| {
-            let (scales, k) = (&a[0].items, a[1].items[0]);
+            let (scales, k) = (&a[0].items, a.at(1));
             let mut rate = vec![0.0; out.len()];
             fill_diagonal(&mut rate, |i| {
                 2.0 * k * random::gamma(rng, 0.5) * scales[i] * scales[i]
@@ -148,11 +150,6 @@ pub(super) const ENTRIES: &[Distribution] = &[
         ..MATRIX
     },
 ];
-
-/// (x − μ)′T(x − μ).
-fn distance<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Expr<'g> {
-    quadratic_form(&a[1].items, &residuals(x, &a[0].items))
-}
 
 fn fill_diagonal(matrix: &mut [f64], mut element: impl FnMut(usize) -> f64) {
     let n = side(matrix);
@@ -197,7 +194,7 @@ fn ln_multivariate_gamma(a: Expr<'_>, n: usize) -> Expr<'_> {
 
 /// The prior of Huang and Wand (2013), with its gamma mixing variables integrated out.
 fn scaled_wishart_density<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Expr<'g> {
-    let (k, n) = (a[1].items[0], side(x));
+    let (k, n) = (a.at(1), side(x));
     let half = 0.5 * (k + (n - 1) as f64);
     let constant = n as f64 * (half * k.ln() + (half + 0.5).ln_gamma() - 0.5 * PI.ln())
         - ln_multivariate_gamma(half, n);

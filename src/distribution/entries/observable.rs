@@ -3,7 +3,9 @@
 use super::REAL;
 use crate::distribution::parameter::Range::{Any, Real};
 use crate::distribution::support::Support;
-use crate::distribution::{Arguments, Centre, Density, Distribution, Numbers, Sample, scalars};
+use crate::distribution::{
+    Arguments, Centre, Density, Distribution, Numbers, Sample, Scalars, scalars,
+};
 use crate::expression::Expr;
 
 pub(super) const ENTRIES: &[Distribution] = &[
@@ -11,7 +13,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         name: "dloglik",
         parameters: &[Any.scalar("L")],
         proper: false,
-        density: Density::Scalar(|_, a| a[0].items[0]),
+        density: Density::Scalar(|_, a| a.at(0)),
         guards_itself: true,
         sample: Sample::None,
         centre: Centre::Scalar(|_| 0.0),
@@ -60,7 +62,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
 ];
 
 fn cuts_below<'g>(a: Arguments<'_, 'g>) -> Expr<'g> {
-    let (t, cuts) = (a[0].items[0], &a[1].items);
+    let (t, cuts) = (a.at(0), &a[1].items);
     t.builder().linear(
         cuts.len() as f64,
         cuts.iter().map(|&cut| (-1.0, (cut - t).step())),
@@ -68,15 +70,12 @@ fn cuts_below<'g>(a: Arguments<'_, 'g>) -> Expr<'g> {
 }
 
 fn count_cuts_below(a: Numbers) -> f64 {
-    a[1].items
-        .iter()
-        .filter(|&&cut| cut < a[0].items[0])
-        .count() as f64
+    a[1].items.iter().filter(|&&cut| cut < a.at(0)).count() as f64
 }
 
 /// An observed count becomes plain limits on t, which samplers can read.
 fn interval_density<'g>(x: Expr<'g>, a: Arguments<'_, 'g>) -> Expr<'g> {
-    let (t, cuts) = (a[0].items[0], &a[1].items);
+    let (t, cuts) = (a.at(0), &a[1].items);
     match x.as_constant() {
         Some(count) if count.fract() == 0.0 && (0.0..=cuts.len() as f64).contains(&count) => {
             let (below, above) = cuts.split_at(count as usize);
@@ -92,12 +91,12 @@ fn interval_density<'g>(x: Expr<'g>, a: Arguments<'_, 'g>) -> Expr<'g> {
 }
 
 fn round(a: Numbers) -> f64 {
-    let scale = 10f64.powf(a[1].items[0]);
-    (a[0].items[0] * scale + 0.5).floor() / scale
+    let scale = 10f64.powf(a.at(1));
+    (a.at(0) * scale + 0.5).floor() / scale
 }
 
 fn sum<'g>(a: Arguments<'_, 'g>) -> Expr<'g> {
-    a[0].items[0]
+    a.at(0)
         .builder()
         .sum(a.iter().flat_map(|term| term.items.iter().copied()))
 }

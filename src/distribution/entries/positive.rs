@@ -6,7 +6,9 @@ use crate::distribution::parameter::Range::{NonNegative, Positive, Real};
 use crate::distribution::probability::{Cdf, Side};
 use crate::distribution::specials::{self, apply, beta_tail, gamma_tail};
 use crate::distribution::support::interval;
-use crate::distribution::{Centre, Density, Dialect, Distribution, Sample, random, scalars, total};
+use crate::distribution::{
+    Centre, Density, Dialect, Distribution, Sample, Scalars, random, scalars, total,
+};
 use crate::expression::Expr;
 use crate::math::Rng;
 
@@ -19,7 +21,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         parameters: &[Real.scalar("mu"), Positive.scalar("tau")],
         density: Density::Scalar(|x, a| match x.as_constant() {
             Some(0.0) => x.builder().constant(f64::NEG_INFINITY),
-            _ => normal_density(x.ln(), a[0].items[0], a[1].items[0]) - x.ln(),
+            _ => normal_density(x.ln(), a.at(0), a.at(1)) - x.ln(),
         }),
         guards_itself: true,
         cdf: Some(Cdf::Symmetric(
@@ -34,7 +36,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
                 .clamp(lower, upper),
             false => f64::NAN,
         }),
-        centre: Centre::Scalar(|a| a[0].items[0].exp()),
+        centre: Centre::Scalar(|a| a.at(0).exp()),
         ..POSITIVE
     },
     Distribution {
@@ -48,38 +50,34 @@ pub(super) const ENTRIES: &[Distribution] = &[
             )
         }),
         guards_itself: true,
-        cdf: Some(Cdf::Hazard(|x, a| a[0].items[0] * x)),
-        quantile: Some(|tails, a| -tails.upper / a[0].items[0]),
-        sample: Sample::Scalar(|rng, a| random::exponential(rng) / a[0].items[0]),
+        cdf: Some(Cdf::Hazard(|x, a| a.at(0) * x)),
+        quantile: Some(|tails, a| -tails.upper / a.at(0)),
+        sample: Sample::Scalar(|rng, a| random::exponential(rng) / a.at(0)),
         ..POSITIVE
     },
     Distribution {
         name: "dgamma",
         parameters: &[Positive.scalar("r"), Positive.scalar("lambda")],
-        density: Density::Scalar(|x, a| gamma_density(x, a[0].items[0], a[1].items[0])),
+        density: Density::Scalar(|x, a| gamma_density(x, a.at(0), a.at(1))),
         guards_itself: true,
         cdf: Some(Cdf::Tails(|x, a, side| {
-            gamma_tail(a[0].items[0], a[1].items[0] * x, side)
+            gamma_tail(a.at(0), a.at(1) * x, side)
         })),
-        sample: Sample::Scalar(|rng, a| {
-            (random::gamma(rng, a[0].items[0]) / a[1].items[0]).max(TINY)
-        }),
-        centre: Centre::Scalar(|a| a[0].items[0] / a[1].items[0]),
+        sample: Sample::Scalar(|rng, a| (random::gamma(rng, a.at(0)) / a.at(1)).max(TINY)),
+        centre: Centre::Scalar(|a| a.at(0) / a.at(1)),
         ..POSITIVE
     },
     Distribution {
         name: "dchisqr",
         aliases: &["dchisq"],
         parameters: &[Positive.scalar("k")],
-        density: Density::Scalar(|x, a| {
-            gamma_density(x, 0.5 * a[0].items[0], x.builder().constant(0.5))
-        }),
+        density: Density::Scalar(|x, a| gamma_density(x, 0.5 * a.at(0), x.builder().constant(0.5))),
         guards_itself: true,
         cdf: Some(Cdf::Tails(|x, a, side| {
-            gamma_tail(0.5 * a[0].items[0], 0.5 * x, side)
+            gamma_tail(0.5 * a.at(0), 0.5 * x, side)
         })),
-        sample: Sample::Scalar(|rng, a| (2.0 * random::gamma(rng, 0.5 * a[0].items[0])).max(TINY)),
-        centre: Centre::Scalar(|a| a[0].items[0]),
+        sample: Sample::Scalar(|rng, a| (2.0 * random::gamma(rng, 0.5 * a.at(0))).max(TINY)),
+        centre: Centre::Scalar(|a| a.at(0)),
         ..POSITIVE
     },
     Distribution {
@@ -87,22 +85,19 @@ pub(super) const ENTRIES: &[Distribution] = &[
         aliases: &["dnchisq"],
         parameters: &[Positive.scalar("k"), NonNegative.scalar("delta")],
         density: Density::Scalar(|x, a| {
-            apply(
-                &specials::NONCENTRAL_CHI_DENSITY,
-                &[a[0].items[0], a[1].items[0], x],
-            )
+            apply(&specials::NONCENTRAL_CHI_DENSITY, &[a.at(0), a.at(1), x])
         }),
         cdf: Some(Cdf::Tails(|x, a, side| {
             apply(
                 &specials::NONCENTRAL_CHI_TAILS[side as usize],
-                &[a[0].items[0], a[1].items[0], x],
+                &[a.at(0), a.at(1), x],
             )
         })),
         sample: Sample::Scalar(|rng, a| {
-            let shape = 0.5 * a[0].items[0] + random::poisson(rng, 0.5 * a[1].items[0]);
+            let shape = 0.5 * a.at(0) + random::poisson(rng, 0.5 * a.at(1));
             (2.0 * random::gamma(rng, shape)).max(TINY)
         }),
-        centre: Centre::Scalar(|a| a[0].items[0] + a[1].items[0]),
+        centre: Centre::Scalar(|a| a.at(0) + a.at(1)),
         ..POSITIVE
     },
     Distribution {
@@ -132,7 +127,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             let [r, lambda, b] = scalars(a);
             ((random::ln_gamma(rng, r) / b).exp() / lambda).max(TINY)
         }),
-        centre: Centre::Scalar(|a| a[0].items[0].powf(1.0 / a[2].items[0]) / a[1].items[0]),
+        centre: Centre::Scalar(|a| a.at(0).powf(1.0 / a.at(2)) / a.at(1)),
         ..POSITIVE
     },
     Distribution {
@@ -155,17 +150,17 @@ pub(super) const ENTRIES: &[Distribution] = &[
             let [s, k] = scalars(a);
             (random::root_mean_square(rng, k) / (s * random::normal(rng))).powi(2)
         }),
-        centre: Centre::Scalar(|a| a[0].items[0].powi(-2)),
+        centre: Centre::Scalar(|a| a.at(0).powi(-2)),
         ..POSITIVE
     },
     Distribution {
         name: "dweib",
         aliases: &["dweibull"],
         parameters: &[Positive.scalar("v"), Positive.scalar("lambda")],
-        density: Density::Scalar(|x, a| weibull_density(x, a[0].items[0], a[1].items[0])),
+        density: Density::Scalar(|x, a| weibull_density(x, a.at(0), a.at(1))),
         guards_itself: true,
-        cdf: Some(Cdf::Hazard(|x, a| a[1].items[0] * x.pow(a[0].items[0]))),
-        quantile: Some(|tails, a| (-tails.upper / a[1].items[0]).powf(1.0 / a[0].items[0])),
+        cdf: Some(Cdf::Hazard(|x, a| a.at(1) * x.pow(a.at(0)))),
+        quantile: Some(|tails, a| (-tails.upper / a.at(1)).powf(1.0 / a.at(0))),
         ..POSITIVE
     },
     Distribution {
@@ -175,31 +170,23 @@ pub(super) const ENTRIES: &[Distribution] = &[
             Positive.scalar("lambda"),
             Real.scalar("x0"),
         ],
-        support: |builder, a| interval(builder, a[2].items[0], f64::INFINITY),
-        density: Density::Scalar(|x, a| {
-            weibull_density(x - a[2].items[0], a[0].items[0], a[1].items[0])
-        }),
+        support: |builder, a| interval(builder, a.at(2), f64::INFINITY),
+        density: Density::Scalar(|x, a| weibull_density(x - a.at(2), a.at(0), a.at(1))),
         guards_itself: true,
-        cdf: Some(Cdf::Hazard(|x, a| {
-            a[1].items[0] * (x - a[2].items[0]).pow(a[0].items[0])
-        })),
-        quantile: Some(|tails, a| {
-            a[2].items[0] + (-tails.upper / a[1].items[0]).powf(1.0 / a[0].items[0])
-        }),
+        cdf: Some(Cdf::Hazard(|x, a| a.at(1) * (x - a.at(2)).pow(a.at(0)))),
+        quantile: Some(|tails, a| a.at(2) + (-tails.upper / a.at(1)).powf(1.0 / a.at(0))),
         ..POSITIVE
     },
     Distribution {
         name: "dpar",
         parameters: &[Positive.scalar("alpha"), Positive.scalar("c")],
-        support: |builder, a| interval(builder, a[1].items[0], f64::INFINITY),
+        support: |builder, a| interval(builder, a.at(1), f64::INFINITY),
         density: Density::Scalar(|x, a| {
             let [alpha, c] = scalars(a);
             total([alpha.ln(), alpha * c.ln(), -(alpha + 1.0) * x.ln()])
         }),
-        cdf: Some(Cdf::Hazard(|x, a| {
-            a[0].items[0] * (x.ln() - a[1].items[0].ln())
-        })),
-        quantile: Some(|tails, a| a[1].items[0] * (-tails.upper / a[0].items[0]).exp()),
+        cdf: Some(Cdf::Hazard(|x, a| a.at(0) * (x.ln() - a.at(1).ln()))),
+        quantile: Some(|tails, a| a.at(1) * (-tails.upper / a.at(0)).exp()),
         ..POSITIVE
     },
     Distribution {
@@ -211,7 +198,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             Real.scalar("mu"),
             Positive.scalar("tau"),
         ],
-        support: |builder, a| interval(builder, a[2].items[0], f64::INFINITY),
+        support: |builder, a| interval(builder, a.at(2), f64::INFINITY),
         density: Density::Scalar(|x, a| {
             let [n, m, mu, tau] = scalars(a);
             beta_prime_density(x - mu, n / m * tau.sqrt(), 0.5 * n, 0.5 * m)
@@ -221,7 +208,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             beta_prime_tail((x - mu) * (n / m * tau.sqrt()), 0.5 * n, 0.5 * m, side)
         })),
         sample: Sample::Scalar(|rng, a| {
-            unstandardise(variance_ratio(rng, a[0].items[0], a[1].items[0]), &a[2..])
+            unstandardise(variance_ratio(rng, a.at(0), a.at(1)), &a[2..])
         }),
         centre: Centre::Scalar(|a| unstandardise(1.0, &a[2..])),
         ..POSITIVE
@@ -238,7 +225,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             let [n, m] = scalars(a);
             beta_prime_tail(x * (n / m), 0.5 * n, 0.5 * m, side)
         })),
-        sample: Sample::Scalar(|rng, a| variance_ratio(rng, a[0].items[0], a[1].items[0])),
+        sample: Sample::Scalar(|rng, a| variance_ratio(rng, a.at(0), a.at(1))),
         centre: Centre::Scalar(|_| 1.0),
         ..POSITIVE
     },

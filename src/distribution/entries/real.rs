@@ -8,7 +8,8 @@ use crate::distribution::probability::{Cdf, Side, hazard_tail};
 use crate::distribution::specials::{self, apply, beta_tail};
 use crate::distribution::support::{Support, interval};
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Numbers, Parameter, Sample, random, scalars, total,
+    Arguments, Centre, Density, Distribution, Numbers, Parameter, Sample, Scalars, random, scalars,
+    total,
 };
 use crate::expression::{Builder, Expr};
 
@@ -23,13 +24,13 @@ const EXTREME: &[Parameter] = &[
     Positive.scalar("sigma"),
     Real.scalar("eta"),
 ];
-const AT_LOCATION: Centre = Centre::Scalar(|a| a[0].items[0]);
+const AT_LOCATION: Centre = Centre::Scalar(|a| a.at(0));
 
 pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dnorm",
         parameters: LOCATION_PRECISION,
-        density: Density::Scalar(|x, a| normal_density(x, a[0].items[0], a[1].items[0])),
+        density: Density::Scalar(|x, a| normal_density(x, a.at(0), a.at(1))),
         guards_itself: true,
         cdf: Some(Cdf::Symmetric(standardise, |z, _| z.ln_phi())),
         quantile: Some(|tails, a| unstandardise(normal_quantile(tails), a)),
@@ -52,11 +53,11 @@ pub(super) const ENTRIES: &[Distribution] = &[
         }),
         guards_itself: true,
         cdf: Some(Cdf::Symmetric(standardise, |z, a| {
-            apply(&specials::STUDENT_CDF, &[a[2].items[0], z])
+            apply(&specials::STUDENT_CDF, &[a.at(2), z])
         })),
         sample: Sample::Scalar(|rng, a| {
             unstandardise(
-                random::normal(rng) / random::root_mean_square(rng, a[2].items[0]),
+                random::normal(rng) / random::root_mean_square(rng, a.at(2)),
                 a,
             )
         }),
@@ -84,7 +85,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             apply(&specials::NONCENTRAL_T_CDF, &[k, mu * scale, x * scale])
         })),
         sample: Sample::Scalar(|rng, a| {
-            unstandardise(random::normal(rng), a) / random::root_mean_square(rng, a[2].items[0])
+            unstandardise(random::normal(rng), a) / random::root_mean_square(rng, a.at(2))
         }),
         centre: AT_LOCATION,
         ..REAL
@@ -92,10 +93,10 @@ pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dlogis",
         parameters: LOCATION_PRECISION,
-        density: Density::Scalar(|x, a| a[1].items[0].ln() + logistic_density(rescale(x, a))),
+        density: Density::Scalar(|x, a| a.at(1).ln() + logistic_density(rescale(x, a))),
         guards_itself: true,
         cdf: Some(Cdf::Symmetric(rescale, |z, _| ln_logistic(z))),
-        quantile: Some(|tails, a| a[0].items[0] + (tails.lower - tails.upper) / a[1].items[0]),
+        quantile: Some(|tails, a| a.at(0) + (tails.lower - tails.upper) / a.at(1)),
         centre: AT_LOCATION,
         ..REAL
     },
@@ -117,7 +118,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             } else {
                 -tails.upper - LN_2
             };
-            a[0].items[0] + z / a[1].items[0]
+            a.at(0) + z / a.at(1)
         }),
         centre: AT_LOCATION,
         ..REAL
@@ -156,11 +157,9 @@ pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dunif",
         parameters: &[Real.scalar("a"), Real.scalar("b")],
-        support: |builder, a| interval(builder, a[0].items[0], a[1].items[0]),
-        density: Density::Scalar(|_, a| -(a[1].items[0] - a[0].items[0]).ln()),
-        condition: Some(("a < b", |a| {
-            (a[1].items[0] - a[0].items[0]).require_positive()
-        })),
+        support: |builder, a| interval(builder, a.at(0), a.at(1)),
+        density: Density::Scalar(|_, a| -(a.at(1) - a.at(0)).ln()),
+        condition: Some(("a < b", |a| (a.at(1) - a.at(0)).require_positive())),
         cdf: Some(Cdf::Tails(|x, arguments, side| {
             let [a, b] = scalars(arguments);
             (if side == Side::Lower { x - a } else { b - x }).ln() - (b - a).ln()
@@ -174,14 +173,14 @@ pub(super) const ENTRIES: &[Distribution] = &[
             }
         }),
         sample: Sample::Limited(|rng, a, limits| {
-            let (lower, upper) = (limits.0.max(a[0].items[0]), limits.1.min(a[1].items[0]));
+            let (lower, upper) = (limits.0.max(a.at(0)), limits.1.min(a.at(1)));
             if lower <= upper {
                 lower + (upper - lower) * random::uniform(rng)
             } else {
                 f64::NAN
             }
         }),
-        centre: Centre::Scalar(|a| 0.5 * (a[0].items[0] + a[1].items[0])),
+        centre: Centre::Scalar(|a| 0.5 * (a.at(0) + a.at(1))),
         ..REAL
     },
     Distribution {
@@ -201,10 +200,10 @@ pub(super) const ENTRIES: &[Distribution] = &[
         }),
         guards_itself: true,
         cdf: Some(Cdf::Tails(|x, a, side| {
-            beta_tail(a[0].items[0], a[1].items[0], x, 1.0 - x, side)
+            beta_tail(a.at(0), a.at(1), x, 1.0 - x, side)
         })),
-        sample: Sample::Scalar(|rng, a| random::beta(rng, a[0].items[0], a[1].items[0])),
-        centre: Centre::Scalar(|a| a[0].items[0] / (a[0].items[0] + a[1].items[0])),
+        sample: Sample::Scalar(|rng, a| random::beta(rng, a.at(0), a.at(1))),
+        centre: Centre::Scalar(|a| a.at(0) / (a.at(0) + a.at(1))),
         ..REAL
     },
     Distribution {
@@ -215,7 +214,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             Real.scalar("c"),
             Real.scalar("d"),
         ],
-        support: |builder, a| interval(builder, a[0].items[0], a[3].items[0]),
+        support: |builder, a| interval(builder, a.at(0), a.at(3)),
         density: Density::Scalar(|x, arguments| {
             let [a, b, c, d] = scalars(arguments);
             let ramp = |run: Expr<'_>, width: Expr<'_>| {
@@ -263,7 +262,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dgev",
         parameters: EXTREME,
-        support: |builder, a| match a[2].items[0].as_constant() {
+        support: |builder, a| match a.at(2).as_constant() {
             Some(eta) if eta > 0.0 => interval(builder, extreme_end(a), f64::INFINITY),
             _ => below_extreme_end(builder, builder.constant(f64::NEG_INFINITY), a),
         },
@@ -277,7 +276,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dgpar",
         parameters: EXTREME,
-        support: |builder, a| below_extreme_end(builder, a[0].items[0], a),
+        support: |builder, a| below_extreme_end(builder, a.at(0), a),
         density: Density::Scalar(pareto_density),
         cdf: Some(Cdf::Hazard(shaped)),
         quantile: Some(|tails, a| unshaped(-tails.upper, a)),
@@ -325,7 +324,7 @@ fn mixture<'g>(
     a: Arguments<'_, 'g>,
     component: impl Fn(Expr<'g>, Expr<'g>) -> Expr<'g>,
 ) -> Expr<'g> {
-    let (builder, weights) = (a[2].items[0].builder(), &a[2].items);
+    let (builder, weights) = (a.at(2).builder(), &a[2].items);
     let terms =
         (0..weights.len()).map(|k| weights[k].ln() + component(a[0].items[k], a[1].items[k]));
     terms.fold(builder.constant(f64::NEG_INFINITY), Expr::ln_add_exp)
@@ -368,7 +367,7 @@ fn below_extreme_end<'g>(
     lower: Expr<'g>,
     arguments: Arguments<'_, 'g>,
 ) -> Support<'g> {
-    match arguments[2].items[0].as_constant() {
+    match arguments.at(2).as_constant() {
         Some(eta) if eta < 0.0 => interval(builder, lower, extreme_end(arguments)),
         _ => interval(builder, lower, f64::INFINITY),
     }

@@ -7,7 +7,7 @@ use crate::distribution::parameter::Range::{NonNegative, Positive, Real};
 use crate::distribution::probability::{Cdf, Side, hazard_tail, ln_difference};
 use crate::distribution::specials::{LN_REVERSED_HAZARD, apply};
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Parameter, Sample, random, scalars, total,
+    Arguments, Centre, Density, Distribution, Parameter, Sample, Scalars, random, scalars, total,
 };
 use crate::expression::Expr;
 use crate::math::incomplete::Tails;
@@ -28,7 +28,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         }),
         cdf: Some(Cdf::Symmetric(fatigue, |z, _| z.ln_phi())),
         quantile: Some(|tails, a| {
-            a[1].items[0] * (2.0 * (0.5 * a[0].items[0] * normal_quantile(tails)).asinh()).exp()
+            a.at(1) * (2.0 * (0.5 * a.at(0) * normal_quantile(tails)).asinh()).exp()
         }),
         ..POSITIVE
     },
@@ -44,11 +44,9 @@ pub(super) const ENTRIES: &[Distribution] = &[
             ])
         }),
         cdf: Some(Cdf::Tails(|x, a, side| {
-            exponentiated_tail((a[1].items[0] * x).square(), a[0].items[0], side)
+            exponentiated_tail((a.at(1) * x).square(), a.at(0), side)
         })),
-        quantile: Some(|tails, a| {
-            exponentiated_hazard(tails, a[0].items[0]).sqrt() / a[1].items[0]
-        }),
+        quantile: Some(|tails, a| exponentiated_hazard(tails, a.at(0)).sqrt() / a.at(1)),
         ..POSITIVE
     },
     Distribution {
@@ -62,14 +60,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
                 -(alpha + 1.0) * ln_1p_power(x, beta),
             ])
         }),
-        cdf: Some(Cdf::Hazard(|x, a| {
-            a[0].items[0] * ln_1p_power(x, a[1].items[0])
-        })),
-        quantile: Some(|tails, a| {
-            (-tails.upper / a[0].items[0])
-                .exp_m1()
-                .powf(1.0 / a[1].items[0])
-        }),
+        cdf: Some(Cdf::Hazard(|x, a| a.at(0) * ln_1p_power(x, a.at(1)))),
+        quantile: Some(|tails, a| (-tails.upper / a.at(0)).exp_m1().powf(1.0 / a.at(1))),
         ..POSITIVE
     },
     Distribution {
@@ -80,10 +72,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
             let u = (lambda * x).pow(alpha);
             total([alpha * lambda.ln(), power_slope(x, alpha), u, -u.exp_m1()])
         }),
-        cdf: Some(Cdf::Hazard(|x, a| {
-            (a[1].items[0] * x).pow(a[0].items[0]).exp_m1()
-        })),
-        quantile: Some(|tails, a| (-tails.upper).ln_1p().powf(1.0 / a[0].items[0]) / a[1].items[0]),
+        cdf: Some(Cdf::Hazard(|x, a| (a.at(1) * x).pow(a.at(0)).exp_m1())),
+        quantile: Some(|tails, a| (-tails.upper).ln_1p().powf(1.0 / a.at(0)) / a.at(1)),
         ..POSITIVE
     },
     Distribution {
@@ -94,11 +84,9 @@ pub(super) const ENTRIES: &[Distribution] = &[
             exponentiated_density(x.pow(alpha), theta) + power_slope(x, alpha)
         }),
         cdf: Some(Cdf::Tails(|x, a, side| {
-            exponentiated_tail(x.pow(a[0].items[0]), a[1].items[0], side)
+            exponentiated_tail(x.pow(a.at(0)), a.at(1), side)
         })),
-        quantile: Some(|tails, a| {
-            exponentiated_hazard(tails, a[1].items[0]).powf(1.0 / a[0].items[0])
-        }),
+        quantile: Some(|tails, a| exponentiated_hazard(tails, a.at(1)).powf(1.0 / a.at(0))),
         ..POSITIVE
     },
     Distribution {
@@ -109,12 +97,10 @@ pub(super) const ENTRIES: &[Distribution] = &[
             tilted_density(lambda * x, alpha) + lambda.ln()
         }),
         cdf: Some(Cdf::Symmetric(
-            |x, a| ln_exp_m1(a[1].items[0] * x) - a[0].items[0].ln(),
+            |x, a| ln_exp_m1(a.at(1) * x) - a.at(0).ln(),
             |z, _| ln_logistic(z),
         )),
-        quantile: Some(|tails, a| {
-            ln_add_exp(0.0, log_odds(tails) + a[0].items[0].ln()) / a[1].items[0]
-        }),
+        quantile: Some(|tails, a| ln_add_exp(0.0, log_odds(tails) + a.at(0).ln()) / a.at(1)),
         ..POSITIVE
     },
     Distribution {
@@ -125,11 +111,11 @@ pub(super) const ENTRIES: &[Distribution] = &[
             tilted_density(x.pow(alpha), lambda) + power_slope(x, alpha)
         }),
         cdf: Some(Cdf::Symmetric(
-            |x, a| ln_exp_m1(x.pow(a[0].items[0])) - a[1].items[0].ln(),
+            |x, a| ln_exp_m1(x.pow(a.at(0))) - a.at(1).ln(),
             |z, _| ln_logistic(z),
         )),
         quantile: Some(|tails, a| {
-            ln_add_exp(0.0, log_odds(tails) + a[1].items[0].ln()).powf(1.0 / a[0].items[0])
+            ln_add_exp(0.0, log_odds(tails) + a.at(1).ln()).powf(1.0 / a.at(0))
         }),
         ..POSITIVE
     },
@@ -141,7 +127,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             (alpha + beta / x.square()).ln() + extreme_density(alpha * x - beta / x)
         }),
         cdf: Some(Cdf::Tails(|x, a, side| {
-            hazard_tail(a[0].items[0] * x - a[1].items[0] / x, side)
+            hazard_tail(a.at(0) * x - a.at(1) / x, side)
         })),
         quantile: Some(|tails, a| {
             let ([alpha, beta], u) = (scalars(a), (-tails.upper).ln());
@@ -157,9 +143,9 @@ pub(super) const ENTRIES: &[Distribution] = &[
             exponentiated_density(lambda * x, alpha) + lambda.ln()
         }),
         cdf: Some(Cdf::Tails(|x, a, side| {
-            exponentiated_tail(a[1].items[0] * x, a[0].items[0], side)
+            exponentiated_tail(a.at(1) * x, a.at(0), side)
         })),
-        quantile: Some(|tails, a| exponentiated_hazard(tails, a[0].items[0]) / a[1].items[0]),
+        quantile: Some(|tails, a| exponentiated_hazard(tails, a.at(0)) / a.at(1)),
         ..POSITIVE
     },
     Distribution {
@@ -176,39 +162,31 @@ pub(super) const ENTRIES: &[Distribution] = &[
             ])
         }),
         cdf: Some(Cdf::Hazard(|x, a| {
-            (a[1].items[0] * ln_1p_power(x, a[0].items[0])).exp_m1()
+            (a.at(1) * ln_1p_power(x, a.at(0))).exp_m1()
         })),
         quantile: Some(|tails, a| {
-            ((-tails.upper).ln_1p() / a[1].items[0])
+            ((-tails.upper).ln_1p() / a.at(1))
                 .exp_m1()
-                .powf(1.0 / a[0].items[0])
+                .powf(1.0 / a.at(0))
         }),
         ..POSITIVE
     },
     Distribution {
         name: "dgpz",
         parameters: ALPHA_THETA,
-        density: Density::Scalar(|x, a| {
-            total([
-                a[1].items[0].ln(),
-                a[0].items[0] * x,
-                -gompertz_hazard(x, a),
-            ])
-        }),
+        density: Density::Scalar(|x, a| total([a.at(1).ln(), a.at(0) * x, -gompertz_hazard(x, a)])),
         cdf: Some(Cdf::Hazard(gompertz_hazard)),
-        quantile: Some(|tails, a| {
-            (-tails.upper * a[0].items[0] / a[1].items[0]).ln_1p() / a[0].items[0]
-        }),
+        quantile: Some(|tails, a| (-tails.upper * a.at(0) / a.at(1)).ln_1p() / a.at(0)),
         ..POSITIVE
     },
     Distribution {
         name: "dgumbel",
         parameters: &[Real.scalar("alpha"), Positive.scalar("s")],
-        density: Density::Scalar(|x, a| extreme_density(-scaled(x, a)) - a[1].items[0].ln()),
+        density: Density::Scalar(|x, a| extreme_density(-scaled(x, a)) - a.at(1).ln()),
         cdf: Some(Cdf::Tails(|x, a, side| {
             hazard_tail(-scaled(x, a), side.other())
         })),
-        quantile: Some(|tails, a| a[0].items[0] - a[1].items[0] * (-tails.lower).ln()),
+        quantile: Some(|tails, a| a.at(0) - a.at(1) * (-tails.lower).ln()),
         ..REAL
     },
     Distribution {
@@ -246,33 +224,27 @@ pub(super) const ENTRIES: &[Distribution] = &[
                 mu / ratio
             }
         }),
-        centre: Centre::Scalar(|a| a[0].items[0]),
+        centre: Centre::Scalar(|a| a.at(0)),
         ..POSITIVE
     },
     Distribution {
         name: "dinv.weib",
         parameters: &[Positive.scalar("beta"), Positive.scalar("lambda")],
         density: Density::Scalar(|x, a| {
-            total([
-                extreme_density(-log_scaled(x, a)),
-                a[0].items[0].ln(),
-                -x.ln(),
-            ])
+            total([extreme_density(-log_scaled(x, a)), a.at(0).ln(), -x.ln()])
         }),
         cdf: Some(Cdf::Tails(|x, a, side| {
             hazard_tail(-log_scaled(x, a), side.other())
         })),
-        quantile: Some(|tails, a| a[1].items[0] * (-tails.lower).powf(-1.0 / a[0].items[0])),
+        quantile: Some(|tails, a| a.at(1) * (-tails.lower).powf(-1.0 / a.at(0))),
         ..POSITIVE
     },
     Distribution {
         name: "dlin.fr",
         parameters: &[NonNegative.scalar("alpha"), NonNegative.scalar("beta")],
-        density: Density::Scalar(|x, a| {
-            (a[0].items[0] + a[1].items[0] * x).ln() - linear_hazard(x, a)
-        }),
+        density: Density::Scalar(|x, a| (a.at(0) + a.at(1) * x).ln() - linear_hazard(x, a)),
         condition: Some(("alpha or beta above 0", |a| {
-            (a[0].items[0] + a[1].items[0]).require_positive()
+            (a.at(0) + a.at(1)).require_positive()
         })),
         cdf: Some(Cdf::Hazard(linear_hazard)),
         quantile: Some(|tails, a| {
@@ -294,32 +266,28 @@ pub(super) const ENTRIES: &[Distribution] = &[
             ])
         }),
         cdf: Some(Cdf::Symmetric(
-            |x, a| a[0].items[0] * ln_exp_m1(a[1].items[0] * x),
+            |x, a| a.at(0) * ln_exp_m1(a.at(1) * x),
             |z, _| ln_logistic(z),
         )),
-        quantile: Some(|tails, a| ln_add_exp(0.0, log_odds(tails) / a[0].items[0]) / a[1].items[0]),
+        quantile: Some(|tails, a| ln_add_exp(0.0, log_odds(tails) / a.at(0)) / a.at(1)),
         ..POSITIVE
     },
     Distribution {
         name: "dlog.logis",
         parameters: &[Positive.scalar("beta"), Positive.scalar("theta")],
         density: Density::Scalar(|x, a| {
-            total([
-                logistic_density(log_scaled(x, a)),
-                a[0].items[0].ln(),
-                -x.ln(),
-            ])
+            total([logistic_density(log_scaled(x, a)), a.at(0).ln(), -x.ln()])
         }),
         cdf: Some(Cdf::Symmetric(log_scaled, |z, _| ln_logistic(z))),
-        quantile: Some(|tails, a| a[1].items[0] * (log_odds(tails) / a[0].items[0]).exp()),
+        quantile: Some(|tails, a| a.at(1) * (log_odds(tails) / a.at(0)).exp()),
         ..POSITIVE
     },
     Distribution {
         name: "dlog.weib",
         parameters: &[Real.scalar("mu"), Positive.scalar("sigma")],
-        density: Density::Scalar(|x, a| extreme_density(scaled(x, a)) - a[1].items[0].ln()),
+        density: Density::Scalar(|x, a| extreme_density(scaled(x, a)) - a.at(1).ln()),
         cdf: Some(Cdf::Tails(|x, a, side| hazard_tail(scaled(x, a), side))),
-        quantile: Some(|tails, a| a[0].items[0] + a[1].items[0] * (-tails.upper).ln()),
+        quantile: Some(|tails, a| a.at(0) + a.at(1) * (-tails.upper).ln()),
         ..REAL
     },
     Distribution {
@@ -375,12 +343,12 @@ fn extreme_density(z: Expr<'_>) -> Expr<'_> {
 
 /// (x − location)/scale.
 fn scaled<'g>(x: Expr<'g>, a: Arguments<'_, 'g>) -> Expr<'g> {
-    (x - a[0].items[0]) / a[1].items[0]
+    (x - a.at(0)) / a.at(1)
 }
 
 /// shape · ln(x/scale).
 fn log_scaled<'g>(x: Expr<'g>, a: Arguments<'_, 'g>) -> Expr<'g> {
-    a[0].items[0] * (x.ln() - a[1].items[0].ln())
+    a.at(0) * (x.ln() - a.at(1).ln())
 }
 
 /// The standard normal variable of Birnbaum and Saunders.
@@ -417,7 +385,7 @@ fn gompertz_hazard<'g>(x: Expr<'g>, a: Arguments<'_, 'g>) -> Expr<'g> {
 }
 
 fn linear_hazard<'g>(x: Expr<'g>, a: Arguments<'_, 'g>) -> Expr<'g> {
-    a[0].items[0] * x + 0.5 * a[1].items[0] * x.square()
+    a.at(0) * x + 0.5 * a.at(1) * x.square()
 }
 
 fn modified_hazard<'g>(x: Expr<'g>, a: Arguments<'_, 'g>) -> Expr<'g> {

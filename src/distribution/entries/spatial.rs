@@ -8,8 +8,8 @@ use crate::distribution::matrix::covariance_form;
 use crate::distribution::parameter::Range::{Positive, Real};
 use crate::distribution::specials::{DISC_CORRELATION, MATERN_CORRELATION, apply};
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Numbers, Parameter, Sample, fixed_numbers, random,
-    scalars, support,
+    Arguments, Centre, Density, Distribution, Numbers, Parameter, Sample, Scalars, fixed_numbers,
+    random, scalars, support,
 };
 use crate::expression::{Expr, Tensor};
 use crate::math::Rng;
@@ -48,11 +48,11 @@ impl Kernel for Disc {
     const NAME: &'static str = "spatial.disc";
 
     fn formula<'g>(distance: Expr<'g>, shape: Arguments<'_, 'g>) -> Expr<'g> {
-        apply(&DISC_CORRELATION, &[distance / shape[0].items[0]])
+        apply(&DISC_CORRELATION, &[distance / shape.at(0)])
     }
 
     fn value(distance: f64, shape: Numbers) -> f64 {
-        (DISC_CORRELATION.value)(&[distance / shape[0].items[0]])
+        (DISC_CORRELATION.value)(&[distance / shape.at(0)])
     }
 }
 
@@ -62,14 +62,11 @@ impl Kernel for Matern {
     const NAME: &'static str = "spatial.matern";
 
     fn formula<'g>(distance: Expr<'g>, shape: Arguments<'_, 'g>) -> Expr<'g> {
-        apply(
-            &MATERN_CORRELATION,
-            &[distance * shape[0].items[0], shape[1].items[0]],
-        )
+        apply(&MATERN_CORRELATION, &[distance * shape.at(0), shape.at(1)])
     }
 
     fn value(distance: f64, shape: Numbers) -> f64 {
-        (MATERN_CORRELATION.value)(&[distance * shape[0].items[0], shape[1].items[0]])
+        (MATERN_CORRELATION.value)(&[distance * shape.at(0), shape.at(1)])
     }
 }
 
@@ -104,7 +101,7 @@ const NEEDS_A_FIELD: &str = "the last argument must be the whole of a `spatial.e
 
 pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
-        condition: Some(("kappa <= 2", |a| (2.0 - a[5].items[0]).require())),
+        condition: Some(("kappa <= 2", |a| (2.0 - a.at(5)).require())),
         ..field::<Exponential>(&[MU, X, Y, TAU, PHI, Positive.scalar("kappa")])
     },
     field::<Disc>(&[MU, X, Y, TAU, Positive.scalar("alpha")]),
@@ -191,15 +188,15 @@ fn field_density<'g, K: Kernel>(
     y: &[Expr<'g>],
     scale_and_shape: Arguments<'_, 'g>,
 ) -> Expr<'g> {
-    let (tau, n) = (scale_and_shape[0].items[0], r.len());
+    let (tau, n) = (scale_and_shape.at(0), r.len());
     let mut correlations = vec![tau.builder().constant(1.0); n * n];
     for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
         let distance = ((x[i] - x[j]).square() + (y[i] - y[j]).square()).sqrt();
         correlations[i * n + j] = K::formula(distance, &scale_and_shape[1..]);
         correlations[j * n + i] = correlations[i * n + j];
     }
-    let (ln_determinant, quadratic) = covariance_form(&correlations, r);
-    gaussian(n, n as f64 * tau.ln() - ln_determinant, tau * quadratic)
+    let (ln_precision, quadratic) = covariance_form(&correlations, r);
+    gaussian(n, n as f64 * tau.ln() + ln_precision, tau * quadratic)
 }
 
 /// The density of old and new sites together, over that of the old.
@@ -305,7 +302,7 @@ fn draw_given<K: Kernel>(
     cholesky_semidefinite(&mut covariance, 1e-10).then_some(())?;
     out.fill(0.0);
     if let Some(rng) = rng {
-        out.fill_with(|| random::normal(rng) / scale_and_shape[0].items[0].sqrt());
+        out.fill_with(|| random::normal(rng) / scale_and_shape.at(0).sqrt());
     }
     multiply_lower(&covariance, out);
     out.iter_mut().zip(means).for_each(|(x, mean)| *x += mean);

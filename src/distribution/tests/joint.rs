@@ -4,8 +4,9 @@ use super::{
     Case, NO_LIMITS, assert_gradient, assert_near, case, cases, compiled, is_impossible, rng,
 };
 use crate::distribution::{Support, constants, matrix, spatial_prediction};
-use crate::expression::{Builder, Expr, Tensor};
+use crate::expression::{Builder, Domain, Expr, Node, Tensor, Value};
 use crate::math::linear_algebra::{cholesky_of, dot, log_determinant, solve_lower};
+use crate::program::Program;
 
 const DRAWS: usize = 50_000;
 
@@ -91,6 +92,41 @@ fn discrete_masses_sum_to_one_and_match_the_draws() {
         }
         assert_near(total, 1.0, 1e-12, &case.text);
     }
+}
+
+#[test]
+fn large_vectors_share_one_inverse_and_a_single_one_needs_none() {
+    let (entry, n, point) = (case("dmnorm | 0; 1").entry, 16, [3.0, 0.2, 0.7]);
+    let builder = Builder::new();
+    let inputs: Vec<Expr> = (0..3)
+        .map(|index| builder.input(index, Domain::REAL))
+        .collect();
+    let precision = Tensor::new(&[n, n], matrix::inverse(&matrix_of(&inputs, n, n, true)));
+    let arguments = [Tensor::vector(vec![inputs[1]; n]), precision];
+    let densities = [1.0, 1.0, 2.0].map(|x| {
+        entry
+            .log_density(&vec![builder.constant(x); n], &arguments)
+            .value()
+    });
+    let graph = builder.graph();
+    let routines = |outputs: &[Value]| -> Vec<&str> {
+        let needed = graph.needed_by(outputs.iter().copied());
+        let name = |id: u32| match graph.node(id) {
+            Node::Call { routine, .. } if needed[id as usize] => {
+                Some(graph.routine(routine).name())
+            }
+            _ => None,
+        };
+        (0..graph.len() as u32).filter_map(name).collect()
+    };
+    assert_eq!(routines(&densities[..1]), ["covariance form"]);
+    assert_eq!(
+        routines(&densities[1..]),
+        ["inverse", "logdet", "quadratic form", "quadratic form"]
+    );
+    let (program, mut values) = (Program::compile(&graph, &densities), [0.0; 3]);
+    program.evaluate(&mut program.workspace(), &point, &mut values);
+    assert_near(values[0], values[1], 1e-12, "the two routes");
 }
 
 /// An n by n matrix from three numbers: 0 beyond `band`, and otherwise different in each place if `is_general`.

@@ -1,173 +1,16 @@
-//! Matrix operations on expressions: written out where structure makes that cheap, and otherwise as routines.
+//! The dense matrix routines, each with its reverse derivative.
 
-use rustc_hash::FxHashSet;
-
-use crate::expression::{Callee, Expr, Routine, Value};
+use crate::expression::Routine;
 use crate::math::linear_algebra::{
     self as dense, add_scaled, cholesky, cholesky_into, dot, invert, multiply, side,
 };
-
-fn is_zero(item: Expr) -> bool {
-    item.as_constant() == Some(0.0)
-}
-
-/// The matrix as one scalar times fixed numbers, if it is that.
-fn split_scale<'g>(matrix: &[Expr<'g>]) -> Option<(Expr<'g>, Vec<f64>)> {
-    let builder = matrix[0].builder();
-    let (first, node, _) = matrix[0].as_affine();
-    let sign = if node.is_some() { first.signum() } else { 1.0 };
-    let coefficient = |item: &Expr| match item.as_affine() {
-        (_, None, number) if node.is_none() || number == 0.0 => Some(number),
-        (scale, found, 0.0) if found == node => Some(sign * scale),
-        _ => None,
-    };
-    let numbers = matrix
-        .iter()
-        .map(coefficient)
-        .collect::<Option<Vec<f64>>>()?;
-    Some((
-        node.map_or(builder.constant(1.0), |node| {
-            sign * builder.expr(Value::node(node))
-        }),
-        numbers,
-    ))
-}
-
-fn evaluate(routine: &dyn Routine, numbers: &[f64], count: usize) -> Vec<f64> {
-    let mut outputs = vec![0.0; count];
-    routine.evaluate(numbers, &mut outputs, &mut Vec::new());
-    outputs
-}
-
-/// ln det of a symmetric positive definite matrix; NaN for any other.
-pub fn log_determinant<'g>(matrix: &[Expr<'g>]) -> Expr<'g> {
-    if let Some((scale, numbers)) = split_scale(matrix) {
-        return side(matrix) as f64 * scale.ln() + evaluate(&LogDeterminant, &numbers, 1)[0];
-    }
-    let call = || {
-        matrix[0]
-            .builder()
-            .call(&Callee::Static(&LogDeterminant), matrix, 1)[0]
-    };
-    banded_log_determinant(matrix).unwrap_or_else(call)
-}
-
-/// The LDL′ factorisation written out, for a matrix whose fixed zeros leave only a narrow band.
-fn banded_log_determinant<'g>(matrix: &[Expr<'g>]) -> Option<Expr<'g>> {
-    let (builder, n) = (matrix[0].builder(), side(matrix));
-    let widths: Vec<usize> = (0..n)
-        .map(|i| i - (0..i).take_while(|&j| is_zero(matrix[i * n + j])).count())
-        .collect();
-    let is_full = widths.iter().enumerate().all(|(i, &width)| width == i);
-    let is_symmetric =
-        || (0..n).all(|i| (0..i).all(|j| matrix[i * n + j].value() == matrix[j * n + i].value()));
-    if is_full
-        || widths.iter().map(|width| width * width).sum::<usize>() > 16 * n
-        || !is_symmetric()
-    {
-        return None;
-    }
-    // The lower triangle becomes LD, and the upper triangle L′.
-    let mut work = matrix.to_vec();
-    for i in 0..n {
-        let first = i - widths[i];
-        for j in first..=i {
-            let known = (first..j).map(|k| (-1.0, work[i * n + k] * work[k * n + j]));
-            work[i * n + j] = builder.linear(0.0, known.chain([(1.0, matrix[i * n + j])]));
-            if j < i {
-                work[j * n + i] = work[i * n + j] / work[j * n + j];
-            }
-        }
-    }
-    Some(builder.sum((0..n).map(|i| work[i * n + i].ln())))
-}
-
-/// The inverse of a symmetric positive definite matrix; NaN for any other.
-pub fn inverse<'g>(matrix: &[Expr<'g>]) -> Vec<Expr<'g>> {
-    match split_scale(matrix) {
-        Some((scale, numbers)) => {
-            // The reciprocal through the log is NaN for a negative scale, as it must be.
-            let reciprocal = if scale.domain().lower >= 0.0 {
-                scale.recip()
-            } else {
-                (-scale.ln()).exp()
-            };
-            evaluate(&Inverse, &numbers, numbers.len())
-                .into_iter()
-                .map(|number| number * reciprocal)
-                .collect()
-        }
-        None => matrix[0]
-            .builder()
-            .call(&Callee::Static(&Inverse), matrix, matrix.len()),
-    }
-}
-
-pub fn exponential<'g>(matrix: &[Expr<'g>]) -> Vec<Expr<'g>> {
-    matrix[0]
-        .builder()
-        .call(&Callee::Static(&Exponential), matrix, matrix.len())
-}
-
-/// r′Tr.
-pub(super) fn quadratic_form<'g>(matrix: &[Expr<'g>], r: &[Expr<'g>]) -> Expr<'g> {
-    let (builder, n) = (r[0].builder(), r.len());
-    // Written out, the form lets samplers see conjugacy, but needs a product per distinct unknown.
-    let unknowns = || {
-        matrix
-            .iter()
-            .filter_map(|item| item.as_affine().1)
-            .collect::<FxHashSet<u32>>()
-            .len()
-    };
-    if n > 12 && unknowns() > 6 * n {
-        return builder.call(&Callee::Static(&QuadraticForm), &[r, matrix].concat(), 1)[0];
-    }
-    let mut terms = Vec::with_capacity(2 * n);
-    for i in 0..n {
-        let pairs: Vec<Expr> = (i + 1..n)
-            .map(|j| matrix[i * n + j] + matrix[j * n + i])
-            .collect();
-        terms.push(matrix[i * n + i] * r[i].square());
-        terms.push(r[i] * builder.dot(&pairs, &r[i + 1..]));
-    }
-    builder.sum(terms)
-}
-
-/// ln det Σ and r′Σ⁻¹r.
-pub(super) fn covariance_form<'g>(matrix: &[Expr<'g>], r: &[Expr<'g>]) -> (Expr<'g>, Expr<'g>) {
-    let (builder, n) = (r[0].builder(), r.len());
-    if let Some((scale, numbers)) = split_scale(matrix) {
-        let precision: Vec<Expr> = evaluate(&Inverse, &numbers, n * n)
-            .into_iter()
-            .map(|x| builder.constant(x))
-            .collect();
-        return (
-            log_determinant(matrix),
-            quadratic_form(&precision, r) * scale.recip(),
-        );
-    }
-    let pairs =
-        || (0..n).flat_map(|i| (0..=i).map(move |j| (matrix[i * n + j], matrix[j * n + i])));
-    if pairs().any(|(a, b)| a.value() != b.value()) {
-        // These routines read both triangles, and refuse a matrix that is not symmetric.
-        return (log_determinant(matrix), quadratic_form(&inverse(matrix), r));
-    }
-    let operands: Vec<Expr> = r
-        .iter()
-        .copied()
-        .chain(pairs().map(|pair| pair.0))
-        .collect();
-    let outputs = builder.call(&Callee::Static(&CovarianceForm), &operands, 2);
-    (outputs[0], outputs[1])
-}
 
 /// The nanoseconds of a factorisation of a matrix with this many elements.
 fn factorisation_cost(elements: usize) -> f64 {
     40.0 + elements as f64 * (4.0 + 0.1 * (elements as f64).sqrt())
 }
 
-struct LogDeterminant;
+pub struct LogDeterminant;
 
 impl Routine for LogDeterminant {
     fn name(&self) -> &str {
@@ -201,7 +44,7 @@ impl Routine for LogDeterminant {
     }
 }
 
-struct Inverse;
+pub struct Inverse;
 
 impl Routine for Inverse {
     fn name(&self) -> &str {
@@ -241,7 +84,7 @@ impl Routine for Inverse {
     }
 }
 
-struct Exponential;
+pub struct Exponential;
 
 impl Routine for Exponential {
     fn name(&self) -> &str {
@@ -291,7 +134,7 @@ impl Routine for Exponential {
 }
 
 /// r′Tr, from r followed by T.
-struct QuadraticForm;
+pub struct QuadraticForm;
 
 impl Routine for QuadraticForm {
     fn name(&self) -> &str {
@@ -335,7 +178,7 @@ impl Routine for QuadraticForm {
 }
 
 /// ln det Σ and r′Σ⁻¹r, from r followed by the lower triangle of Σ.
-struct CovarianceForm;
+pub struct CovarianceForm;
 
 impl CovarianceForm {
     /// The n for which there are n + n(n + 1)/2 arguments.

@@ -1,15 +1,12 @@
-//! Ordinary differential equations, by the adaptive Runge–Kutta method of Dormand and Prince.
+//! The adaptive Runge–Kutta method of Dormand and Prince.
 //!
 //! The gradient runs the accepted steps backwards, so it costs the same for any number of parameters.
 
-use std::sync::Arc;
-
 use smallvec::{SmallVec, smallvec};
 
-use super::calculus::{Body, Formula, Session, accuracy};
 use crate::diagnostic::Diagnostic;
-use crate::distribution::fixed_numbers;
-use crate::expression::{Builder, Callee, Expr, Routine, Tensor};
+use crate::expression::{Expr, Routine};
+use crate::function::calculus::{Body, Formula, Session, accuracy};
 use crate::math::linear_algebra::{add_scaled, dot};
 
 /// Each stage's time, and the weights of the earlier slopes in its state. The last is the step's result.
@@ -62,65 +59,20 @@ const ERROR: [f64; 7] = [
 ];
 
 /// A solution that needs more attempted steps than this, beyond ten for each grid point, is NaN.
-const MOST_STEPS: usize = 50_000;
+pub const MOST_STEPS: usize = 50_000;
 
 type Buffer = SmallVec<[f64; 96]>;
-
-/// The solution at each time of `grid`, from the state `initial` at time `origin`.
-///
-/// The body's inputs are the states, the time, the block number and then the parameters.
-pub fn ode<'g>(
-    builder: &'g Builder,
-    body: Body,
-    parameters: &[Expr<'g>],
-    initial: &[Expr<'g>],
-    grid: &[Expr<'g>],
-    origin: Expr<'g>,
-    tolerance: Expr<'g>,
-) -> Result<Tensor<Expr<'g>>, Diagnostic> {
-    if let Some(index) = grid
-        .iter()
-        .position(|&time| (time - origin).as_constant().is_some_and(|gap| gap < 0.0))
-    {
-        return Err(Diagnostic::error(format!(
-            "time {} of the grid of `ode` is before the origin",
-            index + 1
-        ))
-        .with_hint("the equations are solved forwards from the origin"));
-    }
-    let solver = Solver::new("ode", &body, (1, grid.len()), tolerance)?;
-    solver.call(builder, [initial, &[origin], grid, parameters])
-}
-
-/// As [`ode`], from a state of 0 to which row b of `initial` is added at time `origins[b]`.
-pub fn ode_block<'g>(
-    builder: &'g Builder,
-    body: Body,
-    parameters: &[Expr<'g>],
-    initial: &Tensor<Expr<'g>>,
-    grid: &[Expr<'g>],
-    origins: &[Expr<'g>],
-    tolerance: Expr<'g>,
-) -> Result<Tensor<Expr<'g>>, Diagnostic> {
-    if fixed_numbers(origins).is_some_and(|times| !times.is_sorted()) {
-        return Err(Diagnostic::error(
-            "the origins of `ode.block` must be in ascending order",
-        ));
-    }
-    let solver = Solver::new("ode.block", &body, (origins.len(), grid.len()), tolerance)?;
-    solver.call(builder, [&initial.items, origins, grid, parameters])
-}
 
 /// Its arguments are the jumps in the state, the origins, the grid and the parameters.
 ///
 /// Origins and grid times are *events*, numbered in that order. The scratch holds their order in
 /// time, the number of steps taken before each, the state just before each origin, and the steps.
-struct Solver {
-    name: &'static str,
+pub struct Solver {
+    pub name: &'static str,
     formula: Formula,
-    states: usize,
-    blocks: usize,
-    times: usize,
+    pub states: usize,
+    pub blocks: usize,
+    pub times: usize,
     accuracy: f64,
 }
 
@@ -135,7 +87,7 @@ struct Progress {
 }
 
 impl Solver {
-    fn new(
+    pub fn new(
         name: &'static str,
         body: &Body,
         (blocks, times): (usize, usize),
@@ -150,34 +102,6 @@ impl Solver {
             times,
             accuracy: accuracy(name, tolerance)?,
         })
-    }
-
-    fn call<'g>(
-        self,
-        builder: &'g Builder,
-        operands: [&[Expr<'g>]; 4],
-    ) -> Result<Tensor<Expr<'g>>, Diagnostic> {
-        let (name, shape, expected) = (
-            self.name,
-            [self.times, self.states],
-            self.blocks * self.states,
-        );
-        if operands[0].len() != expected || expected * self.times == 0 {
-            let (states, given) = (self.states, operands[0].len());
-            return Err(Diagnostic::error(format!(
-                "`{name}` has {states} equations and needs {expected} initial values, but is given {given}"
-            )));
-        }
-        let outputs = builder.call(
-            &Callee::Shared(Arc::new(self)),
-            &operands.concat(),
-            shape[0] * shape[1],
-        );
-        if outputs[0].as_constant().is_some_and(f64::is_nan) {
-            return Err(Diagnostic::error(format!("`{name}` cannot solve these equations"))
-                .with_hint(format!("a derivative may be undefined, the solution may be unbounded, or it may need over {MOST_STEPS} steps")));
-        }
-        Ok(Tensor::new(&shape, outputs))
     }
 
     /// The numbers kept for a step: its time, its length and the states at its first six stages.
