@@ -161,14 +161,8 @@ impl Distribution {
         arguments: Arguments<'_, 'g>,
     ) -> Expr<'g> {
         let (builder, density) = (x[0].builder(), self.log_density(x, arguments));
-        let is_whole = match x {
-            [x] if self.discrete && x.as_constant().is_some_and(|x| x.fract() != 0.0) => {
-                builder.constant(f64::NEG_INFINITY)
-            }
-            _ => builder.constant(0.0),
-        };
         // A guard's exponential is 1 where it holds and 0 where it fails.
-        let within = (self.support(builder, arguments).guard(x[0]) + is_whole).exp();
+        let within = self.support(builder, arguments).guard(x[0]).exp();
         let density = builder.select(within, density, builder.constant(f64::NEG_INFINITY));
         builder.select(
             self.parameter_guard(builder, arguments).exp(),
