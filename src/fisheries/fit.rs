@@ -114,7 +114,7 @@ pub struct Fit {
     /// correlations, and intervals for ratios of years.
     pub series_draws: IndexMap<String, BTreeMap<i32, Vec<f64>>>,
     /// What catch options are projected from.
-    pub ensemble: Option<Ensemble>,
+    pub ensemble: Option<std::sync::Arc<dyn Ensemble>>,
     /// Each with a `kind`, such as `at-bound`. Notes go here too.
     pub warnings: Vec<Diagnostic>,
 }

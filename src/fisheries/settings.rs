@@ -211,12 +211,10 @@ impl Settings {
 
 /// A hint for a misspelt `word`: the nearest known one, or all of them.
 pub fn suggest(word: &str, known: &[&str]) -> String {
-    let distance =
-        |other: &str| strsim::damerau_levenshtein(&word.to_lowercase(), &other.to_lowercase());
-    match known.iter().min_by_key(|other| distance(other)) {
-        None => "nothing can be named here".into(),
-        Some(near) if distance(near) <= word.len().div_ceil(3) => format!("did you mean `{near}`?"),
-        Some(_) => format!("the choices are `{}`", known.join("`, `")),
+    match crate::diagnostic::suggest(word, known.iter().copied()) {
+        Some(near) => format!("did you mean `{near}`?"),
+        None if known.is_empty() => "nothing can be named here".into(),
+        None => format!("the choices are `{}`", known.join("`, `")),
     }
 }
 

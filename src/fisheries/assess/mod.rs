@@ -13,9 +13,9 @@ pub use self::engine::Sampled;
 use self::engine::{Rehearsal, RunFolder, StopOnly, Stored};
 pub use self::request::{Request, is_assessment};
 use self::retrospective::{Peel, Retrospective};
-use super::fit::{Estimate, Estimates, Fit};
+use super::fit::{Estimates, Fit};
 use super::method::{Context, Engine};
-use super::options::{CatchOption, ForecastSettings};
+use super::options::{CatchOptions, ForecastSettings};
 use super::plan::{Choice, Plan, PlannedFit};
 use super::stock::Stock;
 use super::{bayes, output};
@@ -50,7 +50,7 @@ pub struct Outcome {
     pub fit: Fit,
     pub failed: bool,
     pub sampled: Option<Sampled>,
-    pub options: Option<(Estimate, Vec<CatchOption>)>,
+    pub options: Option<CatchOptions>,
     /// Series over their value in the reference year.
     pub relative: Vec<(String, Estimates)>,
     pub retrospective: Option<Retrospective>,
@@ -224,10 +224,12 @@ pub fn forecast(
     }
     if kept.is_empty() {
         return Err(Diagnostic::error(format!(
-            "{} has no draws of an age-structured Bayesian fit",
+            "{} has no draws of a Bayesian fit",
             folder.display()
         ))
-        .with_hint("catch options come from the methods `bayes` and `bayes-landings`")
+        .with_hint(
+            "catch options are projected from posterior draws, which point estimates do not have",
+        )
         .into());
     }
     let outcomes;

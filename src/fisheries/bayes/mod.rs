@@ -4,6 +4,7 @@ pub mod bugs_data;
 mod general;
 mod landings;
 mod observations;
+mod populations;
 mod results;
 
 use indexmap::IndexMap;

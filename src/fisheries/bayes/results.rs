@@ -2,12 +2,12 @@
 
 use indexmap::IndexMap;
 
+use super::populations::{Population, Populations};
 use super::{Model, REQUIRED_NODES};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::fisheries::fit::{Estimate, Estimates, Fit, quantiles};
 use crate::fisheries::grid::Range;
 use crate::fisheries::method::{Context, Posterior};
-use crate::fisheries::options::{Ensemble, Population};
 use crate::fisheries::stock::Stock;
 
 /// Draws that line up, by node and element.
@@ -208,7 +208,7 @@ pub fn fit(stock: &Stock, draws: &Draws, recruits_seen: bool, context: &Context)
         .enumerate()
         .map(population)
         .collect();
-    let ensemble = Ensemble {
+    let ensemble = Populations {
         first_year: years.last + 1,
         biology: stock.forecast_biology(),
         recruits_seen,
@@ -226,7 +226,7 @@ fn weighted(numbers: &[f64], f: &[f64]) -> Vec<f64> {
         .collect()
 }
 
-fn forecast(fit: &mut Fit, draws: &Draws, ensemble: Ensemble, years: usize) {
+fn forecast(fit: &mut Fit, draws: &Draws, ensemble: Populations, years: usize) {
     let mut catches = ensemble.status_quo(years);
     let differs = |(ours, theirs): (&f64, &f64)| (ours / theirs - 1.0).abs() > 1e-6;
     if catches[0]
@@ -249,5 +249,5 @@ fn forecast(fit: &mut Fit, draws: &Draws, ensemble: Ensemble, years: usize) {
         .iter()
         .map(|(&year, draws)| (year, Estimate::from_draws(draws.iter().copied())))
         .collect();
-    fit.ensemble = Some(ensemble);
+    fit.ensemble = Some(std::sync::Arc::new(ensemble));
 }

@@ -5,7 +5,7 @@ use crate::fisheries::fit::quantiles;
 use crate::fisheries::grid::{Grid, Range};
 use crate::fisheries::stock::Stock;
 
-/// Sums of products further than this from the landings earn a warning.
+/// Sums of products further than this from the landings are pointed out.
 const LANDINGS_TOLERANCE: f64 = 0.1;
 
 /// Years as a short text, such as `1978-1979, 1985`.
@@ -189,7 +189,14 @@ pub fn doubts(stock: &Stock) -> Vec<Diagnostic> {
             100.0 * LANDINGS_TOLERANCE,
             list_years(far)
         );
-        let doubt = Diagnostic::warning("landings-mismatch", message);
+        // Mean weights are rough, so some scatter about the right level is usual.
+        let is_usual = (typical - 1.0).abs() <= LANDINGS_TOLERANCE
+            && ratios.iter().all(|ratio| ratio.1.ln().abs() < 1.5f64.ln());
+        let doubt = if is_usual {
+            Diagnostic::note("landings-mismatch", message)
+        } else {
+            Diagnostic::warning("landings-mismatch", message)
+        };
         doubts.push(match typical.ln().abs() > 5f64.ln() {
             true => doubt.with_hint(format!("they are {typical:.3e} times the landings; if the units differ, give one file a `scale`")),
             false => doubt,

@@ -54,7 +54,7 @@ pub fn catch_options(assessment: &Assessment) -> Option<String> {
     let measure = assessment.plan.forecast.measure.series();
     table(assessment, header, |outcome| {
         let mut rows = Vec::new();
-        for option in outcome.options.iter().flat_map(|(_, options)| options) {
+        for option in outcome.options.iter().flat_map(|options| &options.rules) {
             let rule = match option.rule {
                 Rule::F(multiple) => format!("f_multiple,{multiple}"),
                 Rule::Catch(catch) => format!("fixed_catch,{catch}"),

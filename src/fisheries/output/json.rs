@@ -21,14 +21,15 @@ fn without_empty(mut object: Value) -> Value {
 }
 
 fn options(assessment: &Assessment, outcome: &Outcome) -> Option<Value> {
-    let (today, options) = outcome.options.as_ref()?;
+    let options = outcome.options.as_ref()?;
     let settings = &assessment.plan.forecast;
     Some(without_empty(json!({
         "measure": settings.measure,
-        "today": today,
+        "today": options.today,
         "limit": settings.limit,
         "process_error": settings.process_error,
-        "rules": options,
+        "assumptions": options.assumptions,
+        "rules": options.rules,
     })))
 }
 

@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 
 use super::words::{amount, defined_title, percent, series_title, starred, with_interval};
 use crate::fisheries::assess::{Assessment, Outcome, Sampled};
-use crate::fisheries::options::{HIGHEST_F, Rule};
+use crate::fisheries::options::{CatchOptions, Rule};
 use crate::fisheries::plan::PlannedFit;
 
 /// A captioned table of text.
@@ -151,7 +151,12 @@ pub fn rule(rule: Rule, unit: &str) -> String {
 
 /// One table for each forecast year.
 pub fn options(assessment: &Assessment, planned: &PlannedFit, outcome: &Outcome) -> Vec<Sheet> {
-    let Some((today, options)) = &outcome.options else {
+    let Some(CatchOptions {
+        today,
+        rules: options,
+        ..
+    }) = &outcome.options
+    else {
         return Vec::new();
     };
     let (settings, unit) = (&assessment.plan.forecast, &assessment.plan.units.biomass);
@@ -213,14 +218,16 @@ pub fn options(assessment: &Assessment, planned: &PlannedFit, outcome: &Outcome)
 
 /// Which kinds of noise the catch options have.
 pub fn options_note(assessment: &Assessment) -> String {
-    let walk = match assessment.plan.forecast.process_error {
-        true => "F goes on with its random walk about each multiple",
-        false => "F has no process error",
-    };
+    let options = assessment
+        .outcomes
+        .iter()
+        .filter_map(|outcome| outcome.options.as_ref());
+    let assumptions: IndexSet<&str> = options
+        .map(|options| options.assumptions.as_str())
+        .collect();
     format!(
-        "Each option is held in every year. Recruitment is resampled from each draw's own recruitments, and {walk}. \
-         A fixed catch is not taken where it needs an F above {HIGHEST_F} at some age. \
-         The status-quo forecast has neither kind of noise."
+        "Each option is held in every year. {} The status-quo forecast has no future noise of any kind.",
+        Vec::from_iter(assumptions).join(" ")
     )
 }
 

@@ -203,7 +203,7 @@ pub fn options(assessment: &Assessment) -> Section {
         outcome
             .options
             .as_ref()
-            .is_none_or(|(_, options)| options.is_empty())
+            .is_none_or(|options| options.rules.is_empty())
     }) {
         return section;
     }
@@ -251,7 +251,7 @@ fn trade_offs(assessment: &Assessment) -> Vec<Figure> {
     )
     .y_range(-2.0, 102.0);
     for (place, (planned, outcome)) in assessment.fits().enumerate() {
-        let Some((_, options)) = &outcome.options else {
+        let Some(options) = outcome.options.as_ref().map(|options| &options.rules) else {
             continue;
         };
         let mut firsts: Vec<_> = options
