@@ -129,10 +129,11 @@ pub fn resume(root: &Path, extension: &Extension, observer: &dyn Observer) -> Re
         let mut compiled = Compiled::new(&run.inputs()?, &manifest.settings, observer)?;
         compiled.monitor(&manifest.nodes)?;
         manifest.check_positions(&compiled.model)?;
-        let plan = match folder
+        // A plan that another version made may not fit the model as this one sets it up.
+        let stored = folder
             .read_plan()?
-            .and_then(|bytes| Plan::from_bytes(&bytes))
-        {
+            .and_then(|bytes| Plan::from_bytes(&bytes));
+        let plan = match stored.filter(|plan| Sampler::new(&compiled.model, plan).is_ok()) {
             Some(plan) => plan,
             None => {
                 let plan = compiled.plan(&manifest.settings, manifest.seed)?;

@@ -1,9 +1,15 @@
 //! Tests of the `halibugs` program as its users meet it, with a module for each feature.
 
 mod assess;
+mod faults;
+mod long_runs;
+mod merging;
+mod sampling;
 mod sandbox;
-mod simulated_stock;
-mod stock_files;
-mod usage;
 mod saved_files;
 mod scripts;
+mod selection;
+mod simulated_stock;
+mod stock_files;
+mod toy;
+mod usage;

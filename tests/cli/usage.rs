@@ -6,7 +6,7 @@ use crate::sandbox::Sandbox;
 fn wrong_usage_exits_with_2() {
     let sandbox = Sandbox::new();
     for (line, text) in [
-        ("rnu model.txt", "'run'"),
+        ("runn model.txt", "'run'"),
         ("run", "<MODEL>"),
         ("run model.txt --draws 0", "at least 1"),
         ("run model.txt --chains 100000", "from 1 to 1000"),
