@@ -6,6 +6,7 @@ use super::console::Console;
 use super::print;
 use crate::diagnostic::Result;
 use crate::posterior::Summary;
+use crate::report;
 use crate::run::{Outcome, Run};
 
 /// A longer table would push the warnings and the report's path off the screen.
@@ -29,7 +30,7 @@ pub fn present(run: &Run, report: bool, quiet: bool) -> Result<()> {
     show(
         run,
         if report {
-            write_report(run)?
+            report::write_run(run)?
         } else {
             run.summary()?
         },
@@ -58,8 +59,4 @@ pub fn show(run: &Run, mut summary: Summary, quiet: bool) -> Result<()> {
     }
     print::warnings(&summary);
     Ok(())
-}
-
-fn write_report(run: &Run) -> Result<Summary> {
-    run.summary()
 }

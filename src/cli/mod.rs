@@ -13,6 +13,7 @@ mod merge;
 mod options;
 mod print;
 mod progress;
+mod report;
 mod resume;
 mod run;
 mod script;
@@ -49,6 +50,8 @@ enum Command {
     Check(check::Arguments),
     /// Print estimates and convergence figures for a run or for CODA files
     Summary(summary::Arguments),
+    /// Review a run or CODA files in a web page, or compare several runs
+    Report(report::Arguments),
     /// Write draws as CODA files, CSV or Parquet
     Export(export::Arguments),
     /// Finish a run that was interrupted, or extend one
@@ -84,6 +87,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Run(arguments) => run::execute(arguments),
         Command::Check(arguments) => check::execute(arguments),
         Command::Summary(arguments) => summary::execute(arguments),
+        Command::Report(arguments) => report::execute(arguments),
         Command::Export(arguments) => export::execute(arguments),
         Command::Resume(arguments) => resume::execute(arguments),
         Command::Merge(arguments) => merge::execute(arguments),

@@ -2,10 +2,10 @@
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
-use std::path::Path;
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::posterior::Summary;
+pub use crate::run::shell_word;
 
 /// Writes to stdout, adding nothing.
 pub fn out(text: &str) -> Result<()> {
@@ -30,18 +30,4 @@ pub fn warnings(summary: &Summary) {
     for warning in &summary.warnings {
         notice(&format_args!("warning: {}", warning.message));
     }
-}
-
-/// A path as one word of a command that the user can paste.
-pub fn shell_word(path: &Path) -> String {
-    let text = path.to_string_lossy();
-    let text = if text.starts_with('-') {
-        format!("./{text}")
-    } else {
-        text.into_owned()
-    };
-    if cfg!(windows) {
-        return format!("\"{text}\"");
-    }
-    shlex::try_quote(&text).map_or_else(|_| text.clone(), String::from)
 }

@@ -46,6 +46,12 @@ pub fn open(paths: &[PathBuf], selection: &Selection) -> Result<(Stored, Selecte
             .with_hint("`halibugs merge` joins the chains of one run, and `halibugs report` compares runs")
             .into());
     };
+    let draws = choose(&stored, selection)?;
+    Ok((stored, draws))
+}
+
+/// Chooses draws, and says what the user should know about them.
+pub fn choose(stored: &Stored, selection: &Selection) -> Result<Selected> {
     let draws = stored.draws(selection)?;
     if let Some(run) = stored.run().filter(|run| !run.is_complete()) {
         let (least, asked) = (
@@ -58,5 +64,5 @@ pub fn open(paths: &[PathBuf], selection: &Selection) -> Result<(Stored, Selecte
         ));
     }
     draws.notes.iter().for_each(print::notice);
-    Ok((stored, draws))
+    Ok(draws)
 }

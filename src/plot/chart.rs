@@ -117,6 +117,11 @@ impl Chart {
         self
     }
 
+    pub fn log_x(mut self) -> Self {
+        self.x.logarithmic = true;
+        self
+    }
+
     pub fn log_y(mut self) -> Self {
         self.y.logarithmic = true;
         self

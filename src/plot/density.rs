@@ -62,6 +62,14 @@ impl Density {
         }
     }
 
+    /// Widens the bandwidth for samples of `size`, when it was chosen from one of `chosen_from`.
+    pub fn for_samples_of(self, size: usize, chosen_from: usize) -> Self {
+        Self {
+            bandwidth: self.bandwidth * (chosen_from as f64 / size as f64).powf(0.2),
+            ..self
+        }
+    }
+
     /// Whether the curves give the probability of each whole number, not a density.
     pub fn is_discrete(&self) -> bool {
         self.bandwidth == 0.0

@@ -208,6 +208,34 @@ pub fn caterpillar(title: &str, x_label: &str, rows: &[(String, [f64; 5])]) -> C
         )
 }
 
+/// A row for each name, from a difference and its standard error.
+pub fn differences(title: &str, x_label: &str, rows: &[(String, f64, f64)]) -> Chart {
+    let mut chart = Chart::new(title, x_label, "")
+        .size(560, 28 * rows.len() as u32 + 64)
+        .y_range(rows.len() as f64 - 0.4, -0.6);
+    chart.y.categories = rows.iter().map(|(name, ..)| name.clone()).collect();
+    let placed = || {
+        rows.iter()
+            .enumerate()
+            .map(|(row, &(_, value, error))| (row as f64, value, 2.0 * error))
+    };
+    let ends = placed()
+        .map(|(y, value, reach)| ((value - reach, y), (value + reach, y)))
+        .collect();
+    chart
+        .vertical("", Colour::GREY, 0.0)
+        .layer(
+            "± 2 standard errors",
+            Colour::BLUE,
+            Mark::Segments { ends, width: 2.0 },
+        )
+        .points(
+            "Difference",
+            Colour::BLACK,
+            &placed().map(|(y, value, _)| (value, y)).collect::<Vec<_>>(),
+        )
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

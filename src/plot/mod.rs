@@ -13,5 +13,5 @@ mod marks;
 pub use chart::Chart;
 pub use colour::Colour;
 pub use density::Density;
-pub use kinds::{bubbles, caterpillar, heat_map};
+pub use kinds::{bubbles, caterpillar, differences, heat_map};
 pub use layout::grid;

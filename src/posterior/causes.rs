@@ -172,10 +172,20 @@ pub fn unidentified(first: &str, second: &str, correlation: f64) -> Warning {
 }
 
 /// How far the divergent draws sit from the middle of a node's ranks: −1 at the bottom, 1 at the top.
-pub fn lean(sorted: &[f64], divergent: &[f64]) -> f64 {
-    let rank = |value: &f64| {
-        sorted.partition_point(|other| other < value)
-            + sorted.partition_point(|other| other <= value)
+/// NaN if there are too few to tell.
+pub fn lean(chains: &[Vec<f64>], divergent: &[f64]) -> f64 {
+    if divergent.len() < 5 {
+        return f64::NAN;
+    }
+    let sample = || {
+        chains
+            .iter()
+            .flat_map(|chain| chain.iter().step_by(chain.len().div_ceil(100)))
     };
-    divergent.iter().map(rank).sum::<usize>() as f64 / (sorted.len() * divergent.len()) as f64 - 1.0
+    let side = |value: &f64| {
+        sample()
+            .map(|other| f64::from(other < value) - f64::from(other > value))
+            .sum::<f64>()
+    };
+    divergent.iter().map(side).sum::<f64>() / (sample().count() * divergent.len()) as f64
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::draws::{Draws, SamplerRecord};
 use super::node::{Analyser, NodeSummary, nan_if_null};
+use super::words::{aligned, fixed, significant};
 use super::{long, warnings};
 use crate::diagnostic::{Diagnostic, Result};
 
@@ -40,6 +41,9 @@ pub struct Warning {
     /// A stable word, such as `rhat`, `ess`, `divergences`, `other-mode` or `at-bound`.
     pub kind: String,
     pub message: String,
+    /// Worth knowing, but no reason to distrust the monitored nodes.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub harmless: bool,
 }
 
 impl Warning {
@@ -47,6 +51,7 @@ impl Warning {
         Self {
             kind: kind.to_owned(),
             message: message.into(),
+            harmless: false,
         }
     }
 }
@@ -116,6 +121,13 @@ pub fn summarise(draws: &dyn Draws, record: &SamplerRecord) -> Result<Summary> {
 }
 
 impl Summary {
+    /// Adds a warning, unless there is one of its kind.
+    pub(crate) fn warn(&mut self, warning: Warning) {
+        if self.warnings.iter().all(|known| known.kind != warning.kind) {
+            self.warnings.push(warning);
+        }
+    }
+
     /// The least bulk or tail ESS of any node; NaN if none is defined.
     pub fn least_ess(&self) -> f64 {
         self.nodes
@@ -149,21 +161,7 @@ impl Summary {
         for (name, node) in &self.nodes {
             rows.push(std::iter::once(name.clone()).chain(node.cells()).collect());
         }
-        let width = |column: usize| {
-            rows.iter()
-                .map(|row| row[column].chars().count())
-                .max()
-                .unwrap_or(0)
-        };
-        let widths: Vec<usize> = (0..heading.len()).map(width).collect();
-        let mut text = String::new();
-        for row in &rows {
-            let _ = write!(text, "{:<1$}", row[0], widths[0]);
-            for (cell, width) in row.iter().zip(&widths).skip(1) {
-                let _ = write!(text, "  {cell:>width$}");
-            }
-            text.push('\n');
-        }
+        let mut text = aligned(&rows);
         if let Some(dic) = self.dic.filter(|dic| dic.dic.is_finite()) {
             let Dic {
                 dbar,
@@ -183,11 +181,6 @@ impl Summary {
 impl NodeSummary {
     /// The figures as a table shows them, in the order of the fields.
     pub(crate) fn cells(&self) -> [String; 9] {
-        let fixed = |value: f64, decimals: usize| match value {
-            value if value.abs() < 1e12 => format!("{value:.decimals$}"),
-            value if value.is_nan() => "-".to_owned(),
-            _ => "Inf".to_owned(),
-        };
         // A mean far from zero needs more digits to show a narrow interval.
         let extra = (self.mean.abs() / self.sd).log10();
         let digits = if extra.is_finite() {
@@ -206,22 +199,5 @@ impl NodeSummary {
             fixed(self.ess_tail, 0),
             fixed(self.rhat, 3),
         ]
-    }
-}
-
-/// A number to `digits` significant digits, with an exponent only if it is very large or small.
-pub fn significant(value: f64, digits: usize) -> String {
-    let size = value.abs();
-    if value.is_nan() {
-        "-".to_owned()
-    } else if value.is_infinite() {
-        if value > 0.0 { "Inf" } else { "-Inf" }.to_owned()
-    } else if value.fract() == 0.0 && size < 1e9 {
-        format!("{}", value as i64)
-    } else if (1e-4..1e9).contains(&size) {
-        let decimals = (digits as i32 - 1 - size.log10().floor() as i32).max(0) as usize;
-        format!("{value:.decimals$}")
-    } else {
-        format!("{value:.*e}", digits.saturating_sub(1))
     }
 }

@@ -31,7 +31,12 @@ pub enum Remedy {
 
 impl Verdict {
     pub fn of(summary: &Summary, record: &SamplerRecord) -> Self {
-        let warned = |kind: &str| summary.warnings.iter().any(|warning| warning.kind == kind);
+        let warned = |kind: &str| {
+            summary
+                .warnings
+                .iter()
+                .any(|warning| warning.kind == kind && !warning.harmless)
+        };
         let divergences: u64 = record.chains.iter().map(|chain| chain.divergences).sum();
         let transitions: u64 = record.chains.iter().map(|chain| chain.transitions).sum();
         let remedies = [

@@ -1,5 +1,18 @@
-//! Self-contained HTML reports.
+//! Self-contained HTML reports: the page itself, a run's convergence review, and comparisons of runs.
 
+mod classic;
+mod compare;
+mod explorer;
+mod figures;
+mod fit;
+mod model;
 mod page;
+mod portrait;
+mod review;
+mod stored;
+mod verdict;
 
-pub use page::{Figure, Page, Section, Table, Tone};
+pub use compare::write_comparison;
+pub use figures::traces;
+pub use page::{Figure, Page, Section, Table, Tone, check_replaceable};
+pub use stored::{write_run, write_stored};

@@ -4,6 +4,7 @@
 
 use std::collections::HashSet;
 use std::fs;
+use std::io::Read;
 use std::path::Path;
 
 use minijinja::value::Serde;
@@ -11,6 +12,8 @@ use minijinja::{Environment, context};
 use serde::Serialize;
 
 use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::posterior::aligned;
+use crate::run::write_atomically;
 
 const TEMPLATE: &str = include_str!("assets/page.html");
 const STYLE: &str = include_str!("assets/page.css");
@@ -121,6 +124,11 @@ impl Table {
         }
         self.rows.push(cells);
         self
+    }
+
+    /// The headings and rows as aligned text, for a terminal.
+    pub(super) fn text(&self) -> String {
+        aligned(&[std::slice::from_ref(&self.headings), &self.rows].concat())
     }
 
     /// Lets the reader sort by clicking a heading.
@@ -263,15 +271,29 @@ impl Page {
             let path = plots.join(file_name(&figure.name, &mut taken));
             fs::write(&path, &figure.svg).map_err(|error| cannot_write(&path, &error))?;
         }
-        // A reader never finds half a page, and a failure leaves the old one.
-        let path = folder.join("report.html");
-        let partial = folder.join(format!(".report-{}.partial", std::process::id()));
-        let written = fs::write(&partial, self.html()?).and_then(|()| fs::rename(&partial, &path));
-        written.map_err(|error| {
-            let _ = fs::remove_file(&partial);
-            cannot_write(&path, &error)
-        })
+        write_file(&folder.join("report.html"), &self.html()?)
     }
+}
+
+/// A reader never finds half a file, and a failure leaves the old one.
+pub(super) fn write_file(path: &Path, text: &str) -> Result<()> {
+    write_atomically(path, text.as_bytes())
+}
+
+/// Refuses a folder whose `report.html` was not made by this program.
+pub fn check_replaceable(folder: &Path) -> Result<()> {
+    let (path, mut start) = (folder.join("report.html"), Vec::new());
+    let found = fs::File::open(&path).and_then(|file| file.take(1000).read_to_end(&mut start));
+    if found.is_ok_and(|length| length > 0)
+        && !String::from_utf8_lossy(&start).contains("content=\"halibugs")
+    {
+        let error = Diagnostic::error(format!(
+            "{} was not made by halibugs, so it is not replaced",
+            path.display()
+        ));
+        return Err(error.with_hint("name another folder with --out").into());
+    }
+    Ok(())
 }
 
 fn cannot_write(path: &Path, error: &std::io::Error) -> Error {

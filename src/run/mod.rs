@@ -28,5 +28,5 @@ pub use selection::{Selected, Selection};
 pub use session::{Outcome, prepare_chains, resume, start, start_compiled};
 pub use settings::{Extension, Inputs, Named, Settings, fresh_seed};
 pub use store::disk::write_atomically;
-pub use store::{FOLDER_TAKEN, check_unused, exists, new_folder};
+pub use store::{FOLDER_TAKEN, check_unused, exists, new_folder, shell_word};
 pub use stored::Run;

@@ -264,7 +264,11 @@ impl Run {
 
     pub fn summarise(&self, selection: &Selection) -> Result<Summary> {
         let draws = self.draws(selection)?;
-        let summary = posterior::summarise(&draws, &draws.sampler_record()?)?;
+        let mut summary = posterior::summarise(&draws, &draws.sampler_record()?)?;
+        // The draws stay readable, without DIC, if the inputs or the positions are damaged.
+        if let (Ok(model), Ok(positions)) = (self.model(), self.positions(selection)) {
+            summary.add_model_checks(model, &positions);
+        }
         Ok(summary)
     }
 

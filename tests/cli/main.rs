@@ -5,6 +5,7 @@ mod faults;
 mod long_runs;
 mod merging;
 mod sampling;
+mod report;
 mod sandbox;
 mod saved_files;
 mod scripts;

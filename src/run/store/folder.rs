@@ -29,6 +29,20 @@ pub fn check_unused(folder: &Path) -> Result<()> {
     Folder::at(folder).check_unused()
 }
 
+/// A path as one word of a command that the user can paste.
+pub fn shell_word(path: &Path) -> String {
+    let text = path.to_string_lossy();
+    let text = if text.starts_with('-') {
+        format!("./{text}")
+    } else {
+        text.into_owned()
+    };
+    if cfg!(windows) {
+        return format!("\"{text}\"");
+    }
+    shlex::try_quote(&text).map_or_else(|_| text.clone(), String::from)
+}
+
 /// The first of `chains/STEM-1`, `chains/STEM-2`, ... that follows all those in use.
 pub fn new_folder(stem: &str) -> PathBuf {
     let number = |entry: io::Result<fs::DirEntry>| {

@@ -18,7 +18,7 @@ mod writer;
 
 pub use block::Block;
 pub use checkpoint::Checkpoint;
-pub use folder::{FOLDER_TAKEN, Folder, Lock, check_unused, exists, new_folder};
+pub use folder::{FOLDER_TAKEN, Folder, Lock, check_unused, exists, new_folder, shell_word};
 pub use reader::ChainDraws;
 pub use writer::{ChainWriter, Recent};
 
