@@ -93,7 +93,11 @@ fn y_ticks(chart: &Chart, panel: &Panel) -> Vec<(f64, String)> {
         0 => ((chart.size.1 - 60.0) / 38.0).max(4.0),
         _ => panel.frame.height() / 12.5,
     };
-    chart.y.ticks(&panel.y, most as usize)
+    // Round steps can leave a short axis with a single tick, which gives no scale.
+    let mut choices = (0..4).map(|extra| chart.y.ticks(&panel.y, most as usize + extra));
+    choices
+        .find(|ticks| ticks.len() >= 3)
+        .unwrap_or_else(|| chart.y.ticks(&panel.y, most as usize + 4))
 }
 
 fn widest<'a>(texts: impl Iterator<Item = &'a String>) -> f64 {

@@ -26,7 +26,7 @@ pub fn worst_first(summary: &Summary) -> Vec<usize> {
         } else {
             node.least_ess()
         };
-        let fault = Faults::of(node, summary).any() || node.mixing.not_finite;
+        let fault = Faults::of(node).any() || node.mixing.not_finite;
         (!fault, if size.is_nan() { f64::INFINITY } else { size })
     };
     let keys: Vec<(bool, f64)> = summary.nodes.values().map(badness).collect();

@@ -105,6 +105,7 @@ pub fn summarise(draws: &dyn Draws, node: usize) -> Result<NodeSummary> {
                 bulk_drift
             },
             not_finite: least.is_infinite() || greatest.is_infinite(),
+            excused: false,
         },
     })
 }

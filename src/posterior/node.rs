@@ -53,6 +53,8 @@ pub(crate) struct Mixing {
     /// The share of that scatter which lies between the two halves of each chain, not between chains.
     pub drift: f64,
     pub not_finite: bool,
+    /// The run is healthy, so any figure past its limit is so by chance.
+    pub excused: bool,
 }
 
 impl NodeSummary {
@@ -71,6 +73,7 @@ impl NodeSummary {
             scatter: f64::NAN,
             drift: f64::NAN,
             not_finite: false,
+            excused: false,
         },
     };
 

@@ -116,6 +116,7 @@ pub fn summarise(draws: &dyn Draws, record: &SamplerRecord) -> Result<Summary> {
         chains,
         draws: length,
     };
+    warnings::excuse_chance(&mut summary);
     summary.warnings = warnings::convergence(&summary, record);
     Ok(summary)
 }

@@ -1,7 +1,7 @@
 //! The rules that turn convergence figures into warnings.
 //!
-//! Among thousands of healthy nodes, a few pass R-hat 1.01 by chance. So a node whose chains each
-//! mix well is blamed only if they differ by more than chance would give in any node of the run.
+//! Among thousands of healthy nodes, a few pass R-hat 1.01 by chance. So a run whose chains each
+//! mix well is blamed only if they differ by more than chance would give in any of its nodes.
 
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
@@ -22,25 +22,34 @@ const ENERGY_LIMIT: f64 = 0.2;
 const LEAST_DRAWS: usize = 12;
 
 /// Which of a node's figures count against it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Faults {
     pub rhat: bool,
     pub ess: bool,
 }
 
 impl Faults {
-    pub fn of(node: &NodeSummary, summary: &Summary) -> Self {
-        let faults = Self {
-            rhat: node.rhat > RHAT_LIMIT,
-            ess: node.least_ess() < ESS_LIMIT,
-        };
-        let excused = faults.any() && node.rhat <= PLAIN_RHAT && within_chance(node, summary);
-        if excused { Self::default() } else { faults }
+    pub fn of(node: &NodeSummary) -> Self {
+        let counts = !node.mixing.excused;
+        Self {
+            rhat: counts && node.rhat > RHAT_LIMIT,
+            ess: counts && node.least_ess() < ESS_LIMIT,
+        }
     }
 
     pub fn any(self) -> bool {
         self.rhat || self.ess
     }
+}
+
+/// Marks the nodes as excused if chance explains every figure that is past its limit.
+pub fn excuse_chance(summary: &mut Summary) {
+    let mut past_limit = summary.nodes.values().filter(|node| Faults::of(node).any());
+    let healthy = past_limit.all(|node| node.rhat <= PLAIN_RHAT && within_chance(node, summary));
+    summary
+        .nodes
+        .values_mut()
+        .for_each(|node| node.mixing.excused = healthy);
 }
 
 fn within_chance(node: &NodeSummary, summary: &Summary) -> bool {
@@ -97,7 +106,7 @@ pub fn draws_needed(summary: &Summary) -> usize {
 pub fn convergence(summary: &Summary, record: &SamplerRecord) -> Vec<Warning> {
     let (mut high_rhat, mut low_ess, mut not_finite) = (Vec::new(), Vec::new(), Vec::new());
     for (name, node) in &summary.nodes {
-        let faults = Faults::of(node, summary);
+        let faults = Faults::of(node);
         if faults.rhat {
             high_rhat.push((name, node.rhat));
         }

@@ -67,7 +67,7 @@ fn base64(bytes: &[u8]) -> String {
 pub fn markup(draws: &dyn Draws, summary: &Summary, order: &[usize], packed: &[&str]) -> String {
     let row = |&index: &usize| {
         let node = &summary.nodes[index];
-        let faults = Faults::of(node, summary);
+        let faults = Faults::of(node);
         let flags = u8::from(faults.ess) + 2 * u8::from(faults.rhat);
         json!([
             draws.names()[index],

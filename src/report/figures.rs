@@ -34,7 +34,7 @@ pub fn traces(draws: &dyn Draws, nodes: &[usize]) -> Result<Vec<Figure>> {
         let (name, [trace, density, ..]) = (&draws.names()[node], excerpt(draws, node)?.curves());
         let charts = [
             trace.draw(
-                Chart::new("", "Iteration", name).size(280, 170),
+                Chart::new("", "Iteration", name).size(280, 180),
                 View::Trace,
                 draws,
             ),

@@ -197,7 +197,7 @@ fn chain_section(draws: &dyn Draws, summary: &Summary, order: &[usize]) -> Resul
     let faulty = order
         .iter()
         .take(3)
-        .filter(|&&node| Faults::of(&summary.nodes[node], summary).any())
+        .filter(|&&node| Faults::of(&summary.nodes[node]).any())
         .count();
     let worst: Vec<usize> = order
         .iter()

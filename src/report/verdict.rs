@@ -44,8 +44,8 @@ pub fn section(subject: &Subject, summary: &Summary, verdict: Verdict) -> Sectio
     }
     for warning in &summary.warnings {
         let headline = match warning.kind.as_str() {
-            "rhat" => "R-hat.",
-            "ess" => "Effective sample size.",
+            "rhat" => "The chains differ.",
+            "ess" => "Too few effective draws.",
             "divergences" => "Divergences.",
             "tree-depth" => "Tree depth.",
             "energy" => "Energy.",
