@@ -2,12 +2,12 @@
 
 use indexmap::IndexMap;
 
-use super::draws::{Draws, SamplerRecord, StoredDraws};
 use super::node::NodeSummary;
 use super::sample::{Thinning, array_name, correlations};
 use super::summary::{Summary, Warning, summarise};
 use super::sums::{centre_chains, dot};
 use super::warnings::{Faults, listing};
+use super::{Draws, SamplerRecord, StoredDraws};
 use crate::diagnostic::Result;
 
 const SAMPLE: usize = 4000;

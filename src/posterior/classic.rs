@@ -287,7 +287,7 @@ mod tests {
 
     #[test]
     fn cramer_von_mises_matches_its_table_and_keeps_rising() {
-        // Percentage points from Anderson and Darling (1952).
+        // The usual critical values, which SciPy also gives.
         for (statistic, probability) in [
             (0.34730, 0.90),
             (0.46136, 0.95),

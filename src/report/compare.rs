@@ -294,7 +294,7 @@ fn answer(standings: &[Standing]) -> String {
     let [best, others @ ..] = standings else {
         return "These runs cannot be ranked.".to_owned();
     };
-    // A difference of 8 is 4 on the log scale, below which Sivula et al. (2020) find the standard error unreliable.
+    // The standard error is itself unreliable for models that predict alike, so a small difference never decides.
     let is_close = |other: &&Standing| {
         other.difference.estimate < (2.0 * other.difference.standard_error).max(8.0)
     };

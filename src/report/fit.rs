@@ -45,11 +45,8 @@ pub fn criteria(section: &mut Section, model: &Model, fit: &Fit, dic: Option<Dic
             fixed(dic.pd, 1),
         ]);
     }
-    let criteria: [(&str, fn(&Pointwise) -> f64); 2] = [
-        ("WAIC", |point| point.elpd_waic),
-        ("PSIS-LOO", |point| point.elpd_loo),
-    ];
-    for (name, elpd) in criteria {
+    let criteria: [fn(&Pointwise) -> f64; 2] = [|point| point.elpd_waic, |point| point.elpd_loo];
+    for (name, elpd) in ["WAIC", "PSIS-LOO"].into_iter().zip(criteria) {
         let (total, penalty) = (
             fit.total(|point| -2.0 * elpd(point)),
             fit.total(|point| point.fitted - elpd(point)),

@@ -10,6 +10,8 @@ mod page;
 mod portrait;
 mod review;
 mod stored;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 pub use compare::write_comparison;

@@ -296,8 +296,11 @@ impl Excerpt {
                 first as f64 * per_rank,
                 (first + tied.len()) as f64 * per_rank,
             );
-            for bin in from as usize..(to as usize + 1).min(bins) {
-                let share = (to.min(bin as f64 + 1.0) - from.max(bin as f64)) / (to - from);
+            let share =
+                |bin: usize| (to.min(bin as f64 + 1.0) - from.max(bin as f64)) / (to - from);
+            for (bin, share) in
+                (from as usize..(to as usize + 1).min(bins)).map(|bin| (bin, share(bin)))
+            {
                 for &index in &order.indices[first..first + tied.len()] {
                     series[index as usize / length][bin] += share * bins as f64 / length as f64;
                 }
