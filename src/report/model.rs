@@ -101,7 +101,9 @@ impl<'a> ModelReview<'a> {
 
     fn mode_section(&self) -> Section {
         let mut section = Section::new("Other modes");
-        if self.modes.0.is_empty() {
+        if !self.modes.searched {
+            section.paragraph("No search was made: modes cannot be weighed in a very large model, or in one with cuts or with discrete unknowns that are not summed out. Chains from widely different initial values are the best check.");
+        } else if self.modes.missed.is_empty() {
             section.paragraph("A search from scattered starts found no mode that the chains missed. No search can prove that there is none.");
         }
         let caption =
@@ -114,7 +116,7 @@ impl<'a> ModelReview<'a> {
                 "Where it differs most",
             ],
         );
-        for mode in self.modes.0.iter().take(10) {
+        for mode in self.modes.missed.iter().take(10) {
             table.row(vec![
                 mode.percent(),
                 if mode.swapped_labels { "yes" } else { "no" }.to_owned(),

@@ -21,8 +21,12 @@ pub struct OtherMode {
     pub swapped_labels: bool,
 }
 
-/// The unvisited modes, the largest first.
-pub struct OtherModes(pub Vec<OtherMode>);
+pub struct OtherModes {
+    /// Whether modes could be weighed at all in this model.
+    pub searched: bool,
+    /// The largest first.
+    pub missed: Vec<OtherMode>,
+}
 
 /// A continuous unknown, and where the chains have it.
 struct Coordinate {
@@ -43,7 +47,10 @@ fn describe(model: &Model, positions: &Positions, modes: &[Mode]) -> OtherModes 
         .filter(|mode| !mode.visited && mode.share >= LEAST_SHARE)
         .collect();
     if missed.is_empty() {
-        return OtherModes(Vec::new());
+        return OtherModes {
+            searched: !modes.is_empty(),
+            missed: Vec::new(),
+        };
     }
     missed.sort_by(|a, b| b.share.total_cmp(&a.share));
     let informed = informed_nodes(model);
@@ -92,7 +99,10 @@ fn describe(model: &Model, positions: &Positions, modes: &[Mode]) -> OtherModes 
             swapped_labels: visited.iter().any(relabels),
         }
     };
-    OtherModes(missed.into_iter().map(other).collect())
+    OtherModes {
+        searched: true,
+        missed: missed.into_iter().map(other).collect(),
+    }
 }
 
 fn place(coordinates: &[Coordinate], position: &[f64]) -> String {
@@ -154,7 +164,7 @@ impl OtherModes {
     /// The warning, if the modes hold enough of the mass to matter.
     pub fn warning(&self) -> Option<Warning> {
         let share = |swapped: bool| {
-            self.0
+            self.missed
                 .iter()
                 .filter(|mode| mode.swapped_labels == swapped)
                 .map(|mode| mode.share)
@@ -162,7 +172,11 @@ impl OtherModes {
         };
         // Relabelled copies of the visited mode are the same answer, so they count as visited.
         let (different, relabelled) = (share(false), share(true));
-        let largest = |swapped: bool| self.0.iter().find(|mode| mode.swapped_labels == swapped);
+        let largest = |swapped: bool| {
+            self.missed
+                .iter()
+                .find(|mode| mode.swapped_labels == swapped)
+        };
         if different >= WARNING_SHARE {
             let message = format!(
                 "No chain visited modes that hold about {} of the posterior mass, which R-hat cannot show. The largest is at {}. Run again without initial values, or start some chains there.",
@@ -187,7 +201,7 @@ impl OtherModes {
 
     /// A sentence on modes too small for a warning.
     pub fn note(&self) -> Option<String> {
-        let largest = self.0.first().filter(|_| self.warning().is_none())?;
+        let largest = self.missed.first().filter(|_| self.warning().is_none())?;
         Some(format!(
             "No chain visited a minor mode with about {} of the posterior mass, at {}. It is too small to move the main results.",
             percent(largest.share),
