@@ -18,6 +18,9 @@ use crate::text::{self, Document, Part};
 pub struct Arguments {
     /// A script in WinBUGS 1.4's language or OpenBUGS's; without it, standard input is read
     file: Option<PathBuf>,
+    /// Do not print the log if the script saves it; /PAR implies this
+    #[arg(long, short)]
+    quiet: bool,
 }
 
 #[derive(clap::Args)]
@@ -56,7 +59,10 @@ pub fn translate(mut words: Vec<OsString>) -> Vec<OsString> {
     }
     if words.get(1).is_some_and(|word| word == "script") {
         // R2OpenBUGS writes a bare slash in place of /HEADLESS when debugging.
-        words.retain(|word| !is_among(word, &["/par", "/headless", "/"]));
+        words.retain(|word| !is_among(word, &["/headless", "/"]));
+        if let Some(word) = words.iter_mut().find(|word| is_among(word, &["/par"])) {
+            *word = "--quiet".into();
+        }
     }
     words
 }
@@ -81,7 +87,7 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
             )
         }
     };
-    let terminal = Terminal::new();
+    let terminal = Terminal::new(arguments.quiet && scripts.iter().any(script::saves_log));
     scripts.iter().try_for_each(|source| {
         script::run(source, &folder.clone().unwrap_or_default(), &terminal)
     })?;
@@ -102,6 +108,7 @@ pub fn set_up_r(arguments: SetupArguments) -> Result<ExitCode> {
 struct Terminal {
     /// Hidden unless stderr is a terminal.
     bar: ProgressBar,
+    is_quiet: bool,
     /// The log is not being redirected, so the user sees its warnings already.
     shows_log: bool,
     /// The first failure to write the log.
@@ -109,12 +116,13 @@ struct Terminal {
 }
 
 impl Terminal {
-    fn new() -> Self {
+    fn new(is_quiet: bool) -> Self {
         let style = ProgressStyle::with_template("updating {bar:30} {percent:>3}% {eta:>4} left")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
-        let shows_log = io::stdout().is_terminal() && io::stderr().is_terminal();
+        let shows_log = !is_quiet && io::stdout().is_terminal() && io::stderr().is_terminal();
         Self {
             bar: ProgressBar::no_length().with_style(style),
+            is_quiet,
             shows_log,
             failure: OnceLock::new(),
         }
@@ -123,7 +131,9 @@ impl Terminal {
 
 impl Host for Terminal {
     fn log(&self, text: &str) {
-        if let Err(error) = print::out(text) {
+        if !self.is_quiet
+            && let Err(error) = print::out(text)
+        {
             self.failure.get_or_init(|| error);
         }
     }

@@ -16,5 +16,5 @@ mod simulation;
 
 pub use log::Host;
 pub use paths::locate;
-pub use session::run;
+pub use session::{run, saves_log};
 pub use setup::set_up_r;

@@ -102,12 +102,18 @@ pub fn ragged_arrays<'a>(watches: &[&'a Watch]) -> Vec<&'a str> {
     let arrays = watches.chunk_by(|one, other| array_name(&one.name) == array_name(&other.name));
     let is_ragged = |array: &&[&Watch]| {
         let indices: Vec<Vec<u64>> = array.iter().map(|watch| watch.indices()).collect();
+        // Whoever names a whole array expects its indices to count from 1.
+        let is_whole = array.iter().any(|watch| !watch.request.contains('['));
         let extent = |axis: usize| {
-            indices
+            let seen: FxHashSet<u64> = indices
                 .iter()
-                .map(|indices| indices.get(axis))
-                .collect::<FxHashSet<_>>()
-                .len()
+                .filter_map(|indices| indices.get(axis).copied())
+                .collect();
+            if is_whole {
+                seen.into_iter().max().unwrap_or(0) as usize
+            } else {
+                seen.len()
+            }
         };
         (0..indices[0].len())
             .map(extent)
@@ -231,7 +237,7 @@ mod tests {
         Watch {
             name: name.into(),
             tool: Tool::Samples,
-            request: String::new(),
+            request: name.into(),
             first: 11,
             traces: vec![trace],
         }
@@ -273,6 +279,11 @@ mod tests {
             ["a", "b[9]", "b[10]", "m[1,1]", "m[1,2]", "m[2,1]"]
         );
         assert_eq!(ragged_arrays(&sorted), ["m"]);
+        let from_two = Watch {
+            request: "s".into(),
+            ..watch("s[2]", &[], 2)
+        };
+        assert_eq!(ragged_arrays(&[&from_two]), ["s"]);
     }
 
     #[test]

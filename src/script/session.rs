@@ -55,6 +55,13 @@ pub fn run(script: &Source, folder: &Path, host: &dyn Host) -> Result<()> {
     session.check_convergence()
 }
 
+pub fn saves_log(script: &Source) -> bool {
+    let (statements, _) = language::parse(script);
+    statements
+        .iter()
+        .any(|statement| matches!(statement.command, Command::SaveLog(_)))
+}
+
 /// The iterations that the statements run before the first that could store a draw.
 fn burn_in(statements: &[Statement], mut thin: u64) -> u64 {
     let mut total = 0u64;

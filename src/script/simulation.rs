@@ -158,6 +158,8 @@ impl Simulation {
         if self.running.is_some() {
             return Ok(());
         }
+        // Chains that start again must not replay the random numbers that they have used.
+        let seed = seed.wrapping_add(self.iteration.rotate_left(32));
         let plan = Plan::choose(&self.model, Method::Auto, seed, self.inits[0].as_deref())?;
         let sampler = Sampler::new(&self.model, &plan)?;
         let extra = LEAST_WARMUP.saturating_sub(burn_in);

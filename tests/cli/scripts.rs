@@ -153,10 +153,10 @@ fn a_winbugs_script_after_par_saves_its_log() {
     let script = "display ('log')\ncheck ('model.txt')\ndata ('data.txt')\nset.seed(7)\ncompile (2)\ninits (2, 'inits.txt')\ngen.inits()\n\
         thin.updater (2)\nupdate (5e+02)\nset (m[2,1])\nset (mu)\nset (deviance)\ndic.set()\nupdate (500)\ncoda (*, 'coda')\nupdate (500)\n\
         coda (*, 'coda')\nstats (*)\ndic.stats()\nhistory (*, 'history.odc')\nsave ('log.odc')\nsave ('log.txt')\nquit ()\n";
-    sandbox
+    let output = sandbox
         .write("script.txt", script)
-        .run("/PaR script.txt /HEADLESS")
-        .succeeds();
+        .run("/PaR script.txt /HEADLESS");
+    assert_eq!(output.succeeds().stdout, "");
     assert_eq!(
         sandbox.read("codaIndex.txt"),
         "deviance\t1\t1000\nm[2,1]\t1001\t2000\nmu\t2001\t3000\n"
