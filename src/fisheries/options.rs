@@ -204,6 +204,8 @@ pub trait Ensemble: std::fmt::Debug + Send + Sync {
 pub struct CatchOptions {
     /// The biomass of the first forecast year, at status-quo F.
     pub today: Estimate,
+    /// The first year at status-quo F, whatever the rules are.
+    pub status_quo: OptionYear,
     pub rules: Vec<CatchOption>,
     pub assumptions: String,
 }
@@ -224,8 +226,8 @@ impl dyn Ensemble {
             .iter()
             .map(|steps| steps[0].biomass)
             .collect();
-        let outcome = |rule| {
-            let draws = project(Some(rule), settings.years);
+        let outcome = |rule, years| -> Vec<OptionYear> {
+            let draws = project(rule, years);
             let share = |holds: &dyn Fn(usize) -> bool| {
                 (0..draws.len()).filter(|&draw| holds(draw)).count() as f64 / draws.len() as f64
             };
@@ -242,14 +244,19 @@ impl dyn Ensemble {
                     .map(|limit| share(&|draw| draws[draw][year + 1].biomass < limit)),
                 not_taken: share(&|draw| draws[draw][year].is_short),
             };
-            CatchOption {
-                rule,
-                years: (0..settings.years).map(year).collect(),
-            }
+            (0..years).map(year).collect()
         };
-        let rules = settings.rules().map(outcome).collect();
+        let rules = settings
+            .rules()
+            .map(|rule| CatchOption {
+                rule,
+                years: outcome(Some(rule), settings.years),
+            })
+            .collect();
+        let status_quo = outcome(None, 1).remove(0);
         CatchOptions {
             today: Estimate::from_draws(today),
+            status_quo,
             rules,
             assumptions: self.assumptions(settings),
         }

@@ -26,6 +26,7 @@ fn options(assessment: &Assessment, outcome: &Outcome) -> Option<Value> {
     Some(without_empty(json!({
         "measure": settings.measure,
         "today": options.today,
+        "status_quo": options.status_quo,
         "limit": settings.limit,
         "process_error": settings.process_error,
         "assumptions": options.assumptions,

@@ -58,6 +58,34 @@ pub fn forecast(assessment: &Assessment) -> Sheet {
     sheet
 }
 
+/// For each fit with draws, what the first year's status-quo catch risks.
+pub fn risks(assessment: &Assessment) -> Vec<String> {
+    let (settings, unit) = (&assessment.plan.forecast, &assessment.plan.units.biomass);
+    let measure = series_title(settings.measure.series()).to_lowercase();
+    let risk = |(planned, outcome): (&PlannedFit, &Outcome)| {
+        let first = &outcome.options.as_ref()?.status_quo;
+        let breach = |(limit, risk)| {
+            format!(
+                ", and {} that it is then below {} {unit}",
+                percent(risk),
+                amount(limit)
+            )
+        };
+        Some(format!(
+            "{}: at status-quo F, the risk is {} that {measure} falls from {} to {}{}.",
+            starred(planned),
+            percent(first.below_today),
+            first.year,
+            first.year + 1,
+            settings
+                .limit
+                .zip(first.below_limit)
+                .map_or(String::new(), breach)
+        ))
+    };
+    assessment.fits().filter_map(risk).collect()
+}
+
 /// Each fit's biomass and F in the last year of its catches.
 pub fn status(assessment: &Assessment) -> Sheet {
     let caption = format!(

@@ -106,12 +106,20 @@ pub fn results(assessment: &Assessment) -> String {
     let without_forecast = assessment.fits().filter(|(_, outcome)| {
         outcome.fit.forecast.is_empty() || outcome.fit.quantities.contains_key("msy")
     });
-    let mut tables = vec![sheets::forecast(assessment), sheets::status(assessment)];
+    let mut tables = vec![sheets::status(assessment)];
     tables.extend(without_forecast.map(|(planned, outcome)| sheets::quantities(planned, outcome)));
     tables.extend([sheets::mohns_rho(assessment), sheets::hindcasts(assessment)]);
-    let title = format!("{}\n", assessment.plan.name);
+    let risks = sheets::risks(assessment)
+        .into_iter()
+        .map(|risk| risk + "\n")
+        .collect();
+    let opening = [
+        format!("{}\n", assessment.plan.name),
+        aligned(&sheets::forecast(assessment)),
+        risks,
+    ];
     paragraphs(
-        [title]
+        opening
             .into_iter()
             .chain(tables.iter().map(aligned))
             .chain([verdicts(assessment), footnotes(assessment)]),

@@ -1,7 +1,10 @@
 //! The state-space production model: data for its BUGS file, and results from the draws.
 
+use std::sync::Arc;
+
 use serde::Deserialize;
 
+use super::options::Biomasses;
 use super::{complete_catches, define_series, figures, require_indices, usable_values};
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::fisheries::baseline::estimation::is_positive;
@@ -168,12 +171,14 @@ impl Method for StateSpace {
         ]
         .concat();
         let draws = posterior.draws(&nodes)?;
-        let estimates = |node: &str| {
-            let elements = nodes
+        let elements = |node: &str| {
+            nodes
                 .iter()
                 .position(|&name| name == node)
-                .map_or(&[][..], |place| &draws[place]);
-            elements
+                .map_or(&[][..], |place| &draws[place])
+        };
+        let estimates = |node: &str| {
+            elements(node)
                 .iter()
                 .map(|draws| Estimate::from_draws(draws.iter().copied()))
         };
@@ -189,6 +194,27 @@ impl Method for StateSpace {
                 (stock.years.first..).zip(estimates(node)).collect(),
             );
         }
+        let (first, next) = (stock.years.first, stock.years.last + 1);
+        for (name, node, start) in [
+            ("biomass", "B", first),
+            ("f", "F", first),
+            ("forecast", "forecast", next),
+        ] {
+            fit.series_draws.insert(
+                name.into(),
+                (start..).zip(elements(node).iter().cloned()).collect(),
+            );
+        }
+        let last = |node| elements(node).last().cloned().unwrap_or_default();
+        let [biomass, f, r, k, process_sd] = ["B", "F", "r", "k", "sd.process"].map(last);
+        fit.ensemble = Some(Arc::new(Biomasses {
+            first_year: next,
+            biomass,
+            f,
+            r,
+            k,
+            process_sd,
+        }));
         for name in ["b_over_bmsy", "f_over_fmsy"] {
             fit.quantities.extend(
                 fit.series[name]

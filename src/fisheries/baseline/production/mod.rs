@@ -5,6 +5,7 @@ mod bootstrap;
 mod equations;
 mod figures;
 mod linear;
+mod options;
 mod projection;
 #[cfg(test)]
 mod tests;

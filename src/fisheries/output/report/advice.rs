@@ -23,6 +23,9 @@ pub fn headline(assessment: &Assessment) -> Section {
     } else {
         sheets::status(assessment)
     }));
+    for risk in sheets::risks(assessment) {
+        section.paragraph(&risk);
+    }
     for (planned, outcome) in assessment.fits() {
         verdict(&mut section, planned, outcome);
     }
@@ -39,7 +42,15 @@ pub fn headline(assessment: &Assessment) -> Section {
             .enumerate()
             .filter(|(_, (_, outcome))| outcome.fit.series_draws.contains_key("forecast"))
     };
-    let caption = "F stays at its last year's value, and recruitment at its mean. Bars are the other fits' 90% intervals.";
+    let has_points = assessment.outcomes.iter().any(is_point);
+    let bars = if has_points {
+        " Dots with bars are point estimates, with 90% intervals."
+    } else {
+        ""
+    };
+    let caption = &format!(
+        "F stays at its last year's value, with no future noise. A fan starts from the fitted catch, if there is one.{bars}"
+    );
     for (place, (planned, _)) in sampled() {
         section.figure(Figure::new(
             &format!("forecast-{}", planned.name),
@@ -58,6 +69,11 @@ pub fn headline(assessment: &Assessment) -> Section {
     }
     section.table(table(sheets::status(assessment)));
     section
+}
+
+/// Whether it has a forecast, but no draws of it.
+fn is_point(outcome: &Outcome) -> bool {
+    !outcome.fit.forecast.is_empty() && !outcome.fit.series_draws.contains_key("forecast")
 }
 
 fn verdict(section: &mut Section, planned: &PlannedFit, outcome: &Outcome) {
@@ -131,9 +147,6 @@ fn fan(assessment: &Assessment, place: Option<usize>) -> Chart {
             .collect();
         chart = chart.fan(&labelled(planned), Colour::series(place), &years);
     }
-    let is_point = |outcome: &Outcome| {
-        !outcome.fit.forecast.is_empty() && !outcome.fit.series_draws.contains_key("forecast")
-    };
     let others: Vec<_> = assessment
         .fits()
         .enumerate()
@@ -190,10 +203,15 @@ fn density(assessment: &Assessment) -> Figure {
             chart = chart.vertical(&labelled(planned), Colour::series(place), value.estimate);
         }
     }
+    let lines = if assessment.outcomes.iter().any(is_point) {
+        " Dashed lines are point estimates."
+    } else {
+        ""
+    };
     Figure::new(
         "forecast-density",
         chart.svg(),
-        "The posterior of the first year's forecast. Dashed lines are point estimates.",
+        &format!("The posterior of the first year's forecast.{lines}"),
     )
 }
 

@@ -130,7 +130,8 @@ fn comparisons(section: &mut Section, planned: &PlannedFit, fit: &Fit, colour: C
         cells,
     } in &fit.comparisons
     {
-        let title = format!("{name}, {}", labelled(planned));
+        let name = &name.replacen(": ", " ", 1);
+        let title = format!("{name}: {}", labelled(planned));
         let file = |kind: &str| format!("{}-{kind}-{}", planned.name, name.to_lowercase());
         let mut ages: BTreeMap<Option<i32>, Vec<&Cell>> = BTreeMap::new();
         for cell in cells {
@@ -172,7 +173,13 @@ fn comparisons(section: &mut Section, planned: &PlannedFit, fit: &Fit, colour: C
         );
         section.figure(Figure::new(
             &file("residuals"),
-            plot::bubbles(&title, "Year", "Age", &bubbles).svg(),
+            plot::bubbles(
+                &format!("{name} residuals: {}", labelled(planned)),
+                "Year",
+                "Age",
+                &bubbles,
+            )
+            .svg(),
             &caption,
         ));
         let is_logarithmic =
@@ -223,7 +230,11 @@ fn chains(section: &mut Section, planned: &PlannedFit, fit: &Fit, sampled: &Samp
         };
         let years: Vec<String> = draws.keys().map(i32::to_string).collect();
         let columns: Vec<Vec<f64>> = draws.values().cloned().collect();
-        let title = format!("{}: {}", series_title(series), labelled(planned));
+        let title = format!(
+            "Correlation of yearly {}: {}",
+            if series == "f" { "F" } else { series },
+            labelled(planned)
+        );
         let chart = plot::heat_map(&title, "Year", &years, &correlations(&columns));
         let caption = format!(
             "Posterior correlation between years of {}.",

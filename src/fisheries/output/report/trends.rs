@@ -222,13 +222,17 @@ fn relative(assessment: &Assessment, section: &mut Section) {
     let Some(year) = assessment.reference_year else {
         return;
     };
-    let groups = groups(assessment, |outcome| {
+    let mut groups = groups(assessment, |outcome| {
         outcome
             .relative
             .iter()
             .map(|(name, values)| (name, values))
             .collect()
     });
+    // Under constant selection the two are one curve.
+    if groups.keys().any(|(name, _)| *name == "fbar") {
+        groups.retain(|(name, _), _| *name != "f");
+    }
     if groups.is_empty() {
         return;
     }
