@@ -97,6 +97,14 @@ impl Figure {
             svg,
         }
     }
+
+    /// Sets its file apart from those of another run on the same page.
+    pub fn prefixed(self, prefix: &str) -> Self {
+        Self {
+            name: format!("{prefix}-{}", self.name),
+            ..self
+        }
+    }
 }
 
 impl Table {

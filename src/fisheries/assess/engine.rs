@@ -8,7 +8,7 @@ use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::fisheries::method::{Engine, Posterior};
 use crate::posterior::{Draws, Summary, Verdict};
 use crate::run::{self, Extension, Inputs, Observer, Run, Selection};
-use crate::{data, graph};
+use crate::{data, graph, report};
 
 /// A fit's finished run, and whether it can be trusted.
 pub struct Sampled {
@@ -24,7 +24,7 @@ impl Sampled {
             .filter(|_| !with_report || run.has_report())
         {
             Some(summary) => summary,
-            // AWAIT None if with_report => report::write_run(&run)?,
+            None if with_report => report::write_run(&run)?,
             None => run.summary()?,
         };
         let verdict = Verdict::of(

@@ -255,8 +255,8 @@ fn chains(section: &mut Section, planned: &PlannedFit, fit: &Fit, sampled: &Samp
     };
     let nodes: Vec<usize> = TRACED.iter().filter_map(last_element).collect();
     let mut traces = Section::new("Traces and densities, by chain");
-    for figure in Vec::<Figure>::with_capacity(nodes.len()) {
-        traces.figure(figure);
+    for figure in report::traces(&draws, &nodes)? {
+        traces.figure(figure.prefixed(name));
     }
     section.details(traces);
     section.link(
