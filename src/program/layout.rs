@@ -5,14 +5,17 @@ use std::hash::{Hash, Hasher};
 use rustc_hash::{FxHashMap, FxHasher};
 
 use super::lower::{Items, Kind};
+use super::pack::{numbers, runs, scatter};
 use super::schedule::schedule;
-use super::step::{self, Column, Instruction, Numbers, Repeats, Slot, Step, Tape};
+use super::step::{self, Column, Instruction, Scatter, Slot, Step, Tape, ZERO_SLOT};
 use super::{Cost, Program};
 use crate::expression::{Binary, Graph, Unary};
 use crate::math::vector::{InstructionSet, WIDEST};
 
-/// Items that read the same batches get a batch of their own from this many.
-const OWN_BATCH: usize = 8;
+/// Items that read the same batches get a batch of their own from this many. Where there are
+/// several smaller groups, one gather costs less than a step for each, and for all that follows.
+const OWN_BATCH: usize = 96;
+const SMALL_BATCH: usize = 8;
 /// A linear item with this many terms looks for runs of consecutive slots.
 const LONG_SUM: usize = 12;
 /// Wider linear items are never taken by columns.
@@ -69,6 +72,7 @@ pub fn lay_out(graph: &Graph, items: &Items, instructions: InstructionSet) -> Pr
         gathers: FxHashMap::default(),
         varies: false,
     };
+    layout.allocate(1);
     layout.place_inputs();
     for turn in schedule(items).chunk_by(|a, b| a.0 == b.0) {
         layout.varies = turn[0].0.varies;
@@ -93,7 +97,18 @@ pub fn lay_out(graph: &Graph, items: &Items, instructions: InstructionSet) -> Pr
         .map(|&item| layout.slot(item))
         .collect();
     // A batch's spare lanes may read a register past the last slot.
-    layout.allocate(WIDEST);
+    let size = layout.program.template.len().next_multiple_of(WIDEST) + WIDEST;
+    layout.program.template.resize(size, 0.0);
+    for &index in &layout.program.differentiable {
+        if let Step::Gather {
+            out,
+            sources,
+            scatter: transposed,
+        } = &mut layout.program.steps[index as usize]
+        {
+            *transposed = scatter(*out, sources, instructions.width());
+        }
+    }
     layout.program
 }
 
@@ -122,6 +137,13 @@ impl Layout<'_> {
         self.program.template.resize(start + length, 0.0);
         Slot::try_from(start + length).expect("the node limit keeps slots within 32 bits")
             - length as Slot
+    }
+
+    /// Slots that start on a register's boundary.
+    fn allocate_batch(&mut self, length: usize) -> Slot {
+        let used = self.program.template.len();
+        self.allocate(used.next_multiple_of(self.program.instructions.width()) - used);
+        self.allocate(length)
     }
 
     /// A constant gets its slot when it is first read alone.
@@ -196,7 +218,7 @@ impl Layout<'_> {
             Class::Unary(_) | Class::Binary(_) => 6,
             Class::Linear {
                 terms: terms @ 1..=MOST_COLUMNS,
-            } => terms.max(OWN_BATCH),
+            } => (terms / 2).max(6),
             _ => usize::MAX,
         };
         if members.len() < least {
@@ -212,7 +234,9 @@ impl Layout<'_> {
         for term in sample.iter().flat_map(|&item| self.items.operands(item)) {
             *readers.entry(term.node).or_default() += 1;
         }
-        readers.retain(|_, count| *count >= OWN_BATCH.max(sample.len() / 4));
+        readers.retain(|_, count| {
+            *count >= (2 * SMALL_BATCH).min(sample.len()).max(sample.len() / 10)
+        });
         let signature = |item: u32| {
             let mut hasher = FxHasher::default();
             for term in self.items.operands(item) {
@@ -231,22 +255,50 @@ impl Layout<'_> {
             .map(|group| group.iter().map(|entry| entry.1).collect())
             .collect();
         groups.sort_unstable_by_key(|group| group[0]);
+        let few = groups
+            .iter()
+            .filter(|group| (SMALL_BATCH..OWN_BATCH).contains(&group.len()))
+            .count()
+            <= 2;
         let mut odd = Vec::new();
         for group in groups {
-            if group.len() >= least.max(OWN_BATCH) {
+            let small_but_cheap =
+                few && group.len() >= least.max(SMALL_BATCH) && self.gathers_for(&group) == 0;
+            if group.len() >= OWN_BATCH || small_but_cheap {
                 self.batch(class, &group)
             } else {
                 odd.extend(group)
             }
         }
         odd.sort_unstable();
-        // Sums that would gather every term are as quick on the tape.
-        let worthwhile = odd.len() >= least && !matches!(class, Class::Linear { terms: 3.. });
-        if worthwhile {
+        if odd.len() >= least {
             self.batch(class, &odd)
         } else {
             rest.extend(odd)
         }
+    }
+
+    /// How many operands of a batch of these items would be scattered.
+    fn gathers_for(&self, group: &[u32]) -> usize {
+        let lanes = self.lanes(group);
+        let is_scattered = |&position: &usize| {
+            let slots = || {
+                (0i64..).zip(&lanes).filter_map(|(lane, item)| {
+                    Some((
+                        lane,
+                        i64::from(
+                            self.slots[self.items.operands((*item)?)[position].node as usize],
+                        ),
+                    ))
+                })
+            };
+            let first = slots().next().map_or(0, |(_, slot)| slot);
+            !(slots().all(|(_, slot)| slot == first)
+                || slots().all(|(lane, slot)| slot == first + lane))
+        };
+        (0..self.items.operands(group[0]).len())
+            .filter(is_scattered)
+            .count()
     }
 
     /// Follows the order of an operand whose slots are distinct and nearly consecutive, if any is.
@@ -303,18 +355,14 @@ impl Layout<'_> {
             _ => None,
         };
         if let Some(numbers) = operands.iter().map(constant).collect::<Option<Vec<f64>>>() {
-            let start = self.allocate(numbers.len());
+            let start = self.allocate_batch(numbers.len());
             self.program.template[start as usize..].copy_from_slice(&numbers);
             return start;
         }
-        let mut sources: Vec<Slot> = Vec::with_capacity(operands.len());
-        for lane in operands {
-            // An empty lane reads the slot after its neighbour's, which exists or is padding.
-            let next = sources.last().map_or(0, |last| {
-                (last + 1).min(self.program.template.len() as Slot)
-            });
-            sources.push(lane.map_or(next, |item| self.slot(item)));
-        }
+        let sources: Vec<Slot> = operands
+            .iter()
+            .map(|lane| lane.map_or(ZERO_SLOT, |item| self.slot(item)))
+            .collect();
         if operands
             .iter()
             .zip(&sources)
@@ -326,25 +374,30 @@ impl Layout<'_> {
         if let Some(&out) = self.gathers.get(&sources) {
             return out;
         }
-        let out = self.allocate(sources.len());
+        let out = self.allocate_batch(sources.len());
         let differentiable = operands
             .iter()
             .flatten()
             .any(|&item| self.is_differentiable(item));
-        let (repeats, cost) = (
-            differentiable.then(|| repeats(&sources)).flatten(),
-            0.35 * sources.len() as f64,
-        );
-        self.gathers.insert(sources.clone(), out);
-        self.emit(
-            Step::Gather {
-                out,
-                sources,
-                repeats,
-            },
-            differentiable,
-            cost,
-        );
+        self.count(0.45 * sources.len() as f64);
+        match self.steps().last_mut() {
+            Some(Step::Gather {
+                out: start,
+                sources: earlier,
+                ..
+            }) if *start + earlier.len() as Slot == out => earlier.extend(&sources),
+            _ => self.emit(
+                Step::Gather {
+                    out,
+                    sources: sources.clone(),
+                    scatter: Scatter::default(),
+                },
+                false,
+                0.0,
+            ),
+        }
+        self.mark_last_step(differentiable);
+        self.gathers.insert(sources, out);
         out
     }
 
@@ -354,7 +407,7 @@ impl Layout<'_> {
         let (step, out, cost) = match class {
             Class::Unary(operation) => {
                 let operand = self.consecutive(&self.operands(&lanes, 0));
-                let out = self.allocate(if operation == Unary::Softplus {
+                let out = self.allocate_batch(if operation == Unary::Softplus {
                     2 * size
                 } else {
                     size
@@ -377,7 +430,7 @@ impl Layout<'_> {
                     .filter(|_| operation == Binary::Multiply)
                     .find_map(shared)
                 {
-                    let (operand, out) = (self.consecutive(other), self.allocate(size));
+                    let (operand, out) = (self.consecutive(other), self.allocate_batch(size));
                     (
                         Step::Scale {
                             out,
@@ -390,7 +443,7 @@ impl Layout<'_> {
                     )
                 } else {
                     let [left, right] = sides.map(|side| self.consecutive(&side));
-                    let out = self.allocate(if operation == Binary::LnAddExp {
+                    let out = self.allocate_batch(if operation == Binary::LnAddExp {
                         2 * size
                     } else {
                         size
@@ -419,7 +472,7 @@ impl Layout<'_> {
                         0.0
                     }
                 });
-                let out = self.allocate(size);
+                let out = self.allocate_batch(size);
                 (
                     Step::Columns {
                         out,
@@ -589,54 +642,4 @@ impl Layout<'_> {
         self.count(SCALAR_FACTOR * cost);
         self.mark_last_step(differentiable);
     }
-}
-
-fn numbers(lanes: &Lanes, number: impl Fn(u32) -> f64) -> Numbers {
-    let first = lanes[0].map_or(0.0, &number);
-    let cells: Vec<f64> = lanes
-        .iter()
-        .map(|lane| lane.map_or(first, &number))
-        .collect();
-    match cells.iter().all(|&cell| cell == first) {
-        true => Numbers {
-            cells: vec![first; WIDEST],
-            stride: 0,
-        },
-        false => Numbers { cells, stride: 1 },
-    }
-}
-
-/// Adding to one slot again and again waits on memory, so repeated sources are grouped.
-fn repeats(sources: &[Slot]) -> Option<Repeats> {
-    let close = sources.windows(2).filter(|pair| pair[0] == pair[1]).count();
-    let mut lanes: Vec<u32> = (0..sources.len() as u32).collect();
-    lanes.sort_by_key(|&lane| sources[lane as usize]);
-    let groups = lanes.chunk_by(|&a, &b| sources[a as usize] == sources[b as usize]);
-    let groups: Vec<_> = groups
-        .map(|group| (sources[group[0] as usize], group.len() as u32))
-        .collect();
-    (2 * close > sources.len() || 8 * groups.len() < sources.len()).then_some(Repeats {
-        sources: groups,
-        lanes,
-    })
-}
-
-type Runs = (Vec<(Slot, Vec<f64>)>, Vec<(Slot, f64)>);
-
-/// Splits terms, sorted by slot, into runs with zeros in their small gaps, and the rest.
-fn runs(terms: &[(Slot, f64)], width: usize) -> Runs {
-    let (mut runs, mut stragglers) = (Vec::new(), Vec::new());
-    for run in terms.chunk_by(|a, b| b.0 - a.0 <= 4) {
-        let start = run[0].0;
-        if run.len() < 6 {
-            stragglers.extend_from_slice(run);
-            continue;
-        }
-        let mut coefficients =
-            vec![0.0; ((run[run.len() - 1].0 - start) as usize + 1).next_multiple_of(width)];
-        run.iter()
-            .for_each(|&(slot, coefficient)| coefficients[(slot - start) as usize] += coefficient);
-        runs.push((start, coefficients));
-    }
-    (runs, stragglers)
 }

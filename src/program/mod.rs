@@ -6,13 +6,14 @@
 mod kernel;
 mod layout;
 mod lower;
+mod pack;
 mod schedule;
 mod step;
 #[cfg(test)]
 mod tests;
 
 use crate::expression::{Graph, Value};
-use crate::math::vector::InstructionSet;
+use crate::math::vector::{Aligned, InstructionSet};
 use step::Step;
 
 /// Immutable code, to be shared between threads. Nothing allocates while it runs.
@@ -43,8 +44,8 @@ pub struct Cost {
 
 /// One thread's memory for one program.
 pub struct Workspace {
-    values: Vec<f64>,
-    adjoints: Vec<f64>,
+    values: Aligned,
+    adjoints: Aligned,
     arguments: Vec<f64>,
     argument_adjoints: Vec<f64>,
     scratch: Vec<Vec<f64>>,
@@ -70,8 +71,8 @@ impl Program {
 
     pub fn workspace(&self) -> Workspace {
         Workspace {
-            values: self.template.clone(),
-            adjoints: vec![0.0; self.template.len()],
+            values: Aligned::copy_of(&self.template),
+            adjoints: Aligned::zeros(self.template.len()),
             arguments: vec![0.0; self.most_arguments],
             argument_adjoints: vec![0.0; self.most_arguments],
             scratch: vec![Vec::new(); self.calls],

@@ -1,8 +1,12 @@
 //! The instructions of a program. A slot is a place in the arrays of values and of adjoints.
 
 use crate::expression::{Binary, Callee, Unary};
+use crate::math::vector::Aligned;
 
 pub type Slot = u32;
+
+/// Its value and its adjoint are always 0, so empty lanes gather from it.
+pub const ZERO_SLOT: Slot = 0;
 
 /// The `length` of a batch is a whole number of registers. Its spare lanes compute rubbish, which
 /// nothing reads and whose adjoints stay 0.
@@ -11,7 +15,7 @@ pub enum Step {
     Gather {
         out: Slot,
         sources: Vec<Slot>,
-        repeats: Option<Repeats>,
+        scatter: Scatter,
     },
     /// Operations that keep a derivative store it in the `length` slots after their results.
     Unary {
@@ -45,7 +49,7 @@ pub enum Step {
     Dot {
         out: Slot,
         offset: f64,
-        runs: Vec<(Slot, Vec<f64>)>,
+        runs: Vec<(Slot, Aligned, u32)>,
         stragglers: Vec<(Slot, f64)>,
     },
     /// Scalar work in order, which is how recurrences run.
@@ -60,15 +64,19 @@ pub enum Step {
     },
 }
 
-/// A gather's lanes grouped by source, so that the backward pass can sum each group in a register.
-pub struct Repeats {
-    pub sources: Vec<(Slot, u32)>,
-    pub lanes: Vec<u32>,
+/// A gather's backward pass, itself written as gathers: adding to scattered slots one at a time
+/// makes each load wait for the store before it.
+#[derive(Default)]
+pub struct Scatter {
+    /// The first slot of each register of sources, and how many of `readers` belong to it.
+    pub registers: Vec<(Slot, u32)>,
+    /// A register at a time, the slots that were copied from those sources.
+    pub readers: Vec<Slot>,
 }
 
 /// A number per lane; or one register of a number that all lanes share, with a stride of 0.
 pub struct Numbers {
-    pub cells: Vec<f64>,
+    pub cells: Aligned,
     pub stride: usize,
 }
 

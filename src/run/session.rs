@@ -61,6 +61,10 @@ pub fn start_compiled(
         let sampler = Sampler::new(&compiled.model, &plan)?;
         let manifest = new_manifest(inputs, settings, seed, &compiled, &sampler);
         let chains = start_chains(&compiled, &sampler, &manifest)?;
+        chains
+            .iter()
+            .flat_map(|chain| &chain.warnings)
+            .for_each(|warning| observer.notice(warning));
 
         let stoppable = Stoppable::new(observer);
         folder.disk.defer();

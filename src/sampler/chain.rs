@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Transition;
 use super::sweep::Sweeps;
 use super::update::{Context, Phase, Worker, decode, encode};
+use crate::diagnostic::Diagnostic;
 use crate::math::Rng;
 use crate::program::Workspace;
 
@@ -23,7 +24,9 @@ pub struct Chain {
     pub(super) work: f64,
     /// For each stage, its updates' workers.
     pub(super) workers: Vec<Vec<Box<dyn Worker>>>,
-    cut_scratch: (Workspace, Vec<f64>),
+    pub(super) cut_scratch: (Workspace, Vec<f64>),
+    /// About the initial values.
+    pub warnings: Vec<Diagnostic>,
 }
 
 /// A chain as plain data. Checkpoints store it, so these fields never change.
@@ -67,6 +70,7 @@ impl Chain {
             work: 0.0,
             workers,
             cut_scratch: sweeps.cut_scratch(),
+            warnings: Vec::new(),
         }
     }
 

@@ -30,6 +30,9 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::{Model, Quantity};
 use sweep::Sweeps;
 
+/// In a shorter warm-up, a chain that is far down may only be on its way.
+const LEAST_RESCUED_WARMUP: u64 = 400;
+
 /// Which samplers may be used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -113,6 +116,9 @@ impl<'m> Sampler<'m> {
 
     /// One iteration. The first `warmup` of them tune the updates.
     pub fn step(&self, chain: &mut Chain) -> Transition {
+        if chain.warmup >= LEAST_RESCUED_WARMUP && chain.iteration == chain.warmup / 7 {
+            start::rescue(self.model, &self.sweeps, &self.plan.start, chain);
+        }
         chain.step(&self.sweeps)
     }
 

@@ -78,7 +78,7 @@ impl Sweeps {
                             || model.form(node).length > 1)
                 };
                 !model.form(node).distribution.discrete
-                    && !model.form(node).conditional
+                    && (joint.joins_conditionals || !model.form(node).conditional)
                     && joint::unknowns(model, node).all(moves_freely)
             };
             let (smooth, rough): (Vec<usize>, Vec<usize>) =

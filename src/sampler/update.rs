@@ -54,6 +54,8 @@ pub struct Phase {
     pub tuning: bool,
     /// The first tenth, when the chain may still be far away.
     pub early: bool,
+    /// After the first quarter, when the scales should be about right.
+    pub late: bool,
     /// The length of the window that this iteration belongs to, or 0.
     pub window: u64,
     pub closes_window: bool,
@@ -67,6 +69,7 @@ impl Phase {
         let mut phase = Self {
             tuning,
             early: iteration < warmup / 10,
+            late: iteration >= warmup / 4,
             ends_tuning: iteration + 1 == warmup,
             ..Self::default()
         };

@@ -29,6 +29,20 @@ pub trait Lanes:
     /// Shifts the exponent field down to the lowest bits.
     fn out_of_exponent(self) -> Self;
 
+    /// # Safety
+    /// `WIDTH` indices must be readable at `indices`, and the number at each from `base`.
+    #[inline(always)]
+    unsafe fn gather(base: *const f64, indices: *const u32) -> Self {
+        // Plain loads: the gather instructions are slower on many processors.
+        let mut numbers = [0.0; super::WIDEST];
+        for (lane, number) in numbers.iter_mut().enumerate().take(Self::WIDTH) {
+            // SAFETY: the caller's promise.
+            *number = unsafe { *base.add(*indices.add(lane) as usize) };
+        }
+        // SAFETY: no register is wider than `WIDEST`.
+        unsafe { Self::load(numbers.as_ptr()) }
+    }
+
     #[inline(always)]
     fn magnitude(self) -> Self {
         self.and_bits(u64::MAX >> 1)

@@ -1,6 +1,6 @@
 //! Products of a matrix and a vector, for metrics and proposals.
 
-use super::{InstructionSet, Kernel, Lanes, WIDEST};
+use super::{Aligned, InstructionSet, Kernel, Lanes, WIDEST};
 
 /// Rows are taken this many at a time, so that each load of the vector serves several.
 const BLOCK: usize = 4;
@@ -8,7 +8,7 @@ const BLOCK: usize = 4;
 /// A matrix stored by rows, padded with zeros to whole registers and blocks.
 #[derive(Debug, Clone, Default)]
 pub struct Rows {
-    cells: Vec<f64>,
+    cells: Aligned,
     rows: usize,
     stride: usize,
     /// Row `k` is zero before column `k`.
@@ -18,7 +18,7 @@ pub struct Rows {
 impl Rows {
     pub fn new(rows: usize, columns: usize, cell: impl Fn(usize, usize) -> f64) -> Self {
         let stride = Self::padded(columns);
-        let mut cells = vec![0.0; rows.next_multiple_of(BLOCK) * stride];
+        let mut cells = Aligned::zeros(rows.next_multiple_of(BLOCK) * stride);
         let mut triangular = true;
         for row in 0..rows {
             for column in 0..columns {
@@ -69,7 +69,7 @@ impl Kernel for Combine<'_> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
         let Self(matrix, weights, out) = self;
-        for (block, weights) in weights.chunks_exact(BLOCK).enumerate() {
+        for (block, &weights) in weights.as_chunks::<BLOCK>().0.iter().enumerate() {
             let cells = matrix.cells[block * BLOCK * matrix.stride..].as_ptr();
             let mut column = matrix.first_column::<V>(block * BLOCK);
             while column < matrix.stride {

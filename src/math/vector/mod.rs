@@ -5,6 +5,7 @@
     reason = "SIMD intrinsics, and calls into code built for a detected CPU feature"
 )]
 
+mod aligned;
 mod elementary;
 mod lanes;
 mod matrix;
@@ -15,6 +16,7 @@ mod x86;
 
 use std::sync::LazyLock;
 
+pub use aligned::Aligned;
 pub use elementary::{digamma, exp, exp_m1, ln, ln_1p, ln_gamma, softplus_and_logistic};
 pub use lanes::Lanes;
 pub use matrix::{Rows, dot};

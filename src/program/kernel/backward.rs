@@ -6,7 +6,7 @@
 use super::{Constants, Memory, each, picked};
 use crate::expression::{Binary, Unary};
 use crate::math::vector::{self, Kernel, Lanes};
-use crate::program::step::{Column, Instruction, Repeats, Slot, Step, Tape};
+use crate::program::step::{Column, Instruction, Scatter, Slot, Step, Tape};
 use crate::program::{Program, Workspace};
 
 pub struct Backward<'a> {
@@ -42,20 +42,7 @@ impl Kernel for Backward<'_> {
         for &index in self.program.differentiable.iter().rev() {
             let Pass { values, adjoints } = pass;
             match self.program.steps[index as usize] {
-                Step::Gather {
-                    out,
-                    ref sources,
-                    repeats: None,
-                } => {
-                    for (lane, &source) in sources.iter().enumerate() {
-                        adjoints.add(source, 0, adjoints.get::<f64>(out, lane));
-                    }
-                }
-                Step::Gather {
-                    out,
-                    repeats: Some(ref repeats),
-                    ..
-                } => scatter_repeats(adjoints, out, repeats),
+                Step::Gather { ref scatter, .. } => transposed::<V>(adjoints, scatter),
                 Step::Unary {
                     operation,
                     out,
@@ -96,9 +83,9 @@ impl Kernel for Backward<'_> {
                     ..
                 } => {
                     let weight = adjoints.one(out);
-                    for &(start, ref coefficients) in runs {
+                    for &(start, ref coefficients, length) in runs {
                         let weights = Constants(coefficients.as_ptr(), 1);
-                        each!(lane in coefficients.len() => adjoints.add(start, lane, weights.get::<V>(lane) * V::splat(weight)));
+                        each!(lane in length => adjoints.add(start, lane, weights.get::<V>(lane) * V::splat(weight)));
                     }
                     spread(adjoints, weight, stragglers);
                 }
@@ -151,23 +138,13 @@ fn routine(call: &Step, workspace: &mut Workspace) {
 }
 
 #[inline(always)]
-fn scatter_repeats(adjoints: Memory, out: Slot, repeats: &Repeats) {
-    let mut lanes = &repeats.lanes[..];
-    for &(source, count) in &repeats.sources {
-        let (group, rest) = lanes.split_at(count as usize);
-        let (pairs, last) = group.as_chunks::<2>();
-        let mut sums = [
-            last.first().map_or(0.0, |&lane| adjoints.one(out + lane)),
-            0.0,
-        ];
-        for pair in pairs {
-            sums = [
-                sums[0] + adjoints.one(out + pair[0]),
-                sums[1] + adjoints.one(out + pair[1]),
-            ];
-        }
-        adjoints.add(source, 0, sums[0] + sums[1]);
-        lanes = rest;
+fn transposed<V: Lanes>(adjoints: Memory, scatter: &Scatter) {
+    let mut start = 0;
+    for &(register, count) in &scatter.registers {
+        let mut sum: V = adjoints.get(register, 0);
+        each!(lane in count => sum = sum + adjoints.gather(&scatter.readers, start + lane));
+        adjoints.set(register, 0, sum);
+        start += count as usize;
     }
 }
 

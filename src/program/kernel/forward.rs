@@ -31,9 +31,7 @@ impl Kernel for Forward<'_> {
                 Step::Gather {
                     out, ref sources, ..
                 } => {
-                    for (lane, &source) in sources.iter().enumerate() {
-                        values.set(out, lane, values.one(source));
-                    }
+                    each!(lane in sources.len() => values.set(out, lane, values.gather::<V>(sources, lane)));
                 }
                 Step::Unary {
                     operation,
@@ -70,10 +68,10 @@ impl Kernel for Forward<'_> {
                     ref stragglers,
                 } => {
                     let (mut sum, mut other) = (V::splat(0.0), V::splat(0.0));
-                    for &(start, ref coefficients) in runs {
+                    for &(start, ref coefficients, length) in runs {
                         let weights = Constants(coefficients.as_ptr(), 1);
                         // Two sums in turn hide the latency of addition.
-                        each!(lane in coefficients.len() => {
+                        each!(lane in length => {
                             (sum, other) = (other, sum + weights.get::<V>(lane).weigh(values.get(start, lane)))
                         });
                     }
@@ -181,7 +179,29 @@ fn binary<V: Lanes>(
 
 #[inline(always)]
 fn linear<V: Lanes>(values: Memory, out: Slot, length: u32, offsets: &Numbers, columns: &[Column]) {
-    let mut sums = Constants::of(offsets);
+    let (mut sums, mut columns) = (Constants::of(offsets), columns);
+    // Two columns a pass, where they are alike, halve the loads and stores of the sums.
+    while let [first, second, rest @ ..] = columns
+        && first.broadcast == second.broadcast
+    {
+        let ([a, b], [x, y]) = (
+            [
+                Constants::of(&first.coefficients),
+                Constants::of(&second.coefficients),
+            ],
+            [first.operand, second.operand],
+        );
+        if first.broadcast {
+            let [x, y] = [V::splat(values.one(x)), V::splat(values.one(y))];
+            each!(lane in length => values.set(out, lane, y.fused(b.get(lane), x.fused(a.get(lane), sums.get(lane)))));
+        } else {
+            each!(lane in length => {
+                let partial = values.get::<V>(x, lane).fused(a.get(lane), sums.get(lane));
+                values.set(out, lane, values.get::<V>(y, lane).fused(b.get(lane), partial))
+            });
+        }
+        (sums, columns) = (Constants(values.0.wrapping_add(out as usize), 1), rest);
+    }
     for &Column {
         ref coefficients,
         operand,

@@ -49,6 +49,13 @@ impl Memory {
         self.set(slot, lane, self.get::<V>(slot, lane) + value);
     }
 
+    /// `slots` must hold a register's worth from `lane` on.
+    #[inline(always)]
+    fn gather<V: Lanes>(self, slots: &[Slot], lane: usize) -> V {
+        // SAFETY: see the module's note; lists of slots are padded as batches are.
+        unsafe { V::gather(self.0, slots.as_ptr().add(lane)) }
+    }
+
     #[inline(always)]
     fn one(self, slot: Slot) -> f64 {
         self.get(slot, 0)

@@ -5,6 +5,7 @@
 
 pub mod elimination;
 pub mod expansion;
+mod mutual;
 mod scope;
 mod series;
 mod stage;
@@ -19,6 +20,7 @@ pub use stage::Stage;
 use crate::distribution::Support;
 use crate::expression::{Builder, Copier, Domain, Expr, Node, Value};
 use crate::graph::{Input, Limit, Model};
+use mutual::Mutual;
 use series::Series;
 use summation::Cluster;
 
@@ -39,6 +41,7 @@ pub enum Factor {
     Mass(u32),
     Cluster(Box<Cluster>),
     Series(Box<Series>),
+    Mutual(Box<Mutual>),
 }
 
 impl Factor {
@@ -48,6 +51,7 @@ impl Factor {
             Self::Node(node) | Self::Mass(node) => std::slice::from_ref(node),
             Self::Cluster(cluster) => &cluster.nodes,
             Self::Series(series) => &series.nodes,
+            Self::Mutual(mutual) => &mutual.nodes,
         }
     }
 
@@ -68,6 +72,8 @@ pub struct Joint {
     /// Each input's limits whatever its parents are. Densities assume them, so updates must keep them.
     pub domains: Vec<Domain>,
     pub factors: Vec<Factor>,
+    /// The nodes written as full conditionals have one joint factor.
+    pub joins_conditionals: bool,
     /// Limits that an observed `dinterval` puts on a continuous node, which is how JAGS censors.
     intervals: FxHashMap<usize, (f64, f64)>,
 }
@@ -101,6 +107,7 @@ impl Joint {
             roles: Vec::new(),
             domains: Vec::new(),
             factors: Vec::new(),
+            joins_conditionals: false,
             intervals: FxHashMap::default(),
         };
         let absorbed: Vec<bool> = (0..model.nodes.len())
@@ -121,6 +128,7 @@ impl Joint {
     pub fn summed(model: &Model) -> Self {
         let mut joint = Self::new(model);
         summation::sum_out(model, &mut joint);
+        mutual::join(model, &mut joint);
         joint
     }
 
@@ -289,6 +297,7 @@ impl Joint {
             Factor::Mass(node) => self.log_node(model, *node as usize, false, copier),
             Factor::Cluster(cluster) => cluster.log_sum(model, self, copier),
             Factor::Series(series) => series.log_sum(model, self, copier),
+            Factor::Mutual(mutual) => mutual.log_density(model, copier),
         }
     }
 

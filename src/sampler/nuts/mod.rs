@@ -17,6 +17,7 @@ use tree::{Dynamics, Pool};
 const MOST_DEPTH: u8 = 10;
 /// Long trajectories are wasted before a metric is learned.
 const EARLY_DEPTH: u8 = 6;
+const MIDDLE_DEPTH: u8 = 8;
 
 pub struct Nuts {
     pub target: Arc<Target>,
@@ -50,7 +51,7 @@ impl Update for Nuts {
             in_step: false,
             tuning: Tuning {
                 metric,
-                step: StepSize::starting_at(0.5),
+                step: StepSize::new(),
                 window: Window::default(),
             },
         })
@@ -98,7 +99,7 @@ impl NutsWorker {
         while size > 1e-15 && acceptance(size) < 0.3 {
             size /= 2.0;
         }
-        self.tuning.step = StepSize::starting_at(size);
+        self.tuning.step.restart(size);
     }
 
     fn adapt(&mut self, context: &mut Context, acceptance: f64) {
@@ -152,10 +153,10 @@ impl Worker for NutsWorker {
         }
         // A varied step avoids resonance, and gets through the tighter places now and then.
         let size = self.tuning.step.size * context.rng.random_range(0.85..1.1);
-        let most_depth = if context.phase.early {
-            EARLY_DEPTH
-        } else {
-            MOST_DEPTH
+        let most_depth = match (context.phase.early, context.phase.late) {
+            (true, _) => EARLY_DEPTH,
+            (_, false) => MIDDLE_DEPTH,
+            _ => MOST_DEPTH,
         };
         let outcome = self.dynamics(context).transition(size, most_depth);
         context.transition.divergent |= outcome.divergent;
@@ -166,6 +167,9 @@ impl Worker for NutsWorker {
         context.work += f64::from(outcome.steps + 1)
             * (60.0 + 2.0 * metric.cost() + 1.5 * metric.dimension() as f64);
         if context.phase.tuning {
+            if outcome.divergent && context.phase.late {
+                self.tuning.step.take_more_care();
+            }
             self.adapt(
                 context,
                 outcome.acceptance / f64::from(outcome.steps.max(1)),

@@ -15,8 +15,9 @@ use crate::sampler::joint::{self, Joint, Scopes};
 use crate::sampler::metric::Metric;
 use crate::sampler::target::{Density, Target};
 
-const MOST_ROUNDS: usize = 6;
-/// A round's evaluations: fewer where each is dear, since the warm-up finishes the job.
+/// The evaluations of each round, between which the coordinates are rescaled.
+const ROUNDS: [usize; 8] = [12, 30, 60, 150, 400, 400, 400, 400];
+/// Rounds are shorter where evaluations are dear, since the warm-up finishes the job.
 const ROUND_WORK: f64 = 5e7;
 /// A statement with this many rescaled nodes or fewer has each probed alone.
 const PROBED_ALONE: usize = 32;
@@ -219,7 +220,7 @@ impl Climber {
         self.move_to(&memory);
     }
 
-    fn ascend(&mut self, scales: &[f64]) {
+    fn ascend(&mut self, scales: &[f64], evaluations: usize) {
         let Self {
             density,
             memory,
@@ -233,7 +234,8 @@ impl Climber {
                 .for_each(|index| point[index] = origin[index] + scales[index] * steps[index])
         };
         let settings = Settings {
-            max_evaluations: (ROUND_WORK / density.target.cost()).clamp(40.0, 400.0) as usize,
+            max_evaluations: evaluations
+                .min(((ROUND_WORK / density.target.cost()) as usize).max(40)),
             tolerance: 0.02,
             memory: 8,
         };
@@ -295,18 +297,29 @@ impl Climber {
     pub fn climb(&mut self, rng: &mut Rng) -> Option<Peak> {
         Some(()).filter(|_| self.height().is_finite())?;
         let mut scales = vec![1.0; self.point.len()];
-        for round in 0..MOST_ROUNDS {
-            self.calibrate(rng);
-            if round > 0 {
-                self.equilibrate(&mut scales, rng);
-            }
+        let mut heaviest = (f64::NEG_INFINITY, self.memory.clone(), scales.clone());
+        self.calibrate(rng);
+        for (round, evaluations) in ROUNDS.into_iter().enumerate() {
             let before = self.height();
-            self.ascend(&scales);
-            if round > 0 && self.height() - before < 0.1 + 0.002 * scales.len() as f64 {
+            self.ascend(&scales, evaluations);
+            let gain = self.height() - before;
+            self.calibrate(rng);
+            self.equilibrate(&mut scales, rng);
+            let ln_mass = self.height() + scales.iter().map(|scale| scale.ln()).sum::<f64>();
+            // With many latent nodes the highest point can be a narrow spike, far from the mass.
+            if ln_mass < heaviest.0 - 15.0 - 0.05 * scales.len() as f64 {
+                self.move_to(&heaviest.1);
+                scales = heaviest.2;
+                break;
+            }
+            if ln_mass > heaviest.0 {
+                self.density.settle(&mut self.memory, &self.point);
+                heaviest = (ln_mass, self.memory.clone(), scales.clone());
+            }
+            if round > 0 && gain < 0.05 + 0.001 * scales.len() as f64 {
                 break;
             }
         }
-        self.equilibrate(&mut scales, rng);
         let (height, target) = (self.height(), self.density.target.clone());
         let dense = Metric::affords_dense(target.dimension(), target.cost())
             .then(|| self.laplace(&scales))

@@ -4,6 +4,7 @@ mod climb;
 mod modes;
 mod repair;
 mod search;
+mod stray;
 mod values;
 
 use rand::Rng as _;
@@ -11,6 +12,7 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 pub use modes::{Mode, find_modes};
+pub use stray::rescue;
 
 use super::chain::Chain;
 use super::joint;
@@ -56,7 +58,7 @@ fn is_given(model: &Model, inits: Option<&[f64]>, node: usize) -> bool {
 }
 
 pub fn find(model: &Model, sweeps: &Sweeps, inits: Option<&[f64]>, rng: &mut Rng) -> Result<Start> {
-    let mut memory = values::complete(model, &sweeps.joint, inits, None, rng)?;
+    let mut memory = values::complete(model, &sweeps.joint, inits, None, rng, &mut Vec::new())?;
     memory.resize(sweeps.memory, 0.0);
     let mut peaks = Vec::new();
     for sweep in &sweeps.stages {
@@ -100,6 +102,7 @@ pub fn chain(
         memory,
         rng,
         workers,
+        warnings,
         ..
     } = &mut chain;
     let inputs = model.inputs.len();
@@ -118,7 +121,8 @@ pub fn chain(
     sweeps.copy_cuts(memory, &mut sweeps.cut_scratch());
     let dispersed = memory.clone();
     if inits.is_some_and(|inits| inits.iter().any(|value| !value.is_nan())) {
-        let position = values::complete(model, &sweeps.joint, inits, Some(&dispersed), rng)?;
+        let position =
+            values::complete(model, &sweeps.joint, inits, Some(&dispersed), rng, warnings)?;
         memory[..inputs].copy_from_slice(&position);
         for target in sweeps
             .stages

@@ -3,11 +3,11 @@
 use rand::Rng as _;
 
 use super::repair;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::expression::{Builder, Copier, Value};
+use crate::diagnostic::{Diagnostic, Result, Severity};
+use crate::expression::{Builder, Copier, Domain, Value};
 use crate::graph::{Input, Limit, Model};
 use crate::math::Rng;
-use crate::sampler::joint::{self, Joint, Role};
+use crate::sampler::joint::{self, Joint, Role, Scopes};
 
 /// Mutual limits are relaxed for at most this many passes.
 const MOST_PASSES: usize = 300;
@@ -139,10 +139,33 @@ impl<'a, 'g> Numbers<'a, 'g> {
             joint.roles[node] != Role::Predicted
                 || joint::unknowns(model, node).any(|input| given[input])
         };
-        (0..model.nodes.len())
+        let mut faults: Vec<usize> = (0..model.nodes.len())
             .filter(counts)
             .filter(|&node| self.is_impossible(node))
-            .collect()
+            .collect();
+        if !faults.is_empty() {
+            // Step by step, ilogit(40) rounds to 1. Fused, as the samplers have it, its complement has a logarithm.
+            let (formulas, folded) = (Builder::new(), Builder::new());
+            let mut copier = Copier::new(&model.graph, &formulas);
+            let factors: Vec<Value> = faults
+                .iter()
+                .map(|&node| joint.log_own_factor(model, node, &mut copier).value())
+                .collect();
+            let graph = formulas.graph();
+            let mut copier = Copier::new(&graph, &folded);
+            self.position
+                .iter()
+                .enumerate()
+                .for_each(|(input, &value)| copier.replace(input, folded.constant(value)));
+            let mut possible = factors.into_iter().map(|factor| {
+                copier
+                    .copy(factor)
+                    .as_constant()
+                    .is_some_and(f64::is_finite)
+            });
+            faults.retain(|_| possible.next() != Some(true));
+        }
+        faults
     }
 }
 
@@ -169,6 +192,7 @@ pub fn complete(
     inits: Option<&[f64]>,
     filler: Option<&[f64]>,
     rng: &mut Rng,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Result<Vec<f64>> {
     let is_element = |input: usize| matches!(model.inputs[input], Input::Element { .. });
     let supplied: Vec<f64> = (0..model.inputs.len())
@@ -214,11 +238,56 @@ pub fn complete(
         let left = numbers.faults(&given);
         if !left.is_empty() {
             // A fault that no generated value can mend is the one to report, at the plain values.
-            faults.sort_by_key(|node| !left.contains(node));
-            return Err(explain(model, faults[0], &before, &given).into());
+            faults.sort_by_key(|node| left.binary_search(node).is_err());
+            let error = explain(model, faults[0], &before, &given);
+            let has_guesses =
+                (0..given.len()).any(|input| given[input] && joint.domains[input].discrete);
+            if !has_guesses
+                || !left
+                    .iter()
+                    .any(|&node| is_clash_of_guesses(model, joint, node, &before))
+            {
+                return Err(error.into());
+            }
+            let warning = Diagnostic {
+                severity: Severity::Warning,
+                kind: "inits",
+                ..error
+            };
+            warnings.push(warning.with_hint(
+                "the discrete initial values contradict each other, so they were generated instead",
+            ));
+            let continuous =
+                |(value, domain): (f64, &Domain)| if domain.discrete { f64::NAN } else { value };
+            let kept: Vec<f64> = supplied
+                .into_iter()
+                .zip(&joint.domains)
+                .map(continuous)
+                .collect();
+            return complete(model, joint, Some(&kept), filler, rng, warnings);
         }
     }
     Ok(finished(numbers))
+}
+
+/// An unknown category whose own value is legal, but not under the initial values of its discrete
+/// parents. BUGS starts from such values, and its first sweep mends them.
+fn is_clash_of_guesses(model: &Model, joint: &Joint, node: usize, position: &[f64]) -> bool {
+    let is_legal_category = |input: usize| {
+        let domain = joint.domains[input];
+        domain.discrete
+            && domain.upper.is_finite()
+            && (domain.lower..=domain.upper).contains(&position[input])
+    };
+    let parents = Scopes::new(&model.graph, |input| {
+        joint.domains[input].discrete && !position[input].is_nan()
+    })
+    .of(model.parents(node).iter().copied());
+    !model.is_observed(node)
+        && joint::unknowns(model, node).all(is_legal_category)
+        && parents
+            .iter()
+            .any(|&input| joint::owner(model, input).is_some())
 }
 
 fn explain(model: &Model, node: usize, position: &[f64], given: &[bool]) -> Diagnostic {

@@ -25,6 +25,7 @@ pub fn choose(model: &Model, joint: &Joint, nodes: &[usize], scopes: &mut Scopes
             .all(|limit| limit.as_constant().is_some_and(f64::is_infinite));
         matches!(model.form(node).distribution.name, "dnorm" | "dlnorm")
             && unlimited
+            && !model.form(node).conditional
             && scopes.touches([model.parents(node)[1]])
     };
     // In a Markov chain a node's neighbours inform it in step with the precision, which rescaling
@@ -113,6 +114,20 @@ impl Choice {
                 .collect::<Vec<_>>()
         };
         let builder = copier.builder();
+        if model.form(node).conditional {
+            // Its arguments read later nodes, so its transform may use only its fixed limits.
+            let domain = joint.domains[inputs[0]];
+            let [lower, upper] = [domain.lower, domain.upper].map(|limit| {
+                limit.is_finite().then(|| {
+                    builder.constant(if limit == f64::MIN_POSITIVE {
+                        0.0
+                    } else {
+                        limit
+                    })
+                })
+            });
+            return vec![(Shape::Scalar { lower, upper }, inputs)];
+        }
         let (least, most) = match joint::support(model, node, copier) {
             Support::Interval { lower, upper } => (lower, upper),
             Support::PositiveDefinite => return vec![(Shape::PositiveDefinite, inputs)],
