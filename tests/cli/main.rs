@@ -1,6 +1,7 @@
 //! Tests of the `halibugs` program as its users meet it, with a module for each feature.
 
 mod assess;
+mod baselines;
 mod faults;
 mod long_runs;
 mod merging;

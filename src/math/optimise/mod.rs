@@ -4,7 +4,7 @@ mod curvature;
 mod lbfgs;
 mod line_search;
 
-pub use lbfgs::{Outcome, Settings, minimise};
+pub use lbfgs::{Settings, minimise};
 
 /// A function to minimise: fills the gradient at the given point and returns the value there.
 /// A value or gradient that is NaN or infinite marks the point as impossible.

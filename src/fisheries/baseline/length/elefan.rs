@@ -15,6 +15,8 @@ use crate::fisheries::settings::Settings;
 use crate::fisheries::stock::Stock;
 
 const MOST_STEPS: usize = 300;
+/// The most pairs of a curve and a sample to score.
+const MOST_SCORES: usize = 200_000_000;
 const LEAST_K: f64 = 0.01;
 /// Scores this close are the same peaks added in another order.
 const TIE: f64 = 1e-12;
@@ -171,7 +173,7 @@ pub fn prepare(settings: &Settings, stock: &Stock) -> Result<Box<dyn Method>> {
         steps,
         logarithmic,
     };
-    Ok(Box::new(Elefan {
+    let method = Elefan {
         linfs: Axis::read(
             settings,
             "linf",
@@ -191,7 +193,24 @@ pub fn prepare(settings: &Settings, stock: &Stock) -> Result<Box<dyn Method>> {
             available,
         },
         through,
-    }))
+    };
+    let curves = method.linfs.len()
+        * method.ks.len()
+        * if through.is_some() {
+            1
+        } else {
+            method.anchors.len()
+        };
+    let message = format!(
+        "{curves} curves are too many to score on {} samples: use fewer `steps`",
+        table.samples.len()
+    );
+    settings.require(
+        curves.saturating_mul(table.samples.len()) <= MOST_SCORES,
+        "linf",
+        message,
+    )?;
+    Ok(Box::new(method))
 }
 
 impl Elefan {
@@ -236,7 +255,8 @@ impl Method for Elefan {
 
         let mut fit = Fit::default();
         let mut rows = Vec::new();
-        let parameters: [(&str, fn(&Curve) -> f64, &[f64]); 3] = [
+        type Part = fn(&Curve) -> f64;
+        let parameters: [(&str, Part, &[f64]); 3] = [
             ("linf", |curve| curve.linf, &self.linfs),
             ("k", |curve| curve.k, &self.ks),
             ("anchor", |curve| curve.anchor, &[]),
