@@ -51,14 +51,23 @@ impl<'g> Compiler<'_, 'g> {
         }
         let mut offset = 0usize;
         for (index, &extent) in access.indices.iter().zip(shape) {
-            let value = self.plain_number(index.as_ref()?)?;
-            let position = value as usize;
-            if position as f64 != value || position == 0 || position > extent {
-                return None;
-            }
-            offset = offset.checked_mul(extent)? + position - 1;
+            offset = offset.checked_mul(extent)? + self.plain_position(index.as_ref()?, extent)?;
         }
         Some(offset)
+    }
+
+    /// A simple index within its extent, counted from 0.
+    #[inline]
+    fn plain_position(&self, index: &Formula, extent: usize) -> Option<usize> {
+        let position = match index.kind {
+            Kind::Counter(depth) => self.counters[depth],
+            _ => self
+                .plain_number(index)
+                .filter(|&value| f64::from(value as i32) == value)? as i32,
+        };
+        (position as usize)
+            .checked_sub(1)
+            .filter(|&position| position < extent)
     }
 
     pub fn plain_value(&self, access: &Access) -> Option<Value> {
@@ -69,12 +78,54 @@ impl<'g> Compiler<'_, 'g> {
             .filter(|&value| value != UNSET)
     }
 
+    /// A row, column or other run along one dimension whose elements all have their values.
+    fn plain_run(&self, access: &Access) -> Option<Tensor<Expr<'g>>> {
+        let array = &self.arrays[access.array];
+        if array.shape.len() != access.indices.len() || array.values.is_empty() {
+            return None;
+        }
+        // The run's length and stride, once its dimension has been met.
+        let (mut first, mut run) = (0, None);
+        for (index, &extent) in access.indices.iter().zip(&array.shape) {
+            let (start, end) = match index {
+                None => (0, Some(extent - 1)),
+                Some(Formula {
+                    kind: Kind::Range(start, end),
+                    ..
+                }) => (
+                    self.plain_position(start, extent)?,
+                    Some(self.plain_position(end, extent)?),
+                ),
+                Some(formula) => (self.plain_position(formula, extent)?, None),
+            };
+            first = first * extent + start;
+            run = match (run, end) {
+                (None, Some(end)) => Some((end.checked_sub(start)? + 1, 1)),
+                (Some(_), Some(_)) => return None,
+                (run, None) => run.map(|(length, stride)| (length, stride * extent)),
+            };
+        }
+        let (length, stride) = run?;
+        let values = (0..length).map(|step| array.values[first + step * stride]);
+        if values.clone().any(|value| value == UNSET) {
+            return None;
+        }
+        let items: Vec<Expr> = values.map(|value| self.builder.expr(value)).collect();
+        Some(Tensor {
+            shape: smallvec![length],
+            items: items.into(),
+        })
+    }
+
     pub fn indices(&mut self, access: &Access) -> Step<SmallVec<[Index<'g>; 3]>> {
         let mut indices = SmallVec::new();
         for index in &access.indices {
             indices.push(match index {
                 None => Index::Whole,
-                Some(formula) => self.index(access, formula)?,
+                Some(formula) => match self.plain_position(formula, usize::MAX >> 1) {
+                    Some(position) => Index::One(position + 1),
+                    None => self.index(access, formula)?,
+                },
             });
         }
         Ok(indices)
@@ -107,10 +158,7 @@ impl<'g> Compiler<'_, 'g> {
             }
             return Ok(Index::Range(position(self, first)?, position(self, last)?));
         }
-        let tensor = match self.plain_number(formula) {
-            Some(value) => Tensor::scalar(self.builder.constant(value)),
-            None => self.tensor(formula)?,
-        };
+        let tensor = self.tensor(formula)?;
         let fixed = |compiler: &mut Self, item, role| {
             let value = compiler.as_whole(item, formula.span, role)?;
             position(compiler, value)
@@ -219,6 +267,10 @@ impl<'g> Compiler<'_, 'g> {
     }
 
     pub fn read(&mut self, access: &Access) -> Step<Tensor<Expr<'g>>> {
+        if let Some(run) = self.plain_run(access) {
+            self.count_reads(run.items.len(), access)?;
+            return Ok(run);
+        }
         self.settle(access)?;
         let indices = self.indices(access)?;
         let Selection {
@@ -230,13 +282,7 @@ impl<'g> Compiler<'_, 'g> {
         for &(_, extent, stride) in &unknown {
             shifts = spread(&shifts, &(1..=extent).collect::<Vec<_>>(), stride);
         }
-        self.work += offsets.len() * shifts.len() - usize::from(offsets.len() * shifts.len() == 1);
-        if self.work > READS_PER_NODE * Limit::Nodes.get() {
-            let error = Limit::Nodes
-                .exceeded("the model, with its slices written out,")
-                .at(self.source, access.span);
-            return Err(error.into());
-        }
+        self.count_reads(offsets.len() * shifts.len(), access)?;
         self.demand_elements(
             access.array,
             offsets
@@ -285,6 +331,16 @@ impl<'g> Compiler<'_, 'g> {
             });
         }
         Ok(Tensor { shape, items })
+    }
+
+    /// Slices can make a small model endless to write out, as in a sum over all pairs.
+    fn count_reads(&mut self, elements: usize, access: &Access) -> Step<()> {
+        self.work += elements;
+        if self.work > READS_PER_NODE * Limit::Nodes.get() {
+            let error = Limit::Nodes.exceeded("the model, with its slices written out,");
+            return Err(error.at(self.source, access.span).into());
+        }
+        Ok(())
     }
 
     /// Computes these elements. All that are pending are noted at once, so one retry is enough.

@@ -21,6 +21,8 @@ pub enum Outcome<'g> {
 
 use Outcome::{Array, Scaled};
 
+type Terms<'g> = SmallVec<[(f64, Expr<'g>); 12]>;
+
 impl<'g> From<Tensor<Expr<'g>>> for Outcome<'g> {
     fn from(tensor: Tensor<Expr<'g>>) -> Self {
         if tensor.shape.is_empty() {
@@ -45,15 +47,15 @@ fn scale(factor: f64, expr: Expr<'_>) -> Expr<'_> {
 }
 
 /// `(a · x) (b · y)`. Constants multiply in the order written, so that they round as they do in BUGS.
-fn multiply<'g>(a: f64, x: Expr<'g>, b: f64, y: Expr<'g>) -> Outcome<'g> {
+fn multiply<'g>(a: f64, x: Expr<'g>, b: f64, y: Expr<'g>) -> (f64, Expr<'g>) {
     match (x.as_constant(), y.as_constant()) {
-        (Some(_), Some(_)) => Scaled(1.0, scale(a, x) * scale(b, y)),
+        (Some(_), Some(_)) => (1.0, scale(a, x) * scale(b, y)),
         (Some(constant), _) | (_, Some(constant)) if constant.is_nan() => {
-            Scaled(1.0, x.builder().constant(constant))
+            (1.0, x.builder().constant(constant))
         }
-        (Some(constant), _) => Scaled(a * constant * b, y),
-        (_, Some(constant)) => Scaled(a * b * constant, x),
-        _ => Scaled(a * b, x * y),
+        (Some(constant), _) => (a * constant * b, y),
+        (_, Some(constant)) => (a * b * constant, x),
+        _ => (a * b, x * y),
     }
 }
 
@@ -179,15 +181,33 @@ impl<'g> Compiler<'_, 'g> {
         rest: &[(Operator, &'static Function, Formula)],
     ) -> Step<Outcome<'g>> {
         // The value so far is `left` plus these terms.
-        let mut terms = SmallVec::<[(f64, Expr<'g>); 8]>::new();
-        let mut left = self.evaluate(first)?;
+        let mut terms = Terms::new();
+        let is_sum = matches!(rest[0].0, Operator::Add | Operator::Subtract);
+        let mut left = if is_sum {
+            self.summand(first, 1.0, &mut terms)
+        } else {
+            self.evaluate(first)
+        }?;
         for (operator, function, operand) in rest {
-            left = match (operator, left, self.evaluate(operand)?) {
+            let sign = if *operator == Operator::Subtract {
+                -1.0
+            } else {
+                1.0
+            };
+            let right = if is_sum {
+                self.summand(operand, sign, &mut terms)
+            } else {
+                self.evaluate(operand)
+            }?;
+            left = match (operator, left, right) {
                 (Operator::Add | Operator::Subtract, Scaled(a, x), Scaled(b, y)) => {
                     terms.push((a, x));
-                    Scaled(if *operator == Operator::Add { b } else { -b }, y)
+                    Scaled(sign * b, y)
                 }
-                (Operator::Multiply, Scaled(a, x), Scaled(b, y)) => multiply(a, x, b, y),
+                (Operator::Multiply, Scaled(a, x), Scaled(b, y)) => {
+                    let (factor, expr) = multiply(a, x, b, y);
+                    Scaled(factor, expr)
+                }
                 (Operator::Divide, Scaled(a, x), Scaled(b, y)) => divide(a, x, scale(b, y)),
                 (_, left, right) => {
                     let operands = [
@@ -202,15 +222,48 @@ impl<'g> Compiler<'_, 'g> {
         Ok(self.total(&mut terms, left))
     }
 
-    fn total(&self, terms: &mut SmallVec<[(f64, Expr<'g>); 8]>, last: Outcome<'g>) -> Outcome<'g> {
-        match last {
-            Scaled(factor, expr) if !terms.is_empty() => Scaled(
-                1.0,
-                self.builder
-                    .linear(0.0, terms.drain(..).chain([(factor, expr)])),
-            ),
-            _ => last,
+    /// An operand of a sum. An `inprod` leaves its products but the last in `terms`, with `sign`.
+    fn summand(
+        &mut self,
+        formula: &Formula,
+        sign: f64,
+        terms: &mut Terms<'g>,
+    ) -> Step<Outcome<'g>> {
+        let Kind::Call(function @ Function { name: "inprod", .. }, arguments) = &formula.kind
+        else {
+            return self.evaluate(formula);
+        };
+        let vectors = self.tensors(arguments)?;
+        if vectors[0].shape != vectors[1].shape {
+            return self
+                .apply(function, &vectors, formula.span)
+                .map(Outcome::from);
         }
+        let mut products = vectors[0]
+            .items
+            .iter()
+            .zip(&vectors[1].items)
+            .map(|(&x, &y)| multiply(1.0, x, 1.0, y));
+        let (factor, last) = products
+            .next_back()
+            .unwrap_or((1.0, self.builder.constant(0.0)));
+        terms.extend(products.map(|(factor, expr)| (sign * factor, expr)));
+        Ok(Scaled(factor, last))
+    }
+
+    /// `last` plus the terms, which are used up.
+    fn total(&self, terms: &mut Terms<'g>, last: Outcome<'g>) -> Outcome<'g> {
+        let add = |term| {
+            self.builder
+                .linear(0.0, terms.iter().copied().chain([term]))
+        };
+        let sum = match last {
+            _ if terms.is_empty() => last,
+            Scaled(factor, expr) => Scaled(1.0, add((factor, expr))),
+            Array(tensor) => tensor.map(|item| add((1.0, item))).into(),
+        };
+        terms.clear();
+        sum
     }
 
     fn range(&mut self, first: &Formula, last: &Formula, span: Span) -> Step<Tensor<Expr<'g>>> {

@@ -1,5 +1,9 @@
 //! Assembling the model, and the checks that need all of it.
 
+use std::hash::Hasher;
+
+use rustc_hash::FxHasher;
+
 use super::compiler::Compiler;
 use super::functional::FIRST_DUMMY;
 use crate::diagnostic::{Diagnostic, Error, Result, count};
@@ -157,8 +161,26 @@ impl Model {
         let mut errors: Vec<(Diagnostic, usize)> = Vec::new();
         let mut failed = vec![None::<usize>; self.names.statements.len()];
         let fixed = |value: Value| value.as_constant();
+        // Counts and priors repeat, so recent nodes that passed are kept, each in a slot given by its constants.
+        let mut passed = [None; 256];
+        let constants = |node: usize| {
+            let operands = self.elements(node).iter().chain(self.parents(node));
+            operands.map(|value| value.as_constant().map(f64::to_bits))
+        };
         for node in 0..self.nodes.len() {
+            let form = self.nodes[node].form;
+            let mut hasher = FxHasher::with_seed(form as usize);
+            constants(node)
+                .flatten()
+                .for_each(|bits| hasher.write_u64(bits.swap_bytes()));
+            let slot: &mut Option<usize> = &mut passed[hasher.finish() as usize % 256];
+            if slot.is_some_and(|like| {
+                self.nodes[like].form == form && constants(like).eq(constants(node))
+            }) {
+                continue;
+            }
             let Some(problem) = self.problem(node, &fixed) else {
+                *slot = Some(node);
                 continue;
             };
             match &mut failed[self.form(node).statement as usize] {

@@ -29,14 +29,17 @@ impl<'g> Compiler<'_, 'g> {
 
     /// A formula passed through the inverse of the link on its left side.
     pub fn linked(&mut self, formula: &Formula, link: Option<Link>) -> Step<Tensor<Expr<'g>>> {
-        let value = self.tensor(formula)?;
-        Ok(match link {
-            None => value,
-            Some(Link::Log) => value.map(Expr::exp),
-            Some(Link::Logit) => value.map(Expr::logistic),
-            Some(Link::Cloglog) => value.map(|item| 1.0 - (-item.exp()).exp()),
-            Some(Link::Probit) => value.map(Expr::phi),
-        })
+        let mut value = self.tensor(formula)?;
+        for item in &mut value.items {
+            *item = match link {
+                None => break,
+                Some(Link::Log) => item.exp(),
+                Some(Link::Logit) => item.logistic(),
+                Some(Link::Cloglog) => 1.0 - (-item.exp()).exp(),
+                Some(Link::Probit) => item.phi(),
+            };
+        }
+        Ok(value)
     }
 
     /// Lays out an array that takes its shape from this relation's right side.

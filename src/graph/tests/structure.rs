@@ -316,6 +316,16 @@ fn an_empty_index_on_the_left_takes_its_extent_from_the_distribution() {
 }
 
 #[test]
+fn an_inner_product_joins_the_sum_around_it() {
+    let model = model(
+        "for (k in 1:2) { b[k] ~ dflat() } m <- 100 - inprod(x[], b[]) + inprod(b[], b[])  v[1:2] <- x[] - inprod(x[], b[])",
+        "x = c(3, 5)",
+    );
+    assert_eq!(at(&model, "b = c(1, 2)", "m"), [92.0]);
+    assert_eq!(at(&model, "b = c(1, 2)", "v"), [-10.0, -8.0]);
+}
+
+#[test]
 fn a_likelihood_term_needs_no_data() {
     let model = model("z ~ dloglik(-a * a) a ~ dflat()", "");
     assert_eq!(at(&model, "a = 3", "deviance"), [18.0]);
