@@ -10,9 +10,12 @@ pub(crate) use words::{count, list, number, suggest};
 
 /// A named text that messages can point into.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Source {
-    name: Arc<str>,
-    text: Arc<str>,
+pub struct Source(Arc<Named>);
+
+#[derive(Debug, PartialEq, Eq)]
+struct Named {
+    name: String,
+    text: String,
 }
 
 /// A range of bytes in a [`Source`].
@@ -42,23 +45,24 @@ impl Span {
 impl Source {
     /// `name` is what messages call the text, usually its path.
     pub fn new(name: &str, text: &str) -> Self {
-        Self {
+        Self(Arc::new(Named {
             name: name.into(),
             text: text.into(),
-        }
+        }))
     }
 
     pub fn name(&self) -> &str {
-        &self.name
+        &self.0.name
     }
 
     pub fn text(&self) -> &str {
-        &self.text
+        &self.0.text
     }
 
     /// The text under a span, on one line and cut short if it is long, for use inside a message.
     pub(crate) fn quote(&self, span: Span) -> String {
         let text = self
+            .0
             .text
             .get(span.start as usize..span.end as usize)
             .unwrap_or_default();
@@ -67,7 +71,7 @@ impl Source {
 
     /// The line, counted from 1, on which a span starts.
     pub(crate) fn line(&self, span: Span) -> usize {
-        let before = &self.text.as_bytes()[..(span.start as usize).min(self.text.len())];
+        let before = &self.0.text.as_bytes()[..(span.start as usize).min(self.0.text.len())];
         1 + before.iter().filter(|&&byte| byte == b'\n').count()
     }
 }

@@ -1,7 +1,7 @@
 //! Computing recorded quantities from a position.
 
 use super::{Limit, Model, Quantity};
-use crate::expression::{Builder, Copier, Expr, Value};
+use crate::expression::{Builder, Copier, Expr, Tensor, Value};
 use crate::program::{Program, Workspace};
 
 /// Computes a fixed list of quantities at any position.
@@ -74,13 +74,51 @@ impl Model {
 
     fn log_likelihood<'g>(&self, node: usize, copier: &mut Copier<'_, 'g>) -> Expr<'g> {
         if self.is_observed(node) {
-            return self.log_factor(node, copier);
+            return self
+                .log_marginal(node, copier)
+                .unwrap_or_else(|| self.log_factor(node, copier));
         }
         let mass = self
             .is_in_deviance(node)
             .then(|| self.log_probability(node, copier))
             .flatten();
         mass.unwrap_or(copier.builder().constant(0.0))
+    }
+
+    /// The log density of the observed elements alone, for a normal or t vector with gaps.
+    fn log_marginal<'g>(&self, node: usize, copier: &mut Copier<'_, 'g>) -> Option<Expr<'g>> {
+        let (form, elements) = (self.form(node), self.elements(node));
+        let is_precision = matches!(form.distribution.name, "dmnorm" | "dmt");
+        if !is_precision && form.distribution.name != "dmnorm.vcov" {
+            return None;
+        }
+        let size = elements.len();
+        let (seen, missing): (Vec<usize>, Vec<usize>) =
+            (0..size).partition(|&at| elements[at].as_constant().is_some());
+        if missing.is_empty() || form.limit != Limit::None {
+            return None;
+        }
+        let mut arguments = self.arguments(node, |value| copier.copy(value));
+        let mut matrix = arguments[1].items.to_vec();
+        // The marginal precision is the Schur complement, found by eliminating each gap in turn.
+        for (done, &gap) in missing.iter().enumerate().filter(|_| is_precision) {
+            let rest: Vec<usize> = seen.iter().chain(&missing[done + 1..]).copied().collect();
+            for (first, &row) in rest.iter().enumerate() {
+                let ratio = matrix[row * size + gap] / matrix[gap * size + gap];
+                for &column in &rest[first..] {
+                    matrix[row * size + column] =
+                        matrix[row * size + column] - ratio * matrix[gap * size + column];
+                    matrix[column * size + row] = matrix[row * size + column];
+                }
+            }
+        }
+        let cells = seen
+            .iter()
+            .flat_map(|row| seen.iter().map(move |column| row * size + column));
+        arguments[1] = Tensor::new(&[seen.len(); 2], cells.map(|cell| matrix[cell]));
+        arguments[0] = Tensor::vector(seen.iter().map(|&at| arguments[0].items[at]));
+        let observed: Vec<Expr> = seen.iter().map(|&at| copier.copy(elements[at])).collect();
+        Some(form.distribution.log_density(&observed, &arguments))
     }
 
     fn replicate<'g>(&self, node: usize, copier: &mut Copier<'_, 'g>) -> Vec<Expr<'g>> {

@@ -54,6 +54,9 @@ pub fn tokens(text: &str) -> Vec<Token> {
                 .map_or((Some(Kind::UnclosedComment), rest.len()), |end| {
                     (None, end + 4)
                 })
+        } else if rest.starts_with("%_%") {
+            // R users put this before a bound, so that R will parse the model as a function.
+            (None, 3)
         } else if first.is_whitespace() || matches!(first, '\u{feff}' | '\u{200b}' | '\u{1a}') {
             starts_line |= first == '\n';
             (None, first.len_utf8())

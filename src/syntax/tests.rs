@@ -108,7 +108,7 @@ fn the_dialect_is_recognised() {
 #[test]
 fn a_bound_is_told_from_a_node_of_the_same_name() {
     let tree = read(
-        "model; { y ~ dnorm(0,1) T[1] <- 2 z ~ dnorm(0,1)\nT(0,) }",
+        "model; { y ~ dnorm(0,1) T[1] <- 2 z ~ dnorm(0,1)\n%_%T(0,) }",
         DETECT,
     )
     .unwrap();

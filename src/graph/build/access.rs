@@ -2,10 +2,10 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::advice::UnknownIndex;
 use super::compiler::{Compiler, Sizing, Step, Stop};
 use super::formula::{Access, Formula, Kind, Rule};
 use super::schedule::DEEPEST;
+use super::unknown_index::UnknownIndex;
 use crate::expression::{Expr, Tensor, Value};
 use crate::graph::names::{Shape, UNSET};
 use crate::limits::Limit;
@@ -38,8 +38,7 @@ pub struct Selection<'g> {
     /// Row-major, with each unknown index taken as 1.
     pub offsets: Offsets,
     pub shape: Shape,
-    /// Each unknown index, with its dimension's extent and stride.
-    unknown: Vec<(Expr<'g>, usize, usize)>,
+    unknown: Vec<UnknownIndex<'g>>,
 }
 
 impl<'g> Compiler<'_, 'g> {
@@ -210,7 +209,11 @@ impl<'g> Compiler<'_, 'g> {
                     continue;
                 }
                 Index::Unknown(position) => {
-                    selection.unknown.push((*position, extent, stride));
+                    selection.unknown.push(UnknownIndex {
+                        position: *position,
+                        extent,
+                        stride,
+                    });
                     continue;
                 }
                 Index::Range(first, last) => (*first..=*last).collect(),
@@ -278,63 +281,29 @@ impl<'g> Compiler<'_, 'g> {
             shape,
             unknown,
         } = self.select(access, &indices)?;
-        let mut shifts = smallvec![0];
-        for &(_, extent, stride) in &unknown {
-            shifts = spread(&shifts, &(1..=extent).collect::<Vec<_>>(), stride);
-        }
-        self.count_reads(offsets.len() * shifts.len(), access)?;
-        self.demand_elements(
-            access.array,
-            offsets
-                .iter()
-                .flat_map(|offset| shifts.iter().map(move |shift| offset + shift)),
-        )?;
-
-        let (builder, values) = (self.builder, &self.arrays[access.array].values);
-        if let Some(&offset) = offsets
-            .iter()
-            .find(|&offset| shifts.iter().all(|shift| values[offset + shift] == UNSET))
-        {
-            return Err(self.undefined_element(access, offset).into());
-        }
-        if unknown.is_empty() {
+        if !unknown.is_empty() {
             return Ok(Tensor {
+                shape,
+                items: self.choose(access, &offsets, &unknown)?.into(),
+            });
+        }
+        self.count_reads(offsets.len(), access)?;
+        self.demand_elements(access.array, offsets.iter().copied())?;
+        let values = &self.arrays[access.array].values;
+        match offsets.iter().find(|&&offset| values[offset] == UNSET) {
+            Some(&offset) => Err(self.undefined_element(access, offset).into()),
+            None => Ok(Tensor {
                 shape,
                 items: offsets
                     .iter()
-                    .map(|&offset| builder.expr(values[offset]))
+                    .map(|&offset| self.builder.expr(values[offset]))
                     .collect(),
-            });
+            }),
         }
-        // An unknown index that lands on an undefined element is impossible, like one out of range.
-        let candidate = |offset: usize| {
-            if values[offset] == UNSET {
-                builder.constant(f64::NAN)
-            } else {
-                builder.expr(values[offset])
-            }
-        };
-        let position = combine(&unknown);
-        let pick = |offset: &usize| {
-            let candidates: SmallVec<[Expr; 16]> = shifts
-                .iter()
-                .map(|shift| candidate(offset + shift))
-                .collect();
-            builder.pick(position, &candidates)
-        };
-        let items = offsets.iter().map(pick).collect();
-        for &(index, extent, _) in &unknown {
-            self.unknown_indices.push(UnknownIndex {
-                index: index.value(),
-                extent,
-                span: access.span,
-            });
-        }
-        Ok(Tensor { shape, items })
     }
 
     /// Slices can make a small model endless to write out, as in a sum over all pairs.
-    fn count_reads(&mut self, elements: usize, access: &Access) -> Step<()> {
+    pub fn count_reads(&mut self, elements: usize, access: &Access) -> Step<()> {
         self.work += elements;
         if self.work > READS_PER_NODE * Limit::Nodes.get() {
             let error = Limit::Nodes.exceeded("the model, with its slices written out,");
@@ -367,7 +336,7 @@ impl<'g> Compiler<'_, 'g> {
 }
 
 /// Each offset moved to each position of a further dimension.
-fn spread(offsets: &[usize], positions: &[usize], stride: usize) -> Offsets {
+pub fn spread(offsets: &[usize], positions: &[usize], stride: usize) -> Offsets {
     let mut moved = Offsets::with_capacity(offsets.len() * positions.len());
     for offset in offsets {
         moved.extend(
@@ -377,22 +346,4 @@ fn spread(offsets: &[usize], positions: &[usize], stride: usize) -> Offsets {
         );
     }
     moved
-}
-
-/// One row-major position from several unknown indices, NaN if any of them is out of its own range.
-fn combine<'g>(unknown: &[(Expr<'g>, usize, usize)]) -> Expr<'g> {
-    let builder = unknown[0].0.builder();
-    if let [(only, ..)] = unknown {
-        return *only;
-    }
-    let mut stride = 1;
-    let mut terms = Vec::new();
-    for &(index, extent, _) in unknown.iter().rev() {
-        let steps: Vec<Expr> = (0..extent)
-            .map(|step| builder.constant((step * stride) as f64))
-            .collect();
-        terms.push((1.0, builder.pick(index, &steps)));
-        stride *= extent;
-    }
-    builder.linear(1.0, terms)
 }

@@ -4,19 +4,12 @@ use rustc_hash::FxHashSet;
 
 use super::compiler::Compiler;
 use super::formula::Rule;
-use crate::diagnostic::{Diagnostic, Source, Span, list, number, suggest};
-use crate::distribution::{Dialect, Distribution, Support};
-use crate::expression::Value;
-use crate::graph::names::NONE;
-use crate::graph::{Input, Limit, Stochastic};
-use crate::syntax::{BoundKind, Term, TermKind, Tree};
+use crate::diagnostic::{Diagnostic, Source, list, suggest};
+use crate::distribution::{Dialect, Distribution};
 
-/// An index that is not fixed, and the extent of the dimension that it indexes.
-pub struct UnknownIndex {
-    pub index: Value,
-    pub extent: usize,
-    pub span: Span,
-}
+use crate::graph::names::NONE;
+use crate::graph::{Limit, Stochastic};
+use crate::syntax::{BoundKind, Term, TermKind, Tree};
 
 /// A warning if a precision is given as a bare node whose name says that it is a spread.
 pub fn spread_as_precision(
@@ -209,55 +202,5 @@ impl Compiler<'_, '_> {
                 "write `T(,)` for a truncated distribution, or `C(,)` to confirm censoring",
             ));
         }
-    }
-
-    /// An index past the end of its array is rejected when drawn, which would quietly change its prior.
-    pub fn check_unknown_indices(&mut self) {
-        for UnknownIndex {
-            index,
-            extent,
-            span,
-        } in std::mem::take(&mut self.unknown_indices)
-        {
-            let Some((lowest, highest)) = self.reach(index) else {
-                continue;
-            };
-            if lowest < 1.0 || highest >= extent as f64 + 1.0 {
-                self.warn("index", span, |compiler| {
-                    let reach = if highest.is_finite() { format!("from {} to {}", number(lowest), number(highest)) } else { "without limit".into() };
-                    let message = format!("an index in `{}` runs {reach}, but must lie in 1:{extent}", compiler.source.quote(span));
-                    Diagnostic::warning("index", message)
-                        .with_note("values outside the array are never drawn, which changes the index's distribution")
-                        .with_hint("lengthen the array, shift the index, or restrict its distribution")
-                });
-            }
-        }
-    }
-
-    /// The range of an index that is a discrete node, perhaps scaled and shifted.
-    fn reach(&self, index: Value) -> Option<(f64, f64)> {
-        let (scale, node, shift) = self.builder.expr(index).as_affine();
-        let input = self.builder.graph().as_input(Value::node(node?))?;
-        let &Input::Element { node: relation } = self.inputs.get(input)? else {
-            return None;
-        };
-        let form = &self.forms[self
-            .nodes
-            .get(self.relations[relation as usize].node as usize)?
-            .form as usize];
-        if !form.distribution.discrete || form.limit != Limit::None {
-            return None;
-        }
-        let Support::Integers { lower, upper } = form
-            .distribution
-            .support(self.builder, &self.node_of(relation).arguments)
-        else {
-            return None;
-        };
-        let (one, other) = (
-            scale * lower.as_constant()? + shift,
-            scale * upper.as_constant()? + shift,
-        );
-        Some((one.min(other), one.max(other)))
     }
 }

@@ -3,7 +3,6 @@
 use rand::SeedableRng;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::advice::UnknownIndex;
 use super::formula::{Block, Statement};
 use super::functional::Dummies;
 use crate::data::{self, Values};
@@ -119,7 +118,6 @@ pub struct Compiler<'a, 'g> {
     /// The forms of each statement.
     pub statement_forms: Vec<Vec<u32>>,
     pub operands: Vec<Value>,
-    pub unknown_indices: Vec<UnknownIndex>,
 
     pub errors: Vec<Diagnostic>,
     /// The statements that have failed.
@@ -176,7 +174,7 @@ impl<'a, 'g> Compiler<'a, 'g> {
             forms: Vec::new(),
             statement_forms: Vec::new(),
             operands: Vec::new(),
-            unknown_indices: Vec::new(),
+
             errors: Vec::new(),
             abandoned: FxHashSet::default(),
             met_absent_name: false,

@@ -21,9 +21,7 @@ pub struct Parts {
 }
 
 impl Compiler<'_, '_> {
-    pub fn into_parts(mut self) -> Result<Parts> {
-        self.check_unknown_indices();
-        self.checkpoint()?;
+    pub fn into_parts(mut self) -> Parts {
         self.advise();
         for input in &mut self.inputs {
             if let Input::Element { node } = input {
@@ -63,12 +61,12 @@ impl Compiler<'_, '_> {
             dialect: self.dialect,
             names,
         };
-        Ok(Parts {
+        Parts {
             model,
             rank: self.node_relations,
             has_dummies: self.dummies.count > 0,
             has_replicates: self.replicates > 0,
-        })
+        }
     }
 }
 
@@ -105,9 +103,12 @@ impl Parts {
 impl Model {
     fn refuse_parents(&self, marked: &[bool], what: &str, hint: &str) -> Result<()> {
         let is_marked = |value: &Value| value.as_node().is_some_and(|id| marked[id as usize]);
-        if let Some(node) =
-            (0..self.nodes.len()).find(|&node| self.parents(node).iter().any(is_marked))
-        {
+        if let Some(node) = (0..self.nodes.len()).find(|&node| {
+            self.elements(node)
+                .iter()
+                .chain(self.parents(node))
+                .any(is_marked)
+        }) {
             let error = Diagnostic::error(format!(
                 "the distribution of `{}` cannot depend on {what}",
                 self.node_name(node)

@@ -22,6 +22,7 @@ mod order;
 mod relation;
 mod resolve;
 mod schedule;
+mod unknown_index;
 mod unroll;
 mod weights;
 
@@ -90,6 +91,6 @@ fn build(source: &Source, tree: &Tree, data: &Values) -> Result<Model> {
     compiler.leave_data_block();
     compiler.unroll()?;
     compiler.evaluate_relations()?;
-    let parts = compiler.into_parts()?;
+    let parts = compiler.into_parts();
     parts.with_graph(builder.finish())
 }

@@ -260,6 +260,18 @@ impl<'g> Compiler<'_, 'g> {
     /// A spatial prediction also takes the distribution and arguments of the node it predicts from.
     fn distribution(&mut self, law: &Law) -> Step<(&'static Distribution, Arguments<'g>)> {
         let mut arguments = self.tensors(&law.arguments)?;
+        if let Some(empty) = arguments
+            .iter()
+            .position(|argument| argument.items.is_empty())
+        {
+            let span = law.arguments[empty].span;
+            return Err(self
+                .error(
+                    format!("`{}` has no elements", self.source.quote(span)),
+                    span,
+                )
+                .into());
+        }
         let Some(last) = law
             .arguments
             .last()

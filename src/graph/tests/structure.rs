@@ -339,3 +339,26 @@ fn a_bound_of_a_loop_may_be_computed_from_the_data() {
     );
     assert_eq!(at(&model, "", "x"), [4.0, 5.0]);
 }
+
+#[test]
+fn an_unknown_lag_reads_only_the_elements_that_it_can_reach() {
+    let model = model(
+        "x[1] <- 1 x[2] <- 2 for (t in 3:5) { x[t] <- 10 * x[t - lag] } lag ~ dcat(p[])",
+        "p = c(0.5, 0.5)",
+    );
+    assert_eq!(at(&model, "lag = 1", "x[5]"), [2000.0]);
+    assert_eq!(at(&model, "lag = 2", "x[5]"), [100.0]);
+}
+
+#[test]
+fn the_gaps_in_a_vector_add_nothing_to_the_deviance() {
+    let data = "y = c(NA, 1, NA), m = c(9, 3, 9), V = structure(.Data = c(2, 0.5, 0.3, 0.5, 1, 0.2, 0.3, 0.2, 4), .Dim = c(3, 3))";
+    for law in ["dmnorm(m[], inverse(V[,]))", "dmnorm.vcov(m[], V[,])"] {
+        let model = model(&format!("y[1:3] ~ {law}"), data);
+        assert_close(
+            &at(&model, "y = c(5, NA, 7)", "deviance"),
+            &[-2.0 * ln_normal(1.0, 3.0)],
+            1e-10,
+        );
+    }
+}

@@ -1,0 +1,5 @@
+#!/bin/bash
+# Checks the posteriors of some forty everyday models, in both dialects, against recorded runs of JAGS.
+set -euo pipefail
+
+python3 tests/jags/compare.py
