@@ -170,7 +170,7 @@ pub fn caterpillar(title: &str, x_label: &str, rows: &[(String, [f64; 5])]) -> C
     let count = rows.len() as f64;
     let row_height = (620.0 / count).min(17.0);
     let mut chart = Chart::new(title, x_label, "").y_range(count - 0.3, -0.7);
-    chart.size = (480.0, (row_height * count + 64.0).round());
+    chart.size = (380.0, (row_height * count + 64.0).round());
     chart.y.categories = rows.iter().map(|(name, _)| name.clone()).collect();
     let placed = || {
         rows.iter()

@@ -9,6 +9,7 @@ use super::draws::SamplerRecord;
 use super::node::{NodeSummary, RHAT_LIMIT};
 use super::summary::{Summary, Warning};
 use super::sums::{mean, squares_about};
+use crate::diagnostic::list;
 
 /// Fewer effective draws than this make R-hat and the interval ends unreliable (Vehtari et al. 2021).
 pub const ESS_LIMIT: f64 = 400.0;
@@ -82,17 +83,9 @@ pub fn energy_fraction(energy: &[f64]) -> f64 {
     steps / squares_about(energy, mean(energy))
 }
 
-/// "a, b, c and 4 more", for a message.
-pub fn listing(items: impl ExactSizeIterator<Item = String>) -> String {
-    let count = items.len();
-    let mut shown: Vec<String> = items.take(if count > 4 { 3 } else { 4 }).collect();
-    if count > shown.len() {
-        shown.push(format!("{} more", count - shown.len()));
-    }
-    match shown.split_last() {
-        Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
-        _ => shown.concat(),
-    }
+/// The first few items and a count of the rest, for a message.
+pub fn listing(items: impl Iterator<Item = String>) -> String {
+    list(&items.collect::<Vec<_>>())
 }
 
 /// How many draws a chain would bring every node to the ESS limit with a margin, as a round number.

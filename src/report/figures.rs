@@ -84,28 +84,29 @@ fn arrays(summary: &Summary) -> IndexMap<&str, Vec<usize>> {
     arrays
 }
 
-/// Up to `most` nodes that stand for the model, in its order: the first element of each array, the
-/// smallest arrays first, then the second of each, and so on.
+/// Up to `most` nodes that stand for the model, in its order. Arrays share the places, the smallest
+/// first, and each fills its own with evenly spaced elements.
 pub fn key_nodes(summary: &Summary, most: usize) -> Vec<usize> {
-    let arrays = arrays(summary);
-    let ranked = |nodes: &'_ Vec<usize>| {
-        let step = nodes.len().div_ceil(most);
-        nodes
-            .iter()
-            .step_by(step)
-            .enumerate()
-            .map(|(place, &node)| (place, nodes.len(), node))
-            .collect::<Vec<_>>()
-    };
-    let mut candidates: Vec<_> = arrays.values().flat_map(ranked).collect();
-    candidates.sort_unstable();
-    let mut chosen: Vec<usize> = candidates
-        .into_iter()
-        .take(most)
-        .map(|(.., node)| node)
-        .collect();
+    let mut arrays: Vec<Vec<usize>> = arrays(summary).into_values().collect();
+    arrays.sort_by_key(Vec::len);
+    let mut chosen = Vec::new();
+    for (done, nodes) in arrays.iter().enumerate() {
+        let places = (most - chosen.len())
+            .div_ceil(arrays.len() - done)
+            .min(nodes.len());
+        chosen.extend(
+            (0..places).map(|place| nodes[place * (nodes.len() - 1) / (places - 1).max(1)]),
+        );
+    }
     chosen.sort_unstable();
     chosen
+}
+
+/// Whether values are positive and so spread out that they are clearer on a log scale.
+pub fn is_skewed(values: &[f64]) -> bool {
+    let mut sorted = values.to_vec();
+    sorted.sort_unstable_by(f64::total_cmp);
+    quantile(&sorted, 0.0) > 0.0 && quantile(&sorted, 0.99) > 20.0 * quantile(&sorted, 0.01)
 }
 
 pub fn caterpillars(draws: &dyn Draws, summary: &Summary) -> Result<Vec<Figure>> {
@@ -171,14 +172,14 @@ impl Joint {
         })
     }
 
-    /// Pairs of nodes with their correlations, the strongest first.
+    /// Pairs of nodes with their correlations, the strongest first. A node computed from another makes no pair with it.
     pub fn strongest(&self) -> Vec<(usize, usize, f64)> {
         let count = self.nodes.len();
         let pairs = (0..count).flat_map(|b| {
             (0..b).map(move |a| (self.nodes[a], self.nodes[b], self.matrix[a * count + b]))
         });
         let mut pairs: Vec<_> = pairs
-            .filter(|(.., correlation)| correlation.is_finite())
+            .filter(|&(a, b, r)| r.is_finite() && !self.is_monotone(a, b))
             .collect();
         pairs.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
         pairs
@@ -208,10 +209,12 @@ impl Joint {
         let describe = |&(a, b, r): &(usize, usize, f64)| {
             format!("{} with {} ({r:.2})", draws.names()[a], draws.names()[b])
         };
-        let mut caption = format!(
-            "Strongest: {}.",
-            listing(self.strongest().iter().take(3).map(describe))
-        );
+        let strongest = listing(self.strongest().iter().take(3).map(describe));
+        let mut caption = if strongest.is_empty() {
+            strongest
+        } else {
+            format!("Strongest: {strongest}.")
+        };
         if names.len() < draws.names().len() {
             caption += &format!(
                 " This shows {} of the {} nodes; choose others with --nodes.",
@@ -235,12 +238,11 @@ impl Joint {
         let marked =
             |&node: &usize| Ok(Excerpt::read(draws, node, thinning, Detail(1), &marks)?.marked);
         let divergent = self.nodes.iter().map(marked).collect::<Result<Vec<_>>>()?;
-        let skewed = |column: &Vec<f64>| {
-            let mut sorted = column.clone();
-            sorted.sort_unstable_by(f64::total_cmp);
-            sorted[0] > 0.0 && quantile(&sorted, 0.99) > 10.0 * quantile(&sorted, 0.01)
-        };
-        let logarithmic: Vec<bool> = self.columns.iter().map(skewed).collect();
+        let logarithmic: Vec<bool> = self
+            .columns
+            .iter()
+            .map(|column| is_skewed(column))
+            .collect();
         let mut charts = Vec::new();
         for (a, b) in (0..self.nodes.len()).flat_map(|b| (0..b).map(move |a| (a, b))) {
             let zip = |columns: &[Vec<f64>]| {
@@ -259,7 +261,7 @@ impl Joint {
                 &draws.names()[self.nodes[a]],
                 &draws.names()[self.nodes[b]],
             )
-            .size(300, 240);
+            .size(380, 260);
             chart = chart.cloud("Draws", Colour::BLUE, &cloud);
             if !divergent[a].is_empty() {
                 chart = chart.crosses("Divergent transitions", Colour::RED, &zip(&divergent));

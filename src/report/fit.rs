@@ -1,6 +1,7 @@
 //! How well a model fits its data: information criteria and posterior predictive checks.
 
 use super::classic::push_number;
+use super::figures::is_skewed;
 use super::page::{Figure, Section, Table, Tone};
 use crate::graph::Model;
 use crate::plot::{Chart, Colour, Density, grid};
@@ -27,7 +28,7 @@ pub fn unreliable(fit: &Fit) -> Vec<&(usize, Pointwise)> {
 }
 
 pub fn criteria(section: &mut Section, model: &Model, fit: &Fit, dic: Option<Dic>) {
-    let caption = "Lower is better, and only differences between models of the same data matter: halibugs report RUN RUN gives them.";
+    let caption = "Lower is better. Only differences between models of the same data matter: to get them, give halibugs report several runs.";
     let mut table = Table::new(
         caption,
         &[
@@ -230,34 +231,51 @@ fn predictive_figure(check: &PredictiveCheck, mut intervals: Vec<(f64, [f64; 3])
     let by_value = by_value
         .intervals("90% predictive interval", Colour::SKY, &bars)
         .points("Data", Colour::BLACK, &points);
-    let mut charts = vec![by_value];
+    let replicates = || {
+        check
+            .replicates
+            .iter()
+            .step_by(check.replicates.len() / REPLICATES_DRAWN)
+    };
+    let pooled: Vec<f64> = replicates()
+        .chain([&check.observed])
+        .flatten()
+        .copied()
+        .collect();
+    let skewed = is_skewed(&pooled);
+    let mut charts = vec![if skewed { by_value.log_y() } else { by_value }];
     if check.observed.len() >= 10 {
-        let replicates = || {
-            check
-                .replicates
+        let scaled = |values: &[f64]| {
+            values
                 .iter()
-                .step_by(check.replicates.len() / REPLICATES_DRAWN)
+                .map(|&value| if skewed { value.log10() } else { value })
+                .collect::<Vec<_>>()
         };
-        let pooled: Vec<f64> = replicates()
-            .chain([&check.observed])
-            .flatten()
-            .copied()
-            .collect();
-        let density = Density::new(&pooled, 100).for_samples_of(check.observed.len(), pooled.len());
-        let chart = Chart::new(
-            "",
-            name,
-            if density.is_discrete() {
-                "Share of values"
-            } else {
-                "Density"
-            },
-        )
-        .y_from_zero();
-        let chart = replicates().fold(chart, |chart, values| {
-            chart.thin_line("Replicated data", Colour::BLUE, &density.curve(values))
-        });
-        charts.push(chart.line("Data", Colour::BLACK, &density.curve(&check.observed)));
+        let density =
+            Density::new(&scaled(&pooled), 100).for_samples_of(check.observed.len(), pooled.len());
+        let x_label = if skewed {
+            format!("log10 of {name}")
+        } else {
+            name.clone()
+        };
+        let y_label = if density.is_discrete() {
+            "Share of values"
+        } else {
+            "Density"
+        };
+        let mut chart = Chart::new("", &x_label, y_label).y_from_zero();
+        for values in replicates() {
+            chart = chart.thin_line(
+                "Distribution of a replicate",
+                Colour::BLUE,
+                &density.curve(&scaled(values)),
+            );
+        }
+        charts.push(chart.line(
+            "Distribution of the data",
+            Colour::BLACK,
+            &density.curve(&scaled(&check.observed)),
+        ));
     }
     Figure::new(
         &format!("predictive-{name}"),

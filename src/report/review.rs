@@ -135,7 +135,13 @@ pub fn write(subject: Subject, mut reviewed: Summary, folder: &Path) -> Result<R
     page.section(first)
         .section(nodes)
         .section(chain_section(draws, summary, &order)?);
-    page.section(posterior_section(&subject, summary, &order, leaning)?);
+    page.section(posterior_section(
+        &subject,
+        summary,
+        &order,
+        leaning,
+        &is_parameter,
+    )?);
     for section in checks.iter().flat_map(|checks| checks.sections(summary)) {
         page.section(section);
     }
@@ -229,6 +235,7 @@ fn posterior_section(
     summary: &Summary,
     order: &[usize],
     leaning: Option<usize>,
+    is_parameter: &dyn Fn(&str) -> bool,
 ) -> Result<Section> {
     let draws = subject.draws;
     let mut section = Section::new("Posterior");
@@ -239,11 +246,12 @@ fn posterior_section(
     nodes.dedup();
     if nodes.len() > 1 {
         let joint = Joint::read(draws, nodes)?;
-        // One node computed from another makes a pair with nothing to show.
-        let strongest = joint
-            .strongest()
-            .into_iter()
-            .filter(|&(a, b, _)| !joint.is_monotone(a, b));
+        let are_parameters = |&(a, b, _): &(usize, usize, f64)| {
+            [a, b]
+                .iter()
+                .all(|&node| is_parameter(&draws.names()[node]))
+        };
+        let strongest = joint.strongest().into_iter().filter(are_parameters);
         let worst = order.iter().copied().filter(usable);
         let candidates = leaning
             .into_iter()

@@ -88,6 +88,9 @@ fn evidence(subject: &Subject, summary: &Summary, verdict: Verdict) -> String {
             " That is past the usual limit ({RHAT_LIMIT} and {ESS_LIMIT}), but no further than chance takes a healthy run."
         );
     }
+    if verdict == Verdict::Trust && summary.warnings.iter().any(|warning| !warning.harmless) {
+        text += " The warnings below do not overturn that, but read them.";
+    }
     if summary.chains == 1 {
         text += " There is only one chain, so these compare its two halves; several chains make a stronger check.";
     }

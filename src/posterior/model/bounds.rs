@@ -19,6 +19,8 @@ struct Suspect {
     limit: f64,
     /// A quarter of the posterior's standard deviation, signed to point out of the prior.
     outwards: f64,
+    /// The share of the posterior within that distance of the limit.
+    pressure: f64,
 }
 
 /// The fixed limits of an unobserved node that is uniform between them.
@@ -48,33 +50,28 @@ fn suspects(model: &Model, positions: &Positions, node: usize) -> Vec<Suspect> {
     {
         return Vec::new();
     }
-    // These shares are reached when a limit cuts off about 7% of a normal posterior.
-    let presses = |limit: f64| {
-        let share = |reach: f64| {
+    let suspect = |(limit, outwards): (f64, f64)| {
+        let near = |reach: f64| {
             values
                 .iter()
                 .filter(|&value| (value - limit).abs() < reach)
-                .count() as f64
-                / values.len() as f64
+                .count()
         };
-        share(sd / 4.0) > 0.04 && share(sd / 16.0) > 0.008
+        let [pressure, at_edge] =
+            [sd / 4.0, sd / 16.0].map(|reach| near(reach) as f64 / values.len() as f64);
+        // These shares are reached when a limit cuts off about 7% of a normal posterior.
+        (pressure > 0.04 && at_edge > 0.008).then_some(Suspect {
+            node,
+            input,
+            limit,
+            outwards,
+            pressure,
+        })
     };
-    // A limit such as 0.001 only stands in for zero.
-    let lower = if lower > 0.0 && lower < 0.02 * sd {
-        0.0
-    } else {
-        lower
-    };
-    let ends = [(lower, -sd / 4.0), (upper, sd / 4.0)]
+    [(lower, -sd / 4.0), (upper, sd / 4.0)]
         .into_iter()
-        .filter(|&(limit, _)| presses(limit));
-    ends.map(|(limit, outwards)| Suspect {
-        node,
-        input,
-        limit,
-        outwards,
-    })
-    .collect()
+        .filter_map(suspect)
+        .collect()
 }
 
 /// Keeps the suspects whose limit is a choice, and drops those at the edge of what the model can
@@ -82,6 +79,7 @@ fn suspects(model: &Model, positions: &Positions, node: usize) -> Vec<Suspect> {
 fn keep_chosen_limits(model: &Model, positions: &Positions, suspects: &mut Vec<Suspect>) {
     let informed = informed_nodes(model);
     suspects.retain(|suspect| informed[suspect.node]);
+    suspects.sort_by(|a, b| b.pressure.total_cmp(&a.pressure));
     suspects.truncate(MOST_SUSPECTS);
     let builder = Builder::new();
     let mut copier = Copier::new(&model.graph, &builder);
@@ -106,7 +104,8 @@ fn keep_chosen_limits(model: &Model, positions: &Positions, suspects: &mut Vec<S
              outwards,
              ..
          }| {
-            if limit != 0.0 {
+            // A limit such as 0.001 may only stand in for zero.
+            if limit.abs() > 0.08 * outwards.abs() {
                 return positions
                     .spread(PROBES)
                     .any(|position| density(position, input, limit + outwards).is_finite());

@@ -217,8 +217,9 @@ impl OtherMode {
 }
 
 fn percent(share: f64) -> String {
-    format!(
-        "{}%",
-        significant(100.0 * share, if share < 0.095 { 1 } else { 2 })
-    )
+    if share < 0.0095 {
+        format!("{}%", significant(100.0 * share, 1))
+    } else {
+        format!("{:.0}%", 100.0 * share)
+    }
 }
