@@ -82,6 +82,11 @@ impl<'s, 'g> Copier<'s, 'g> {
         );
     }
 
+    /// Has an input that was assumed be copied as itself again, after [`Copier::retract`].
+    pub fn unassume(&mut self, input: usize) {
+        self.inputs.remove(&(input as u32));
+    }
+
     /// Forgets the copies that rest on assumptions, and keeps the others.
     pub fn retract(&mut self) {
         for id in self.assumed.drain(..) {

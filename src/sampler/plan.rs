@@ -60,11 +60,17 @@ impl Plan {
             Method::Hmc => &[Strategy::Nuts],
             Method::Auto if may_be_conjugate(model) => &[
                 Strategy::Conjugate,
-                Strategy::Nuts,
+                Strategy::Hamiltonian,
                 Strategy::NutsThroughJumps,
                 Strategy::Gibbs,
+                Strategy::GibbsWithoutBlock,
             ],
-            Method::Auto => &[Strategy::Nuts, Strategy::NutsThroughJumps, Strategy::Gibbs],
+            Method::Auto => &[
+                Strategy::Hamiltonian,
+                Strategy::NutsThroughJumps,
+                Strategy::Gibbs,
+                Strategy::GibbsWithoutBlock,
+            ],
         };
         let (mut best, mut failure, mut has_jumps) = (None::<(Self, f64)>, None, false);
         for &strategy in strategies {
@@ -96,7 +102,9 @@ impl Plan {
             if best.as_ref().is_none_or(|best| score.per_work > best.1) {
                 best = Some((plan, score.per_work));
             }
-            if is_smooth || score.per_iteration >= MIXES_WELL && !has_jumps {
+            if is_smooth
+                || score.per_iteration >= MIXES_WELL && !score.has_long_trajectories && !has_jumps
+            {
                 break;
             }
         }

@@ -23,11 +23,15 @@ const SMALL_STATEMENT: usize = 20;
 pub enum Strategy {
     /// Discrete nodes summed out where possible, and NUTS on the nodes in which the density is smooth.
     Nuts,
-    /// The same with jumps ignored. Leapfrog steps stay reversible, so this is correct, if sometimes slow.
+    /// The same, with most trajectories of a length fixed in advance.
+    Hamiltonian,
+    /// NUTS with jumps ignored. Leapfrog steps stay reversible, so this is correct, if sometimes slow.
     NutsThroughJumps,
     /// Exact draws alone.
     Conjugate,
+    /// One class of nodes at a time, and a block for those that may be correlated.
     Gibbs,
+    GibbsWithoutBlock,
 }
 
 /// The updates of one stage, in order.
@@ -53,7 +57,10 @@ pub struct Sweeps {
 impl Sweeps {
     /// `None` only for `Strategy::Conjugate`, when some node is not.
     pub fn new(model: &Model, strategy: Strategy) -> Option<Self> {
-        let uses_nuts = matches!(strategy, Strategy::Nuts | Strategy::NutsThroughJumps);
+        let uses_nuts = matches!(
+            strategy,
+            Strategy::Nuts | Strategy::Hamiltonian | Strategy::NutsThroughJumps
+        );
         let joint = if uses_nuts {
             Joint::summed(model)
         } else {
@@ -95,7 +102,9 @@ impl Sweeps {
             } = gibbs::assign(model, &joint, &request, &mut memory)?;
             let together = match uses_nuts {
                 true => smooth,
-                false if awkward.is_empty() => Vec::new(),
+                false if awkward.is_empty() || strategy == Strategy::GibbsWithoutBlock => {
+                    Vec::new()
+                }
                 false => block_members(model, smooth),
             };
             let target = (!together.is_empty())
@@ -104,7 +113,11 @@ impl Sweeps {
             let alone = updates.is_empty() && Stage::cuts(model).0.is_empty();
             updates.extend(target.clone().map(|target| -> Arc<dyn Update> {
                 if uses_nuts {
-                    Arc::new(Nuts { target, alone })
+                    Arc::new(Nuts {
+                        target,
+                        alone,
+                        may_fix_lengths: strategy == Strategy::Hamiltonian,
+                    })
                 } else {
                     Arc::new(Block::main(target))
                 }

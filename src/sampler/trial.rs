@@ -22,6 +22,7 @@ const WORK_PER_DRAW: f64 = 1000.0;
 pub struct Score {
     pub per_iteration: f64,
     pub per_work: f64,
+    pub has_long_trajectories: bool,
 }
 
 pub fn run(
@@ -63,9 +64,10 @@ pub fn run(
         chain.step(sweeps);
     }
     chain.work = 0.0;
+    let mut depths = 0;
     let (mut traces, mut draws) = (vec![Vec::with_capacity(DRAWS); watched.len()], 0);
     while draws < DRAWS && (draws < LEAST_DRAWS || chain.work < MOST_WORK) {
-        chain.step(sweeps);
+        depths += usize::from(chain.step(sweeps).depth);
         traces
             .iter_mut()
             .zip(&watched)
@@ -78,6 +80,7 @@ pub fn run(
         .fold(1.0, f64::min);
     Score {
         per_iteration,
+        has_long_trajectories: depths > 5 * draws,
         per_work: per_iteration / (chain.work / draws as f64 + WORK_PER_DRAW),
     }
 }

@@ -13,6 +13,10 @@ type Matrix = DMatrix<f64>;
 /// A low-rank metric leaves alone a direction whose variance is within this factor of 1.
 const CUTOFF: f64 = 2.0;
 
+/// At ½ the metric is the Fisher solution, and at 1 the draws' covariance. A normal posterior gives
+/// the same for any. Leaning to the draws speeds up long-tailed directions, which mix worst.
+const WEIGHT_OF_DRAWS: f64 = 0.65;
+
 impl Metric {
     /// Keeps the metric as it is if the window is too poor to learn from.
     pub fn learn_with_gradients(&mut self, window: &mut Window, dense: bool) {
@@ -106,7 +110,7 @@ fn standardise(draws: &mut Matrix, gradients: &mut Matrix) -> Option<DVector<f64
         .then_some(scales)
 }
 
-/// `L⁻ᵀ (Lᵀ X L)^½ L⁻¹`, where X and `L Lᵀ` are the two covariances, each with a ridge added.
+/// `L⁻ᵀ (Lᵀ X L)^w L⁻¹`, where X and `L Lᵀ` are the two covariances, each with a ridge added.
 fn geometric_mean(draws: &Matrix, gradients: &Matrix, ridge: f64) -> Option<Matrix> {
     let (of_draws, of_gradients, size) = (gram(draws), gram(gradients), draws.nrows());
     let identity = Matrix::identity(size, size);
@@ -123,7 +127,7 @@ fn geometric_mean(draws: &Matrix, gradients: &Matrix, ridge: f64) -> Option<Matr
     let mut half = lower.solve_lower_triangular(&identity)?.transpose() * eigen.eigenvectors;
     half.column_iter_mut()
         .zip(&eigen.eigenvalues)
-        .for_each(|(mut column, value)| column *= value.abs().sqrt().sqrt());
+        .for_each(|(mut column, value)| column *= value.abs().powf(0.5 * WEIGHT_OF_DRAWS));
     Some(gram(&half))
 }
 

@@ -12,21 +12,28 @@ use super::metric::{Metric, Window};
 use super::target::{Density, Target};
 use super::update::{Context, Update, Worker, decode, encode};
 use step_size::StepSize;
-use tree::{Dynamics, Pool};
+use tree::{Dynamics, Outcome, Pool};
 
 const MOST_DEPTH: u8 = 10;
 /// Long trajectories are wasted before a metric is learned.
 const EARLY_DEPTH: u8 = 6;
 const MIDDLE_DEPTH: u8 = 8;
 
+/// The share of trajectories with a fixed length, once this many of NUTS's have been measured.
+const FIXED_SHARE: f64 = 0.85;
+const LEAST_MEASURED: u32 = 30;
+
 pub struct Nuts {
     pub target: Arc<Target>,
     /// No other update changes anything that the target reads.
     pub alone: bool,
+    /// After the warm-up, most trajectories may have a length drawn in advance.
+    pub may_fix_lengths: bool,
 }
 
 struct NutsWorker {
     alone: bool,
+    may_fix_lengths: bool,
     density: Density,
     pool: Pool,
     /// The pool's current state is the chain's, with its gradient.
@@ -39,6 +46,8 @@ struct Tuning {
     metric: Metric,
     step: StepSize,
     window: Window,
+    /// The number of trajectories since the metric last changed, and their steps.
+    lengths: (u32, u32),
 }
 
 impl Update for Nuts {
@@ -46,6 +55,7 @@ impl Update for Nuts {
         let metric = Metric::diagonal(vec![1.0; self.target.dimension()]);
         Box::new(NutsWorker {
             alone: self.alone,
+            may_fix_lengths: self.may_fix_lengths && !self.target.has_walls,
             density: Density::new(&self.target),
             pool: Pool::new(&metric),
             in_step: false,
@@ -53,16 +63,19 @@ impl Update for Nuts {
                 metric,
                 step: StepSize::new(),
                 window: Window::default(),
+                lengths: (0, 0),
             },
         })
     }
 
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
-        (
-            "NUTS",
-            self.target.nodes.clone(),
-            "continuous, with gradients",
-        )
+        let reason = match self.may_fix_lengths && !self.target.has_walls {
+            true => {
+                "continuous, with gradients; after the warm-up, most trajectories take the length that NUTS found"
+            }
+            false => "continuous, with gradients",
+        };
+        ("NUTS", self.target.nodes.clone(), reason)
     }
 }
 
@@ -102,9 +115,22 @@ impl NutsWorker {
         self.tuning.step.restart(size);
     }
 
-    fn adapt(&mut self, context: &mut Context, acceptance: f64) {
+    fn adapt(&mut self, context: &mut Context, outcome: &Outcome) {
         let (phase, target, tuning) = (context.phase, &self.density.target, &mut self.tuning);
-        tuning.step.learn(acceptance);
+        tuning
+            .step
+            .learn(outcome.acceptance / f64::from(outcome.steps.max(1)));
+        if outcome.divergent && phase.late {
+            tuning.step.take_more_care();
+        }
+        tuning.lengths = if phase.window > 0 {
+            (0, 0)
+        } else {
+            (
+                tuning.lengths.0 + 1,
+                tuning.lengths.1.saturating_add(outcome.steps),
+            )
+        };
         if phase.window > 0 {
             let state = self.pool.current();
             tuning.window.offer(
@@ -124,6 +150,19 @@ impl NutsWorker {
         if phase.ends_tuning {
             self.tuning.step.size = self.tuning.step.average();
         }
+    }
+
+    /// NUTS draws a point about half way along its trajectory, so a plain trajectory gets further
+    /// for less. The other iterations stay with NUTS, which adapts to the tails.
+    fn fixed_length(&self, context: &mut Context) -> Option<u32> {
+        let (trajectories, steps) = self.tuning.lengths;
+        let usual = f64::from(steps) / f64::from(trajectories);
+        let applies = self.may_fix_lengths
+            && !context.phase.tuning
+            && trajectories >= LEAST_MEASURED
+            && usual > 5.0;
+        (applies && context.rng.random_bool(FIXED_SHARE))
+            .then(|| (usual * context.rng.random_range(0.35..1.05)).round() as u32)
     }
 
     fn settle(&mut self, context: &mut Context) {
@@ -158,7 +197,10 @@ impl Worker for NutsWorker {
             (_, false) => MIDDLE_DEPTH,
             _ => MOST_DEPTH,
         };
-        let outcome = self.dynamics(context).transition(size, most_depth);
+        let outcome = match self.fixed_length(context) {
+            Some(steps) => self.dynamics(context).fixed_transition(size, steps),
+            None => self.dynamics(context).transition(size, most_depth),
+        };
         context.transition.divergent |= outcome.divergent;
         context.transition.saturated |= outcome.saturated;
         (context.transition.depth, context.transition.energy) =
@@ -167,13 +209,7 @@ impl Worker for NutsWorker {
         context.work += f64::from(outcome.steps + 1)
             * (60.0 + 2.0 * metric.cost() + 1.5 * metric.dimension() as f64);
         if context.phase.tuning {
-            if outcome.divergent && context.phase.late {
-                self.tuning.step.take_more_care();
-            }
-            self.adapt(
-                context,
-                outcome.acceptance / f64::from(outcome.steps.max(1)),
-            );
+            self.adapt(context, &outcome);
         }
         self.settle(context);
     }

@@ -200,6 +200,24 @@ impl Dynamics<'_> {
         outcome
     }
 
+    /// Plain Hamiltonian Monte Carlo: this many steps, then a Metropolis test of the last.
+    pub fn fixed_transition(&mut self, size: f64, steps: u32) -> Outcome {
+        let (mut outcome, start) = (self.launch(), self.pool.current);
+        let (mut last, mut weight) = (start, 0.0);
+        for _ in 0..steps {
+            let Some(tree) = self.leapfrog(last, size, &mut outcome) else {
+                return outcome;
+            };
+            self.pool.holders[last] = u8::from(last == start);
+            (last, weight) = (tree.last, tree.weight);
+        }
+        outcome.depth = steps.ilog2() as u8 + 1;
+        if self.rng.random::<f64>() < weight {
+            self.pool.current = last;
+        }
+        outcome
+    }
+
     /// 2^depth steps onwards from a state; `None` if they diverge or turn back on themselves.
     fn build(&mut self, from: usize, depth: u8, step: f64, outcome: &mut Outcome) -> Option<Tree> {
         if depth == 0 {

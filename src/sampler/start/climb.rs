@@ -13,14 +13,14 @@ use crate::math::Rng;
 use crate::math::optimise::{Settings, minimise};
 use crate::sampler::joint::{self, Joint, Scopes};
 use crate::sampler::metric::Metric;
-use crate::sampler::target::{Density, Target};
+use crate::sampler::target::{Density, Rescaled, Target};
 
 /// The evaluations of each round, between which the coordinates are rescaled.
 const ROUNDS: [usize; 8] = [12, 30, 60, 150, 400, 400, 400, 400];
 /// Rounds are shorter where evaluations are dear, since the warm-up finishes the job.
 const ROUND_WORK: f64 = 5e7;
-/// A statement with this many rescaled nodes or fewer has each probed alone.
-const PROBED_ALONE: usize = 32;
+/// A statement's rescaled coordinates are probed one by one if that takes less work than this.
+const PROBING_WORK: f64 = 2e6;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Peak {
@@ -50,7 +50,8 @@ fn funnel_scales(model: &Model, joint: &Joint, target: &Target) -> Vec<bool> {
     let builder = Builder::new();
     let mut copier = joint.copier(model, &builder);
     let mut scales = Vec::new();
-    for &node in target.nodes.iter().filter(|&&node| !is_rescaled[node]) {
+    let is_centred = |&&node: &&usize| !is_rescaled[node] && !model.form(node).conditional;
+    for &node in target.nodes.iter().filter(is_centred) {
         let form = model.form(node);
         let has_location = form.distribution.name == "dlnorm"
             || match joint::support(model, node, &mut copier) {
@@ -168,6 +169,18 @@ impl Climber {
         }
     }
 
+    /// Whether moving some of these coordinates changes the slope in the others.
+    fn are_coupled(&mut self, members: &[Rescaled], rng: &mut Rng) -> bool {
+        let mut direction = vec![0.0; self.point.len()];
+        members
+            .iter()
+            .for_each(|rescaled| direction[rescaled.coordinate] = f64::from(rng.random::<bool>()));
+        let product = self.curvature(&direction);
+        members.iter().any(|rescaled| {
+            direction[rescaled.coordinate] == 0.0 && product[rescaled.coordinate].abs() > 1e-6
+        })
+    }
+
     /// Fits each rescaled node's stand-in likelihood to the true one's slope and curvature here.
     fn calibrate(&mut self, rng: &mut Rng) {
         let target = self.density.target.clone();
@@ -179,7 +192,10 @@ impl Climber {
         members.sort_by_key(|rescaled| rescaled.statement);
         for statement in members.chunk_by(|a, b| a.statement == b.statement) {
             // Random signs give the diagonal exactly when the nodes share no children, as is usual.
-            let (size, probes) = if statement.len() <= PROBED_ALONE {
+            let (size, probes) = if statement.len() <= 8
+                || statement.len() as f64 * target.cost() <= PROBING_WORK
+                    && self.are_coupled(statement, rng)
+            {
                 (1, 1)
             } else {
                 (statement.len(), 4)

@@ -4,6 +4,8 @@
 //! themselves. A target reserves its coordinates and the tuning of its rescaled nodes.
 
 mod density;
+mod effects;
+mod hierarchy;
 mod shapes;
 mod shards;
 mod transform;
@@ -13,9 +15,10 @@ use std::ops::Range;
 pub use density::Density;
 
 use super::joint::{self, Factor, Joint, Scopes, total};
-use crate::expression::{Builder, Domain, Expr, Graph, Node, Unary, Value};
+use crate::expression::{Builder, Copier, Domain, Expr, Graph, Node, Unary, Value};
 use crate::graph::Model;
 use crate::program::Program;
+use shapes::Choice;
 use shards::Shards;
 use transform::Shape;
 
@@ -72,14 +75,21 @@ impl Target {
             .map(|&index| &joint.factors[index])
             .filter(|factor| scopes.touches(factor.reads(model)))
             .collect();
-        let choices = shapes::choose(model, joint, nodes, &mut scopes);
-        drop(scopes);
-
+        let hierarchies = hierarchy::find(model, joint, nodes, &mut scopes);
+        let mut is_rescaled = vec![false; model.inputs.len()];
+        hierarchies
+            .iter()
+            .flat_map(|hierarchy| &hierarchy.inputs)
+            .for_each(|&input| is_rescaled[input] = true);
         let tuning = reserve(
             memory,
-            2 * choices.iter().filter(|choice| choice.rescaled).count(),
+            2 * hierarchies
+                .iter()
+                .map(|hierarchy| hierarchy.dimension())
+                .sum::<usize>(),
         )
         .start;
+
         let (start, forward, backward) = (*memory, Builder::new(), Builder::new());
         let (mut constraining, mut releasing) = (
             joint.copier(model, &forward),
@@ -88,64 +98,81 @@ impl Target {
         let (mut owners, mut rescaled, mut elements) = (Vec::new(), Vec::new(), Vec::new());
         let (mut values, mut priors, mut jacobians, mut released) =
             (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        for choice in &choices {
-            let cell = tuning + 2 * rescaled.len();
-            for (shape, inputs) in choice.shapes(model, joint, &mut constraining, || {
-                tuning_inputs(&forward, cell)
-            }) {
-                let free: Vec<Expr> = reserve(memory, shape.dimension(inputs.len()))
-                    .map(|cell| forward.input(cell, Domain::REAL))
-                    .collect();
-                let (constrained, jacobian) = shape.constrain(&forward, &free, inputs.len());
-                if let Shape::Rescaled {
-                    mean,
-                    precision,
-                    logarithmic,
-                    ..
-                } = shape
-                {
-                    rescaled.push(Rescaled {
-                        coordinate: owners.len(),
-                        statement: model.form(choice.node).statement,
-                        tuning: cell,
-                    });
-                    priors.extend(
-                        [
-                            if logarithmic {
-                                constrained[0].ln()
-                            } else {
-                                constrained[0]
-                            },
-                            mean,
-                            precision,
-                        ]
-                        .map(Expr::value),
+        let mut free = |count: usize| {
+            reserve(memory, count)
+                .map(|cell| forward.input(cell, Domain::REAL))
+                .collect::<Vec<Expr>>()
+        };
+        let current = |inputs: &[usize]| {
+            inputs
+                .iter()
+                .map(|&input| backward.input(input, joint.domains[input]))
+                .collect::<Vec<Expr>>()
+        };
+        let mut hierarchies = hierarchies.iter().peekable();
+        for &node in nodes {
+            let mut define = |copier: &mut Copier, inputs: &[usize], constrained: &[Expr]| {
+                for (&input, value) in inputs.iter().zip(constrained) {
+                    copier.replace(input, copier.builder().expr(value.value()));
+                    elements.push(input);
+                    values.push(value.value());
+                }
+            };
+            let left: Vec<usize> = joint::unknowns(model, node)
+                .filter(|&input| !is_rescaled[input])
+                .collect();
+            if left.len() < joint::unknowns(model, node).count() {
+                // What a rescaled map leaves out is its islands.
+                define(
+                    &mut constraining,
+                    &left,
+                    &Shape::Zero.constrain(&forward, &[], left.len()).0,
+                );
+            } else {
+                let choice = Choice::new(model, node, &mut scopes);
+                for (shape, inputs) in choice.shapes(model, joint, &mut constraining) {
+                    let free = free(shape.dimension(inputs.len()));
+                    let (constrained, jacobian) = shape.constrain(&forward, &free, inputs.len());
+                    define(&mut constraining, &inputs, &constrained);
+                    owners.extend(free.iter().map(|_| node));
+                    jacobians.push(jacobian);
+                }
+                for (shape, inputs) in choice.shapes(model, joint, &mut releasing) {
+                    released.extend(
+                        shape
+                            .release(&backward, &current(&inputs))
+                            .into_iter()
+                            .map(Expr::value),
                     );
                 }
-                owners.resize(*memory - start, choice.node);
-                inputs
-                    .iter()
-                    .zip(&constrained)
-                    .for_each(|(&input, &value)| constraining.replace(input, value));
-                values.extend(constrained.iter().map(|value| value.value()));
-                elements.extend(inputs);
-                jacobians.push(jacobian);
             }
-            for (shape, inputs) in choice.shapes(model, joint, &mut releasing, || {
-                tuning_inputs(&backward, cell)
-            }) {
-                let current: Vec<Expr> = inputs
-                    .iter()
-                    .map(|&input| backward.input(input, joint.domains[input]))
-                    .collect();
+            while let Some(hierarchy) = hierarchies.next_if(|hierarchy| hierarchy.turn == node) {
+                let cell = tuning + 2 * rescaled.len();
+                let effects = hierarchy.effects(model, joint, &mut constraining, cell);
+                let (constrained, jacobian, parts) =
+                    effects.constrain(&forward, &free(hierarchy.dimension()));
+                define(&mut constraining, &hierarchy.inputs, &constrained);
+                jacobians.push(jacobian);
+                for (index, part) in parts.into_iter().enumerate() {
+                    let statement = model.form(hierarchy.nodes[0]).statement;
+                    rescaled.push(Rescaled {
+                        coordinate: owners.len(),
+                        statement,
+                        tuning: cell + 2 * index,
+                    });
+                    owners.push(hierarchy.nodes[index % hierarchy.nodes.len()]);
+                    priors.extend(part.map(Expr::value));
+                }
+                let effects = hierarchy.effects(model, joint, &mut releasing, cell);
                 released.extend(
-                    shape
-                        .release(&backward, &current)
+                    effects
+                        .release(&backward, &current(&hierarchy.inputs))
                         .into_iter()
                         .map(Expr::value),
                 );
             }
         }
+        drop(scopes);
         let coordinates = start..*memory;
         let varies = |input: usize| coordinates.contains(&input);
         let constrain = Program::compile(&forward.graph(), &[&values[..], &priors].concat());
@@ -187,13 +214,6 @@ impl Target {
     pub fn cost(&self) -> f64 {
         20.0 + self.head.cost().varying + self.shards.cost()
     }
-}
-
-fn tuning_inputs(builder: &Builder, cell: usize) -> [Expr<'_>; 2] {
-    [
-        builder.input(cell, Domain::between(0.0, f64::INFINITY)),
-        builder.input(cell + 1, Domain::REAL),
-    ]
 }
 
 fn has_walls(graph: &Graph, density: Value, varies: impl Fn(usize) -> bool) -> bool {

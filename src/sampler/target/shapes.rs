@@ -1,7 +1,5 @@
 //! Chooses the transform of each node of a target.
 
-use rustc_hash::FxHashSet;
-
 use super::transform::Shape;
 use crate::distribution::Support;
 use crate::expression::{Copier, Expr, Value};
@@ -10,41 +8,13 @@ use crate::sampler::joint::{self, Joint, Scopes};
 
 /// What is settled about a node before its transform is written out in either direction.
 pub struct Choice {
-    pub node: usize,
-    pub rescaled: bool,
+    node: usize,
     /// Limits that depend on a later node of the target. The density enforces them instead.
     postponed: Vec<Value>,
 }
 
-pub fn choose(model: &Model, joint: &Joint, nodes: &[usize], scopes: &mut Scopes) -> Vec<Choice> {
-    let statement = |node: usize| model.form(node).statement;
-    let is_effect = |node: usize, scopes: &Scopes| {
-        let unlimited = joint
-            .limits(model, node, 0)
-            .iter()
-            .all(|limit| limit.as_constant().is_some_and(f64::is_infinite));
-        matches!(model.form(node).distribution.name, "dnorm" | "dlnorm")
-            && unlimited
-            && !model.form(node).conditional
-            && scopes.touches([model.parents(node)[1]])
-    };
-    // In a Markov chain a node's neighbours inform it in step with the precision, which rescaling
-    // does not allow for, and its transform would be a long recurrence.
-    let mut chains = FxHashSet::default();
-    for &node in nodes {
-        if is_effect(node, scopes) && !chains.contains(&statement(node)) {
-            let mut parents = scopes
-                .of(model.parents(node).iter().copied())
-                .into_iter()
-                .filter_map(|input| joint::owner(model, input));
-            chains.extend(
-                parents
-                    .any(|parent| statement(parent) == statement(node))
-                    .then_some(statement(node)),
-            );
-        }
-    }
-    let choice = |&node: &usize| {
+impl Choice {
+    pub fn new(model: &Model, node: usize, scopes: &mut Scopes) -> Self {
         let (lower, upper) = if model.form(node).limit == Limit::Indicator {
             model.limits(node)
         } else {
@@ -56,50 +26,26 @@ pub fn choose(model: &Model, joint: &Joint, nodes: &[usize], scopes: &mut Scopes
                 .into_iter()
                 .any(|input| joint::owner(model, input) >= Some(node))
         };
-        let postponed = lower
-            .iter()
-            .chain(upper)
-            .copied()
-            .filter(|limit| is_later(limit))
-            .collect();
-        Choice {
+        Self {
             node,
-            rescaled: is_effect(node, scopes) && !chains.contains(&statement(node)),
-            postponed,
+            postponed: lower
+                .iter()
+                .chain(upper)
+                .copied()
+                .filter(|limit| is_later(limit))
+                .collect(),
         }
-    };
-    nodes.iter().map(choice).collect()
-}
+    }
 
-impl Choice {
-    /// The node's unknown elements in groups, each with its shape. `tuning` gives a rescaled node
-    /// its information and pull.
+    /// The node's unknown elements in groups, each with its shape.
     pub fn shapes<'g>(
         &self,
         model: &Model,
         joint: &Joint,
         copier: &mut Copier<'_, 'g>,
-        tuning: impl FnOnce() -> [Expr<'g>; 2],
     ) -> Vec<(Shape<'g>, Vec<usize>)> {
         let node = self.node;
         let inputs: Vec<usize> = joint::unknowns(model, node).collect();
-        if self.rescaled {
-            let ([mean, precision], [information, pull]) = (
-                [0, 1].map(|index| copier.copy(model.parents(node)[index])),
-                tuning(),
-            );
-            let logarithmic = model.form(node).distribution.name == "dlnorm";
-            return vec![(
-                Shape::Rescaled {
-                    mean,
-                    precision,
-                    information,
-                    pull,
-                    logarithmic,
-                },
-                inputs,
-            )];
-        }
         let places = || {
             model
                 .elements(node)

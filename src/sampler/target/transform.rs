@@ -8,18 +8,6 @@ pub enum Shape<'g> {
         lower: Option<Expr<'g>>,
         upper: Option<Expr<'g>>,
     },
-    /// A normal effect, or the logarithm of a lognormal one, in units of its approximate conditional
-    /// posterior: its prior times `exp(pull · x − information · x²/2)` in place of its likelihood.
-    ///
-    /// This is centred where the data dominate and non-centred where the prior does, at every value
-    /// of the precision, so neither funnel forms (dynamic rescaling; Kleppe 2019).
-    Rescaled {
-        mean: Expr<'g>,
-        precision: Expr<'g>,
-        information: Expr<'g>,
-        pull: Expr<'g>,
-        logarithmic: bool,
-    },
     Simplex,
     SumToZero,
     /// A square matrix, row by row.
@@ -31,7 +19,7 @@ pub enum Shape<'g> {
 impl<'g> Shape<'g> {
     pub fn dimension(&self, elements: usize) -> usize {
         match self {
-            Self::Scalar { .. } | Self::Rescaled { .. } => 1,
+            Self::Scalar { .. } => 1,
             Self::Simplex | Self::SumToZero => elements - 1,
             Self::PositiveDefinite => (elements + elements.isqrt()) / 2,
             Self::Zero => 0,
@@ -68,22 +56,6 @@ impl<'g> Shape<'g> {
                     vec![lower + width * free[0].logistic()],
                     builder.sum([width.ln(), free[0], -2.0 * free[0].softplus()]),
                 )
-            }
-            Self::Rescaled {
-                mean,
-                precision,
-                information,
-                pull,
-                logarithmic,
-            } => {
-                let total = precision + information;
-                let spread = total.sqrt().recip();
-                let x = mean + spread * (free[0] + spread * (pull - information * mean));
-                if logarithmic {
-                    (vec![x.exp()], x - 0.5 * total.ln())
-                } else {
-                    (vec![x], -0.5 * total.ln())
-                }
             }
             // The logarithms of each element over the last.
             Self::Simplex => {
@@ -153,19 +125,6 @@ impl<'g> Shape<'g> {
                 lower: Some(lower),
                 upper: Some(upper),
             } => vec![(last - lower).ln() - (upper - last).ln()],
-            Self::Rescaled {
-                mean,
-                precision,
-                information,
-                pull,
-                logarithmic,
-            } => {
-                let root = (precision + information).sqrt();
-                vec![
-                    (if logarithmic { last.ln() } else { last } - mean) * root
-                        - (pull - information * mean) / root,
-                ]
-            }
             Self::Simplex => others
                 .iter()
                 .map(|element| element.ln() - last.ln())
