@@ -19,8 +19,10 @@ model {
 }
 MODEL
 echo 'list(y = c(1.2, 1.9, 3.4, 3.8, 5.3, 5.9, 7.4, 7.7, 9.2, 9.8, 11.1, 14.9))' >"$work/data.txt"
-"$halibugs" run "$work/model.txt" --data "$work/data.txt" --monitor a,b,tau,density --draws 800 --seed 1 --quiet --out "$work/run"
+"$halibugs" run "$work/model.txt" --data "$work/data.txt" --monitor a,b,tau,deviance --draws 800 --seed 1 --quiet --out "$work/run"
 "$halibugs" export "$work/run" --format csv --out "$work/draws.csv"
+# A node that was not monitored is computed at the stored positions, which are what the report used.
+"$halibugs" export "$work/run" --nodes density --format csv --out "$work/densities.csv"
 python3 -c '
 import csv, json, sys
 nodes = json.load(open(sys.argv[1]))["nodes"]

@@ -214,6 +214,9 @@ impl<'a> ModelReview<'a> {
             |curve: &[(f64, f64)]| curve.iter().map(|&(_, height)| height).fold(0.0, f64::max);
         let own = peak(&grid.curve(&prior.posterior));
         chart = chart.y_range(0.0, 1.05 * peak(&curve).clamp(own, 2.0 * own));
+        if grid.is_discrete() {
+            return chart.points("Prior", Colour::ORANGE, &curve);
+        }
         chart.line("Prior", Colour::ORANGE, &curve)
     }
 }

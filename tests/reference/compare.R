@@ -32,7 +32,7 @@ agree("Heidelberger-Welch", tests[c("stationarity_p", "stationary_from", "statio
 agree("Raftery-Lewis", tests[c("raftery_burn_in", "raftery_total")],
       by_node(function(x) coda::raftery.diag(x, r = 0.0125)$resmatrix[, c("M", "N")]))
 
-densities <- unclass(posterior::subset_draws(draws, "density"))
+densities <- unclass(posterior::as_draws_array(posterior::as_draws_df(read("densities.csv"))))
 pointwise <- read("run/pointwise.csv")
 fit <- suppressWarnings(loo::loo(densities, r_eff = loo::relative_eff(exp(densities))))
 agree("PSIS-LOO", pointwise[c("elpd_loo", "p_loo", "pareto_k")],
