@@ -50,7 +50,8 @@ struct Layout<'a> {
 pub fn lay_out(graph: &Graph, items: &Items, instructions: InstructionSet) -> Program {
     let program = Program {
         instructions,
-        template: Vec::new(),
+        slots: 0,
+        constants: Vec::new(),
         fixed_inputs: Vec::new(),
         varying_inputs: Vec::new(),
         outputs: Vec::new(),
@@ -97,8 +98,7 @@ pub fn lay_out(graph: &Graph, items: &Items, instructions: InstructionSet) -> Pr
         .map(|&item| layout.slot(item))
         .collect();
     // A batch's spare lanes may read a register past the last slot.
-    let size = layout.program.template.len().next_multiple_of(WIDEST) + WIDEST;
-    layout.program.template.resize(size, 0.0);
+    layout.program.slots = layout.program.slots.next_multiple_of(WIDEST) + WIDEST;
     for &index in &layout.program.differentiable {
         if let Step::Gather {
             out,
@@ -133,15 +133,15 @@ impl Layout<'_> {
     }
 
     fn allocate(&mut self, length: usize) -> Slot {
-        let start = self.program.template.len();
-        self.program.template.resize(start + length, 0.0);
+        let start = self.program.slots;
+        self.program.slots += length;
         Slot::try_from(start + length).expect("the node limit keeps slots within 32 bits")
             - length as Slot
     }
 
     /// Slots that start on a register's boundary.
     fn allocate_batch(&mut self, length: usize) -> Slot {
-        let used = self.program.template.len();
+        let used = self.program.slots;
         self.allocate(used.next_multiple_of(self.program.instructions.width()) - used);
         self.allocate(length)
     }
@@ -150,7 +150,9 @@ impl Layout<'_> {
     fn slot(&mut self, item: u32) -> Slot {
         if let (UNPLACED, Kind::Constant(number)) = (self.slots[item as usize], self.kind(item)) {
             self.slots[item as usize] = self.allocate(1);
-            self.program.template[self.slots[item as usize] as usize] = number;
+            self.program
+                .constants
+                .push((self.slots[item as usize], number));
         }
         self.slots[item as usize]
     }
@@ -356,7 +358,7 @@ impl Layout<'_> {
         };
         if let Some(numbers) = operands.iter().map(constant).collect::<Option<Vec<f64>>>() {
             let start = self.allocate_batch(numbers.len());
-            self.program.template[start as usize..].copy_from_slice(&numbers);
+            self.program.constants.extend((start..).zip(numbers));
             return start;
         }
         let sources: Vec<Slot> = operands

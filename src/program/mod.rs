@@ -19,8 +19,8 @@ use step::Step;
 /// Immutable code, to be shared between threads. Nothing allocates while it runs.
 pub struct Program {
     instructions: InstructionSet,
-    /// Every slot's first value: the constants, and zeros.
-    template: Vec<f64>,
+    slots: usize,
+    constants: Vec<(u32, f64)>,
     /// Each input that is read, with its slot.
     fixed_inputs: Vec<(u32, u32)>,
     varying_inputs: Vec<(u32, u32)>,
@@ -42,7 +42,8 @@ pub struct Cost {
     pub varying: f64,
 }
 
-/// One thread's memory for one program.
+/// One thread's memory for one program at a time.
+#[derive(Default)]
 pub struct Workspace {
     values: Aligned,
     adjoints: Aligned,
@@ -70,13 +71,27 @@ impl Program {
     }
 
     pub fn workspace(&self) -> Workspace {
-        Workspace {
-            values: Aligned::copy_of(&self.template),
-            adjoints: Aligned::zeros(self.template.len()),
-            arguments: vec![0.0; self.most_arguments],
-            argument_adjoints: vec![0.0; self.most_arguments],
-            scratch: vec![Vec::new(); self.calls],
+        let mut workspace = Workspace::default();
+        self.adopt(&mut workspace);
+        workspace
+    }
+
+    /// Takes over another program's workspace. Programs that run in turn then share memory, and cache.
+    pub fn adopt(&self, workspace: &mut Workspace) {
+        if workspace.values.len() < self.slots {
+            (workspace.values, workspace.adjoints) =
+                (Aligned::zeros(self.slots), Aligned::zeros(self.slots));
         }
+        let arguments = self.most_arguments.max(workspace.arguments.len());
+        workspace.arguments.resize(arguments, 0.0);
+        workspace.argument_adjoints.resize(arguments, 0.0);
+        workspace.scratch.iter_mut().for_each(Vec::clear);
+        workspace
+            .scratch
+            .resize(self.calls.max(workspace.scratch.len()), Vec::new());
+        self.constants
+            .iter()
+            .for_each(|&(slot, number)| workspace.values[slot as usize] = number);
     }
 
     pub fn cost(&self) -> Cost {
@@ -133,7 +148,7 @@ impl Program {
     }
 
     fn propagate(&self, workspace: &mut Workspace, weights: &[f64]) {
-        workspace.adjoints.fill(0.0);
+        workspace.adjoints[..self.slots].fill(0.0);
         for (&slot, weight) in self.outputs.iter().zip(weights) {
             workspace.adjoints[slot as usize] += weight;
         }

@@ -217,6 +217,7 @@ impl Crew<'_> {
                     divergent as f64,
                     saturated as f64,
                     transition.energy,
+                    f64::from(transition.steps),
                 ]);
                 if let Some(position) = task.writer.push(&desk.row, settings.draws) {
                     desk.position.record(&task.chain, position);

@@ -123,8 +123,8 @@ fn select(model: &Model, names: &[String]) -> Result<IndexMap<String, Quantity>>
     Ok(monitors)
 }
 
-pub(super) fn describe(sampler: &Sampler) -> Vec<SamplerUse> {
-    let uses = sampler.describe().into_iter();
+pub(super) fn describe(assignments: Vec<crate::sampler::Assignment>) -> Vec<SamplerUse> {
+    let uses = assignments.into_iter();
     uses.map(|each| SamplerUse {
         sampler: each.sampler,
         nodes: each.nodes,
@@ -148,14 +148,28 @@ pub fn inspect(
 ) -> Result<Inspection> {
     settings.check()?;
     let compiled = Compiled::new(inputs, settings, observer)?;
-    let plan = compiled.plan(settings, settings.seed.unwrap_or(1))?;
-    let sampler = Sampler::new(&compiled.model, &plan)?;
-    for chain in 1..=compiled.inits.len().max(1) {
-        compiled.start(&sampler, chain, settings.warmup)?;
-    }
+    let outline = compiled
+        .inits
+        .is_empty()
+        .then(|| crate::sampler::outline(&compiled.model, settings.method));
+    let assignments = match outline.flatten() {
+        Some(assignments) => assignments,
+        None => {
+            let plan = compiled.plan(settings, settings.seed.unwrap_or(1))?;
+            let sampler = Sampler::new(&compiled.model, &plan)?;
+            for chain in 1..=compiled.inits.len().max(1) {
+                compiled
+                    .start(&sampler, chain, settings.warmup)?
+                    .warnings
+                    .iter()
+                    .for_each(|warning| observer.notice(warning));
+            }
+            sampler.describe()
+        }
+    };
     Ok(Inspection {
         model: Arc::clone(&compiled.model),
-        samplers: describe(&sampler),
+        samplers: describe(assignments),
         monitored: compiled.monitors.len(),
     })
 }

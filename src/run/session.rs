@@ -328,7 +328,7 @@ fn new_manifest(
         model: InputFile::new(&inputs.model, "model"),
         data: InputFile::numbered(&inputs.data, "data"),
         inits: InputFile::numbered(&inputs.inits, "inits"),
-        samplers: describe(sampler),
+        samplers: describe(sampler.describe()),
         position_length: compiled.model.inputs.len(),
         nodes: compiled.monitors.keys().cloned().collect(),
     }

@@ -53,7 +53,8 @@ pub struct Transition {
     pub divergent: bool,
     /// NaN without NUTS.
     pub energy: f64,
-    pub depth: u8,
+    /// Leapfrog steps.
+    pub steps: u32,
     /// The trajectory was cut short at the greatest depth.
     pub saturated: bool,
 }
@@ -63,10 +64,15 @@ impl Default for Transition {
         Self {
             divergent: false,
             energy: f64::NAN,
-            depth: 0,
+            steps: 0,
             saturated: false,
         }
     }
+}
+
+/// The assignment of a very large model, if it can be told without the search for a start.
+pub fn outline(model: &Model, method: Method) -> Option<Vec<Assignment>> {
+    plan::settled_without_trial(model, method).map(|sweeps| describe::describe(model, &sweeps))
 }
 
 /// A model with its plan compiled. Chains share it.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::chain::stream;
 use super::joint::{self, Joint, Role};
 use super::start::{self, Start};
-use super::sweep::{Strategy, Sweeps};
+use super::sweep::{Strategy, Sweep, Sweeps};
 use super::update::{decode, encode};
 use super::{Method, trial};
 use crate::diagnostic::{Diagnostic, Result};
@@ -55,25 +55,8 @@ impl Plan {
                 sweeps,
             )))
         };
-        let strategies: &[Strategy] = match method {
-            Method::Gibbs => &[Strategy::Gibbs],
-            Method::Hmc => &[Strategy::Nuts],
-            Method::Auto if may_be_conjugate(model) => &[
-                Strategy::Conjugate,
-                Strategy::Hamiltonian,
-                Strategy::NutsThroughJumps,
-                Strategy::Gibbs,
-                Strategy::GibbsWithoutBlock,
-            ],
-            Method::Auto => &[
-                Strategy::Hamiltonian,
-                Strategy::NutsThroughJumps,
-                Strategy::Gibbs,
-                Strategy::GibbsWithoutBlock,
-            ],
-        };
         let (mut best, mut failure, mut has_jumps) = (None::<(Self, f64)>, None, false);
-        for &strategy in strategies {
+        for &strategy in strategies(model, method) {
             if strategy == Strategy::NutsThroughJumps && !has_jumps {
                 continue;
             }
@@ -86,15 +69,7 @@ impl Plan {
                 }
             };
             has_jumps = sweeps.has_jumps;
-            // Smooth densities suit NUTS, and trials of Metropolis steps on them would be wasted.
-            let is_smooth = !has_jumps
-                && sweeps.stages.iter().all(|sweep| {
-                    sweep.updates.len() == 1
-                        && sweep
-                            .target
-                            .as_ref()
-                            .is_some_and(|target| !target.has_walls)
-                });
+            let is_smooth = is_smooth(&sweeps);
             if method != Method::Auto || is_smooth && best.is_none() {
                 return Ok(plan);
             }
@@ -135,6 +110,42 @@ impl Plan {
             .collect();
         crc32fast::hash(&encode(&(REVISION, self.strategy, sweeps.memory, updates)))
     }
+}
+
+/// The strategies to consider, in order.
+fn strategies(model: &Model, method: Method) -> &'static [Strategy] {
+    use Strategy::{Conjugate, Gibbs, GibbsWithoutBlock, Hamiltonian, Nuts, NutsThroughJumps};
+    const ALL: [Strategy; 5] = [
+        Conjugate,
+        Hamiltonian,
+        NutsThroughJumps,
+        Gibbs,
+        GibbsWithoutBlock,
+    ];
+    match method {
+        Method::Gibbs => &[Gibbs],
+        Method::Hmc => &[Nuts],
+        Method::Auto => &ALL[usize::from(!may_be_conjugate(model))..],
+    }
+}
+
+/// Smooth densities suit NUTS, and trials of Metropolis steps on them would be wasted.
+fn is_smooth(sweeps: &Sweeps) -> bool {
+    let is_one_open_target = |sweep: &Sweep| {
+        sweep.updates.len() == 1
+            && sweep
+                .target
+                .as_ref()
+                .is_some_and(|target| !target.has_walls)
+    };
+    !sweeps.has_jumps && sweeps.stages.iter().all(is_one_open_target)
+}
+
+/// `None` too for a model small enough that the search is quick.
+pub fn settled_without_trial(model: &Model, method: Method) -> Option<Sweeps> {
+    const QUICK: usize = 100_000;
+    let first = (model.nodes.len() > QUICK).then(|| strategies(model, method)[0])?;
+    Sweeps::new(model, first).filter(|sweeps| method != Method::Auto || is_smooth(sweeps))
 }
 
 /// A quick look at the families, to save compiling exact updates where they cannot exist.

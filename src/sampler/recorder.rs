@@ -19,11 +19,11 @@ pub struct Recorder {
     completions: Vec<Part>,
     /// Each adds to some of the quantities.
     parts: Vec<Part>,
+    workspace: Workspace,
 }
 
 struct Part {
     program: Program,
-    workspace: Workspace,
     places: Vec<usize>,
     outputs: Vec<f64>,
 }
@@ -36,16 +36,20 @@ impl Part {
             .unzip();
         let program = Program::compile(&builder.graph(), &values);
         Self {
-            workspace: program.workspace(),
             program,
             outputs: vec![0.0; places.len()],
             places,
         }
     }
 
-    fn evaluate(&mut self, position: &[f64]) -> impl Iterator<Item = (usize, f64)> + use<'_> {
+    fn evaluate(
+        &mut self,
+        workspace: &mut Workspace,
+        position: &[f64],
+    ) -> impl Iterator<Item = (usize, f64)> + use<'_> {
+        self.program.adopt(workspace);
         self.program
-            .evaluate(&mut self.workspace, position, &mut self.outputs);
+            .evaluate(workspace, position, &mut self.outputs);
         self.places
             .iter()
             .copied()
@@ -90,6 +94,7 @@ impl Recorder {
         Self {
             position: vec![0.0; model.inputs.len()],
             completions: completions(model, joint, needed),
+            workspace: Workspace::default(),
             parts,
         }
     }
@@ -98,12 +103,12 @@ impl Recorder {
         let inputs = self.position.len();
         self.position.copy_from_slice(&chain.memory[..inputs]);
         for part in &mut self.completions {
-            part.evaluate(&self.position)
+            part.evaluate(&mut self.workspace, &self.position)
                 .for_each(|(input, value)| self.position[input] = value);
         }
         out.fill(0.0);
         for part in &mut self.parts {
-            part.evaluate(&self.position)
+            part.evaluate(&mut self.workspace, &self.position)
                 .for_each(|(place, value)| out[place] += value);
         }
     }

@@ -64,10 +64,10 @@ pub fn run(
         chain.step(sweeps);
     }
     chain.work = 0.0;
-    let mut depths = 0;
+    let mut steps = 0;
     let (mut traces, mut draws) = (vec![Vec::with_capacity(DRAWS); watched.len()], 0);
     while draws < DRAWS && (draws < LEAST_DRAWS || chain.work < MOST_WORK) {
-        depths += usize::from(chain.step(sweeps).depth);
+        steps += chain.step(sweeps).steps as usize;
         traces
             .iter_mut()
             .zip(&watched)
@@ -80,7 +80,7 @@ pub fn run(
         .fold(1.0, f64::min);
     Score {
         per_iteration,
-        has_long_trajectories: depths > 5 * draws,
+        has_long_trajectories: steps > 40 * draws,
         per_work: per_iteration / (chain.work / draws as f64 + WORK_PER_DRAW),
     }
 }

@@ -3,7 +3,7 @@
 //! Slots are read without bounds checks, which would double the cost of the cheap operations.
 //! That is sound because `layout` takes every slot from its own allocator, ends the memory with a
 //! spare register, and pads batches for the instruction set that runs them; and because
-//! [`Memory::of`] checks that a workspace has that size. Batches may overlap in their spare
+//! [`Memory::of`] checks that a workspace is large enough. Batches may overlap in their spare
 //! lanes, so they use pointers and not slices.
 
 #![allow(unsafe_code, reason = "unchecked vector loops; see above")]
@@ -24,10 +24,9 @@ struct Memory(*mut f64);
 
 impl Memory {
     fn of(program: &Program, cells: &mut [f64]) -> Self {
-        assert_eq!(
-            cells.len(),
-            program.template.len(),
-            "a workspace belongs to one program"
+        assert!(
+            cells.len() >= program.slots,
+            "a workspace must be made or adopted by its program"
         );
         Self(cells.as_mut_ptr())
     }

@@ -24,7 +24,7 @@ pub use writer::{ChainWriter, Recent};
 
 /// The columns that follow the nodes' in stored draws. The first two are counts of transitions
 /// since the draw before.
-pub const STATISTICS: [&str; 3] = [".divergent", ".saturated", ".energy"];
+pub const STATISTICS: [&str; 4] = [".divergent", ".saturated", ".energy", ".steps"];
 
 /// What the stored draws of all the chains of a run have in common.
 #[derive(Debug, Clone)]

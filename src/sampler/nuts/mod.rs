@@ -203,8 +203,8 @@ impl Worker for NutsWorker {
         };
         context.transition.divergent |= outcome.divergent;
         context.transition.saturated |= outcome.saturated;
-        (context.transition.depth, context.transition.energy) =
-            (outcome.depth, self.pool.current().energy);
+        context.transition.steps += outcome.steps;
+        context.transition.energy = self.pool.current().energy;
         let metric = &self.tuning.metric;
         context.work += f64::from(outcome.steps + 1)
             * (60.0 + 2.0 * metric.cost() + 1.5 * metric.dimension() as f64);

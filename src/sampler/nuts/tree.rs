@@ -43,7 +43,7 @@ pub struct Dynamics<'a> {
 
 #[derive(Default)]
 pub struct Outcome {
-    pub depth: u8,
+    depth: u8,
     pub saturated: bool,
     pub divergent: bool,
     pub steps: u32,
@@ -211,7 +211,6 @@ impl Dynamics<'_> {
             self.pool.holders[last] = u8::from(last == start);
             (last, weight) = (tree.last, tree.weight);
         }
-        outcome.depth = steps.ilog2() as u8 + 1;
         if self.rng.random::<f64>() < weight {
             self.pool.current = last;
         }

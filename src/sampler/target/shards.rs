@@ -16,14 +16,10 @@ const NODES_PER_SHARD: usize = 16_000;
 
 #[derive(Default)]
 pub struct Shards {
-    shards: Vec<Shard>,
-    pub has_walls: bool,
-}
-
-struct Shard {
-    program: Program,
-    /// Workspaces are borrowed for one evaluation, so that memory does not grow with the chains.
+    shards: Vec<Program>,
+    /// Workspaces are borrowed for one shard, so that memory grows with neither shards nor chains.
     idle: Mutex<Vec<Workspace>>,
+    pub has_walls: bool,
 }
 
 /// One shard's value, and its gradient in the inputs that it reads.
@@ -53,10 +49,11 @@ impl Shards {
             .value();
             let varies = |input: usize| varies.get(input) == Some(&true);
             result.has_walls |= super::has_walls(&builder.graph(), density, varies);
-            result.shards.push(Shard {
-                program: Program::compile_varying(&builder.graph(), &[density], &varies),
-                idle: Mutex::default(),
-            });
+            result.shards.push(Program::compile_varying(
+                &builder.graph(),
+                &[density],
+                &varies,
+            ));
         }
         result
     }
@@ -68,14 +65,14 @@ impl Shards {
     pub fn cost(&self) -> f64 {
         self.shards
             .iter()
-            .map(|shard| shard.program.cost().setup + shard.program.cost().varying)
+            .map(|shard| shard.cost().setup + shard.cost().varying)
             .sum()
     }
 
     pub fn shares(&self) -> Vec<Share> {
         self.shards
             .iter()
-            .map(|shard| (0.0, vec![0.0; shard.program.varying_inputs().count()]))
+            .map(|shard| (0.0, vec![0.0; shard.varying_inputs().count()]))
             .collect()
     }
 
@@ -87,16 +84,13 @@ impl Shards {
         gradient: Option<&mut [f64]>,
     ) -> f64 {
         let with_gradient = gradient.is_some();
-        let run = |(shard, (value, slopes)): (&Shard, &mut Share)| {
-            let idle = || shard.idle.lock().unwrap_or_else(PoisonError::into_inner);
-            let mut workspace = idle().pop().unwrap_or_else(|| shard.program.workspace());
-            shard
-                .program
-                .evaluate(&mut workspace, memory, std::slice::from_mut(value));
+        let run = |(shard, (value, slopes)): (&Program, &mut Share)| {
+            let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut workspace = idle().pop().unwrap_or_default();
+            shard.adopt(&mut workspace);
+            shard.evaluate(&mut workspace, memory, std::slice::from_mut(value));
             if with_gradient {
-                shard
-                    .program
-                    .backward_compact(&mut workspace, &[1.0], slopes);
+                shard.backward_compact(&mut workspace, &[1.0], slopes);
             }
             idle().push(workspace);
         };
@@ -108,7 +102,6 @@ impl Shards {
         if let Some(gradient) = gradient {
             for (shard, (_, slopes)) in self.shards.iter().zip(&*shares) {
                 shard
-                    .program
                     .varying_inputs()
                     .zip(slopes)
                     .for_each(|(input, slope)| gradient[input] += slope);
