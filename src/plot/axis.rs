@@ -31,7 +31,8 @@ impl Axis {
                 .iter()
                 .filter(|value| value.is_finite() && (!logarithmic || **value > 0.0))
         };
-        let whole = usable().all(|value| value.fract() == 0.0);
+        // Marks may be set beside their year, so that they do not hide each other.
+        let whole = self.label == "Year" || usable().all(|value| value.fract() == 0.0);
         let limits = self
             .limits
             .filter(|(lower, upper)| (upper - lower).is_normal());

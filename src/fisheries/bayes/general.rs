@@ -403,6 +403,7 @@ impl Method for General {
             ("mu.index", seen.surveyed(false).len()),
             ("mu.pooled", seen.surveyed(true).len()),
             ("logq", seen.tracks.len()),
+            ("sd.r", 1),
         ];
         let draws = Draws::read(posterior.as_ref(), &self.model, stock, &fitted)?;
         let mut fit = results::fit(

@@ -197,6 +197,9 @@ impl Method for Landings {
             ("logU", years.len() * ages.len()),
             ("logY", years.len()),
             ("logq", ages.len()),
+            ("sd.u", 1),
+            ("drift", 1),
+            ("tau.comp", 1),
         ];
         fitted.push((
             "p",

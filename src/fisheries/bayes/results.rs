@@ -10,6 +10,9 @@ use crate::fisheries::grid::Range;
 use crate::fisheries::method::{Context, Posterior};
 use crate::fisheries::stock::Stock;
 
+/// The single nodes that are reported, where a method has read them.
+const QUANTITIES: &[&str] = &["sd.f", "sd.r", "sd.u", "drift", "tau.comp"];
+
 /// Draws that line up, by node and element.
 pub struct Draws {
     nodes: IndexMap<String, Vec<Vec<f64>>>,
@@ -187,10 +190,14 @@ pub fn fit(stock: &Stock, draws: &Draws, recruits_seen: bool, context: &Context)
     fit.definitions
         .insert("recruitment".into(), format!("age {}", ages.first));
     fit.selectivity.insert("fishery".into(), selection);
-    fit.quantities.insert(
-        "sd_f".into(),
-        Estimate::from_draws(draws.node("sd.f")[0].iter().copied()),
-    );
+    for node in QUANTITIES {
+        let estimate = draws
+            .node(node)
+            .first()
+            .map(|draws| Estimate::from_draws(draws.iter().copied()));
+        fit.quantities
+            .extend(estimate.map(|estimate| (node.replace('.', "_"), estimate)));
+    }
 
     let population = |(draw, state): (usize, State)| Population {
         numbers: draws.row("N", years.last + 1, draw),

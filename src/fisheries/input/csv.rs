@@ -13,6 +13,7 @@ use crate::fisheries::stock::LengthFrequencies;
 const YEAR: &[&str] = &["year", "years", "yr"];
 const AGE: &[&str] = &["age", "ages"];
 const FLEET: &[&str] = &["fleet", "survey"];
+const TOTAL: &[&str] = &["total", "sum", "all"];
 const VALUE: &[&str] = &["value", "data"];
 
 /// What a table turned out to hold.
@@ -180,15 +181,22 @@ impl Csv {
         if part.column.is_some() || labelled.is_empty() {
             return Ok(Vec::new());
         }
-        let is_odd = |text: &&str| {
-            label(text).is_none() && text.contains(|letter: char| letter.is_ascii_digit())
-        };
-        match self.value_columns().into_iter().find(is_odd) {
-            Some(odd) => Err(self
-                .header_error(format!("the heading `{odd}` is not one age or year"))
-                .into()),
-            None => Ok(labelled),
+        // A column of numbers under any other heading may be an age, and must not be dropped unseen.
+        let keys = [YEAR, AGE, FLEET, TOTAL].map(|names| self.find(names));
+        for (column, header) in self.0.headers.iter().enumerate().skip(1) {
+            let has_numbers =
+                (0..self.0.rows.len()).any(|row| matches!(self.0.number(row, column), Ok(Some(_))));
+            if has_numbers && label(&header.text).is_none() && !keys.contains(&Some(column)) {
+                let error = self.error(
+                    header.span,
+                    format!("the heading `{}` is not one age or year", header.text),
+                );
+                return Err(error
+                    .with_hint("head the column by its age, such as 7 or 7+, or remove it")
+                    .into());
+            }
         }
+        Ok(labelled)
     }
 
     pub fn contents(&self, part: Part) -> Result<Contents> {
@@ -341,6 +349,10 @@ mod tests {
     #[test]
     fn doubtful_tables_are_refused_with_their_line() {
         for (text, expected) in [
+            (
+                "year,1,2,plus\n2001,5,1,3\n",
+                ["`plus` is not one age", "t.csv:1"],
+            ),
             ("year,1,2\n2001,5,1\n2001,5,1\n", ["given twice", "t.csv:3"]),
             (
                 "year,1,2-3\n2001,5,1\n",

@@ -48,6 +48,14 @@ pub fn stock(data: &Settings, files: &mut Files, warnings: &mut Vec<Diagnostic>)
     let catch = Entry::find(data, "catch_at_age")?
         .map(|entry| entry.grid(reading))
         .transpose()?;
+    let has_catch = catch
+        .as_ref()
+        .is_none_or(|catch| catch.cells().any(|cell| cell.2 > 0.0));
+    data.require(
+        has_catch,
+        "catch_at_age",
+        "`catch_at_age` has no positive values",
+    )?;
     let fleets = fleets::read(data, reading)?;
 
     let aged_years = catch

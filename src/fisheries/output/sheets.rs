@@ -6,7 +6,7 @@ use indexmap::IndexSet;
 
 use super::words::{amount, defined_title, percent, series_title, starred, with_interval};
 use crate::fisheries::assess::{Assessment, Outcome, Sampled};
-use crate::fisheries::options::{CatchOptions, Rule};
+use crate::fisheries::options::{CatchOptions, Measure, Rule};
 use crate::fisheries::plan::PlannedFit;
 
 /// A captioned table of text.
@@ -96,7 +96,11 @@ pub fn status(assessment: &Assessment) -> Sheet {
         caption,
         ["Fit", "Year", "Biomass", "Measured as", "F", "Measured as"],
     );
-    let measure = assessment.plan.forecast.measure.series();
+    // Exploitable biomass depends on how each fit scales its selection, so it compares badly.
+    let measures: &[&str] = match assessment.plan.forecast.measure {
+        Measure::Ssb => &["ssb", "biomass"],
+        _ => &["biomass", "ssb"],
+    };
     for (planned, Outcome { fit, .. }) in assessment.fits() {
         let year = planned.stock.years.last;
         let first_of = |names: &[&str]| {
@@ -110,10 +114,7 @@ pub fn status(assessment: &Assessment) -> Sheet {
                 ]
             })
         };
-        let parts = [
-            first_of(&[measure, "ssb", "biomass"]),
-            first_of(&["fbar", "f"]),
-        ];
+        let parts = [first_of(measures), first_of(&["fbar", "f"])];
         if parts.iter().any(Option::is_some) {
             let cells = parts.into_iter().flat_map(Option::unwrap_or_default);
             sheet.rows.push(row(

@@ -37,11 +37,11 @@ pub fn with_interval(value: &Estimate) -> String {
     }
 }
 
-/// A share of draws, never rounded to a certainty that it is not.
+/// A share of draws, which never shows a certainty.
 pub fn percent(share: f64) -> String {
     match share {
-        _ if share > 0.0 && share < 0.005 => "<1%".into(),
-        _ if (0.995..1.0).contains(&share) => ">99%".into(),
+        _ if share < 0.005 => "<1%".into(),
+        _ if share >= 0.995 => ">99%".into(),
         _ => format!("{:.0}%", 100.0 * share),
     }
 }
@@ -143,7 +143,7 @@ mod tests {
         );
         assert_eq!(
             [0.0, 0.001, 0.5, 0.999, 1.0].map(percent),
-            ["0%", "<1%", "50%", ">99%", "100%"]
+            ["<1%", "<1%", "50%", ">99%", ">99%"]
         );
     }
 }

@@ -12,7 +12,7 @@ use crate::posterior::Verdict;
 use crate::report::{Figure, Section, Tone};
 
 /// The years of past catches that lead into a fan chart.
-const PAST_YEARS: i32 = 12;
+const PAST_YEARS: i32 = 9;
 
 pub fn headline(assessment: &Assessment) -> Section {
     let forecast = sheets::forecast(assessment);
@@ -315,7 +315,16 @@ fn trade_offs(assessment: &Assessment) -> Vec<Figure> {
             limit,
         );
     }
-    vec![
+    let years = assessment
+        .outcomes
+        .iter()
+        .flat_map(|outcome| &outcome.options)
+        .flat_map(|options| &options.rules)
+        .map(|option| &option.years[0]);
+    let has_risk = years
+        .into_iter()
+        .any(|year| year.below_today.max(year.below_limit.unwrap_or(0.0)) >= 0.005);
+    let mut figures = vec![
         Figure::new(
             "options-biomass",
             biomass.svg(),
@@ -326,5 +335,7 @@ fn trade_offs(assessment: &Assessment) -> Vec<Figure> {
             risk.svg(),
             "The share of posterior draws in which the biomass falls, at each multiple of F.",
         ),
-    ]
+    ];
+    figures.truncate(1 + usize::from(has_risk));
+    figures
 }

@@ -66,7 +66,7 @@ fn centres(values: &Estimates) -> Vec<(f64, f64)> {
 
 fn intervals(values: &Estimates) -> Vec<(f64, f64, f64)> {
     let ends = |(&key, value): (&i32, &crate::fisheries::fit::Estimate)| {
-        let (low, high) = value.interval().unwrap_or((f64::NAN, f64::NAN));
+        let (low, high) = value.interval().unwrap_or((value.estimate, value.estimate));
         (f64::from(key), low, high)
     };
     values.iter().map(ends).collect()

@@ -21,6 +21,10 @@ const ORDER: &[&str] = &[
 ];
 /// With more bands than this on one chart, none can be told apart.
 const MOST_BANDS: usize = 3;
+/// Fits that span more than this factor share a log scale, or the lowest would lie on the axis.
+const WIDEST_LINEAR: f64 = 40.0;
+/// A wider span comes from values near zero, which would take up a log scale.
+const WIDEST_LOGARITHMIC: f64 = 5000.0;
 
 /// The fits that share each series and definition, by their place in the assessment.
 type Groups<'a> = IndexMap<(&'a str, Option<&'a String>), Vec<(usize, &'a Estimates)>>;
@@ -64,14 +68,35 @@ fn overlay(assessment: &Assessment, mut chart: Chart, members: &[(usize, &Estima
             chart.line(&label, colour, &centres(values))
         };
     }
-    if with_bands <= MOST_BANDS
+    let values = || {
+        members
+            .iter()
+            .flat_map(|member| member.1.values())
+            .map(|value| value.estimate)
+    };
+    let (least, most) = (
+        values().fold(f64::INFINITY, f64::min),
+        values().fold(0.0, f64::max),
+    );
+    let is_by_year = members
+        .iter()
+        .all(|member| member.1.keys().all(|&key| key > 1000));
+    if is_by_year
+        && members.len() > 1
+        && least > 0.0
+        && (WIDEST_LINEAR..WIDEST_LOGARITHMIC).contains(&(most / least))
+    {
+        return chart.log_y();
+    }
+    let has_bands = with_bands <= MOST_BANDS
         || members
             .iter()
-            .any(|(place, _)| assessment.outcomes[*place].sampled.is_some())
-    {
-        return scaled(chart, members.iter().map(|member| member.1));
+            .any(|(place, _)| assessment.outcomes[*place].sampled.is_some());
+    if has_bands {
+        scaled(chart, members.iter().map(|member| member.1))
+    } else {
+        chart.y_from_zero()
     }
-    chart.y_from_zero()
 }
 
 fn file_name(name: &str, definition: Option<&String>, is_first: bool) -> String {
@@ -86,7 +111,7 @@ pub fn section(assessment: &Assessment) -> Section {
     if absolute.is_empty() {
         return section;
     }
-    section.paragraph("Lines are posterior medians or point estimates, and bands are 90% intervals. Fits share a chart only where a series means the same in each.");
+    section.paragraph("Lines are posterior medians or point estimates, and bands are 90% intervals. Fits share a chart only where a series means the same in each, on a log scale if they are far apart.");
     let mut seen = Vec::new();
     for (&(name, definition), members) in &absolute {
         let mut chart = Chart::new(
