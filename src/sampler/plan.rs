@@ -138,7 +138,9 @@ fn is_smooth(sweeps: &Sweeps) -> bool {
                 .as_ref()
                 .is_some_and(|target| !target.has_walls)
     };
-    !sweeps.has_jumps && sweeps.stages.iter().all(is_one_open_target)
+    !sweeps.has_jumps
+        && sweeps.strategy != Strategy::GibbsWithoutBlock
+        && sweeps.stages.iter().all(is_one_open_target)
 }
 
 /// `None` too for a model small enough that the search is quick.

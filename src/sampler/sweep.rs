@@ -31,6 +31,7 @@ pub enum Strategy {
     Conjugate,
     /// One class of nodes at a time, and a block for those that may be correlated.
     Gibbs,
+    /// The block serves only the search for a start.
     GibbsWithoutBlock,
 }
 
@@ -102,16 +103,17 @@ impl Sweeps {
             } = gibbs::assign(model, &joint, &request, &mut memory)?;
             let together = match uses_nuts {
                 true => smooth,
-                false if awkward.is_empty() || strategy == Strategy::GibbsWithoutBlock => {
-                    Vec::new()
-                }
+                false if awkward.is_empty() => Vec::new(),
                 false => block_members(model, smooth),
             };
             let target = (!together.is_empty())
                 .then(|| Arc::new(Target::new(model, &joint, &together, factors, &mut memory)));
             let target = target.filter(|target| target.dimension() > usize::from(!uses_nuts));
             let alone = updates.is_empty() && Stage::cuts(model).0.is_empty();
-            updates.extend(target.clone().map(|target| -> Arc<dyn Update> {
+            let updated = target
+                .clone()
+                .filter(|_| strategy != Strategy::GibbsWithoutBlock);
+            updates.extend(updated.map(|target| -> Arc<dyn Update> {
                 if uses_nuts {
                     Arc::new(Nuts {
                         target,

@@ -309,6 +309,31 @@ impl Climber {
         )))
     }
 
+    /// Curvature overstates a plateau, or a slope that ends at a wall. This shortens each axis of
+    /// the metric until a step along it, one way or the other, stays near the peak's height.
+    fn ln_overstatement(&mut self, metric: &Metric, height: f64) -> f64 {
+        const FALL: f64 = 4.0;
+        let (mut unit, mut axis, mut total) = (metric.vector(), metric.vector(), 0.0);
+        for index in 0..self.point.len() {
+            unit[index] = 1.0;
+            metric.apply(&unit, &mut axis);
+            unit[index] = 0.0;
+            let mut stays_high = |length: f64| {
+                let moved: Vec<f64> = self
+                    .point
+                    .iter()
+                    .zip(&axis)
+                    .map(|(point, axis)| point + length * axis)
+                    .collect();
+                self.density.value(&mut self.memory, &moved) > height - FALL
+            };
+            let quarterings = (0..20)
+                .find(|&times| stays_high(0.25f64.powi(times)) || stays_high(-0.25f64.powi(times)));
+            total += f64::from(quarterings.unwrap_or(20)) * 4f64.ln();
+        }
+        total
+    }
+
     /// `None` if the present point is impossible.
     pub fn climb(&mut self, rng: &mut Rng) -> Option<Peak> {
         Some(()).filter(|_| self.height().is_finite())?;
@@ -341,8 +366,13 @@ impl Climber {
             .then(|| self.laplace(&scales))
             .flatten();
         let metric = dense.unwrap_or_else(|| Metric::diagonal(scales));
+        let overstatement = if target.has_walls && target.dimension() <= 500 {
+            self.ln_overstatement(&metric, height)
+        } else {
+            0.0
+        };
         self.density.settle(&mut self.memory, &self.point);
-        let ln_mass = height + metric.ln_volume();
+        let ln_mass = height + metric.ln_volume() - overstatement;
         ln_mass.is_finite().then(|| Peak {
             memory: self.memory.clone(),
             metric,

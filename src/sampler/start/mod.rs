@@ -1,5 +1,6 @@
 //! Where chains begin: at the user's values, or spread about the modes that a short search finds.
 
+mod anneal;
 mod climb;
 mod modes;
 mod repair;

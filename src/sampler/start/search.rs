@@ -7,6 +7,7 @@ use rand::seq::IndexedRandom;
 use rand_distr::StandardNormal;
 use rustc_hash::FxHashMap;
 
+use super::anneal::anneal;
 use super::climb::{Climber, Peak};
 use super::values::Numbers;
 use crate::expression::Builder;
@@ -56,6 +57,10 @@ pub fn search(
     peaks
 }
 
+fn heaviest(peaks: &[Peak]) -> Option<&Peak> {
+    peaks.iter().max_by(|a, b| a.ln_mass.total_cmp(&b.ln_mass))
+}
+
 /// Adds a peak unless it is known, and returns its place.
 pub fn note(climber: &mut Climber, peaks: &mut Vec<Peak>, peak: Peak) -> usize {
     peaks
@@ -77,13 +82,14 @@ pub fn explore(
     rng: &mut Rng,
 ) {
     const MOST_FAILURES: usize = 200;
+    const HEATS: [f64; 4] = [1e3, 1e2, 1e3, 10.0];
     let origin = climber.memory.clone();
     let (mut starts, mut failures) = (0, 0);
     while failures < MOST_FAILURES
         && (starts == 0 || starts < effort.starts && climber.density.work < effort.work)
     {
         let attempt = starts + failures;
-        let best = peaks.iter().max_by(|a, b| a.ln_mass.total_cmp(&b.ln_mass));
+        let best = heaviest(peaks);
         match (attempt % 3, best) {
             _ if attempt == 0 => {}
             (0, Some(_)) if effort.mirrors => mirror(model, climber, peaks, rng),
@@ -97,6 +103,26 @@ pub fn explore(
                 starts += 1;
             }
             None => failures += 1,
+        }
+    }
+    // Climbs stop at walls; and when most end in different places, the best of them means little.
+    if effort.starts > 1
+        && (climber.density.target.has_walls || starts >= 4 && 2 * peaks.len() > starts)
+    {
+        for (round, heat) in HEATS.into_iter().enumerate() {
+            let Some(best) = heaviest(peaks).cloned() else {
+                break;
+            };
+            climber.move_to(&best.memory);
+            anneal(climber, heat, rng);
+            let Some(peak) = climber.climb(rng) else {
+                continue;
+            };
+            let confirms = (peak.ln_mass - best.ln_mass).abs() < 5.0;
+            note(climber, peaks, peak);
+            if confirms && round > 0 {
+                break;
+            }
         }
     }
 }

@@ -21,7 +21,9 @@ pub fn rescue(model: &Model, sweeps: &Sweeps, start: &Start, stray: &mut Chain) 
     let mut density = Density::new(target);
     let mut height = |memory: &[f64]| {
         density.prepare(memory);
-        density.value(&mut memory.to_vec(), &memory[target.coordinates.clone()])
+        let mut point = vec![0.0; target.dimension()];
+        density.locate(memory, &mut point);
+        density.value(&mut memory.to_vec(), &point)
     };
     // A normal's log density lies d/2 below its peak, give or take √(d/2).
     let half = target.dimension() as f64 / 2.0;
