@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 use super::language::Language;
 use super::log::Log;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::graph::{Evaluator, Input, Model, Quantity};
+use crate::graph::{Evaluator, Model, Quantity};
+use crate::posterior::model::{discrete_parent, observations};
 
 pub struct Deviance {
     /// The log density of each node in the deviance, and then the whole position.
@@ -35,9 +36,7 @@ impl Totals {
 
 impl Deviance {
     pub fn new(model: &Model, chains: usize) -> Self {
-        let nodes: Vec<usize> = (0..model.nodes.len())
-            .filter(|&node| model.is_in_deviance(node))
-            .collect();
+        let nodes = observations(model);
         let densities = nodes.iter().map(|&node| Quantity::LogDensity(node as u32));
         let quantities: Vec<Quantity> = densities.chain(model.position_quantities()).collect();
         Self {
@@ -76,7 +75,7 @@ impl Deviance {
         let means: Vec<f64> = (0..self.quantities.len()).map(mean).collect();
         let (mean_densities, mean_position) = means.split_at(self.nodes.len());
         let mut at_mean = vec![f64::NAN; self.nodes.len()];
-        match self.discrete_parent(model) {
+        match discrete_parent(model, &self.nodes).map(|input| model.input_name(input)) {
             Some(name) => log.notice(
                 &Diagnostic::note("dic", format!("Dhat, pD and DIC are undefined, since the data depend on the discrete unknown `{name}`"))
                     .with_hint("R2OpenBUGS and R2WinBUGS then report pD = var(deviance)/2"),
@@ -116,32 +115,5 @@ impl Deviance {
         };
         log.table(heading, &rows);
         Ok(())
-    }
-
-    /// The mean of a discrete unknown is not a value that it can take.
-    fn discrete_parent<'m>(&self, model: &'m Model) -> Option<&'m str> {
-        let needed = model.graph.needed_by(
-            self.nodes
-                .iter()
-                .flat_map(|&node| model.parents(node))
-                .copied(),
-        );
-        let position = self.quantities[self.nodes.len()..]
-            .iter()
-            .zip(&model.inputs);
-        position
-            .into_iter()
-            .find_map(|(quantity, input)| match (quantity, *input) {
-                (Quantity::Value(value), Input::Element { node })
-                    if needed[value.as_node()? as usize] =>
-                {
-                    model
-                        .form(node as usize)
-                        .distribution
-                        .discrete
-                        .then(|| model.array_name(node as usize))
-                }
-                _ => None,
-            })
     }
 }

@@ -16,29 +16,28 @@ const THOROUGH: (usize, usize) = (40_000_000, 200);
 const HELD: usize = 4_000_000;
 
 /// The nodes that have a share in the deviance.
-fn observations(model: &Model) -> Vec<usize> {
+pub fn observations(model: &Model) -> Vec<usize> {
     (0..model.nodes.len())
         .filter(|&node| model.is_in_deviance(node))
         .collect()
 }
 
-/// The mean position, unless the observations depend on a discrete unknown, whose mean is no legal value.
-fn mean_position(model: &Model, positions: &Positions, observations: &[usize]) -> Option<Vec<f64>> {
+/// A discrete input that the observations depend on. Its mean is no legal value, so Dhat is undefined.
+pub fn discrete_parent(model: &Model, observations: &[usize]) -> Option<usize> {
     let discrete = |input: &Input| match *input {
         Input::Element { node } => model.form(node as usize).distribution.discrete,
         Input::Cut { source } => model.graph.domain(source).discrete,
         Input::Noise => false,
     };
-    if model.inputs.iter().any(discrete) {
-        let read = inputs_read_by(model, observations);
-        if model
-            .inputs
-            .iter()
-            .zip(read)
-            .any(|(input, read)| read && discrete(input))
-        {
-            return None;
-        }
+    let first = model.inputs.iter().position(discrete)?;
+    let read = inputs_read_by(model, observations);
+    (first..read.len()).find(|&input| read[input] && discrete(&model.inputs[input]))
+}
+
+/// The mean position, unless the observations depend on a discrete unknown.
+fn mean_position(model: &Model, positions: &Positions, observations: &[usize]) -> Option<Vec<f64>> {
+    if discrete_parent(model, observations).is_some() {
+        return None;
     }
     let mut sums = vec![0.0; model.inputs.len()];
     for position in positions.iter() {
