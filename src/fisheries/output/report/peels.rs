@@ -110,13 +110,13 @@ fn panels(
             .filter_map(|year| Some((year, Estimate::point(planned.stock.total_catch(year)?))))
             .collect();
         let mut chart = Chart::new(
-            "Next year's forecast, and the catch taken",
+            "Forecasts (dots) and the catch taken (line)",
             "Year",
             &series_axis("catch", &plan.units),
         );
         chart = chart
             .size(480, 270)
-            .line("All years", Colour::BLACK, &centres(&taken));
+            .line("", Colour::BLACK, &centres(&taken));
         let mut series = vec![taken];
         for (place, peel) in peels.iter().enumerate() {
             let (next, (label, colour)) = (shown(&peel.forecast, peel.last_year + 1), style(place));

@@ -200,7 +200,7 @@ fn kobe(assessment: &Assessment, section: &mut Section) {
         )
         .x_range(0.0, reach(|point| point.0, last.1))
         .y_range(0.0, reach(|point| point.1, last.2))
-        .region("Neither", Colour::SKY, (1.0, FAR), (-FAR, 1.0))
+        .region("Sustainable", Colour::SKY, (1.0, FAR), (-FAR, 1.0))
         .region(
             "Overfished or overfishing",
             Colour::GREY,
