@@ -23,10 +23,11 @@ MODEL = """model {
 
 def measure(folder: Path, line: str) -> str:
     """Runs a command, and gives its peak memory and CPU time."""
-    process = subprocess.Popen([HALIBUGS, *line.split()], cwd=folder, stdout=subprocess.DEVNULL)
+    with open(folder / "log.txt", "w") as log:
+        process = subprocess.Popen([HALIBUGS, *line.split()], cwd=folder, stdout=subprocess.DEVNULL, stderr=log)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"halibugs {line} failed")
+        raise SystemExit(f"halibugs {line} failed:\n{(folder / 'log.txt').read_text()}")
     return f"{usage.ru_maxrss * 1024 / 1e6:5.0f} MB {usage.ru_utime + usage.ru_stime:6.1f} CPU s"
 
 

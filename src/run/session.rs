@@ -249,6 +249,10 @@ impl Session<'_> {
             if started.elapsed() >= BRIEF {
                 folder.disk.settle()?;
             }
+            if manifest.settings.report {
+                // One that was made while the run was going must not pass for the final one.
+                disk::remove(&folder.report())?;
+            }
             write_json(folder, &folder.summary(), &summary)?;
             run.set_summary(summary);
             return Ok(Outcome {
