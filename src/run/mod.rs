@@ -23,7 +23,7 @@ pub use coda::Stored;
 pub use compiled::{Inspection, compile, inspect};
 pub use manifest::Manifest;
 pub use merge::merge;
-pub use observer::{Observer, Progress, Silent};
+pub use observer::{Observer, Progress};
 pub use selection::{Selected, Selection};
 pub use session::{Outcome, prepare_chains, resume, start, start_compiled};
 pub use settings::{Extension, Inputs, Named, Settings, fresh_seed};

@@ -36,11 +36,6 @@ pub trait Observer: Sync {
     fn set_stoppable(&self, _stoppable: bool) {}
 }
 
-/// An observer that shows nothing and never stops a run.
-pub struct Silent;
-
-impl Observer for Silent {}
-
 /// Tells an observer that a run is stoppable, for as long as it lives.
 pub(super) struct Stoppable<'a>(&'a dyn Observer);
 

@@ -35,9 +35,9 @@ pub fn read(path: &Path, accept: &mut dyn FnMut(u64, &[u8]) -> bool) -> Result<u
         let file = File::open(path)?;
         let size = file.metadata()?.len();
         let mut file = BufReader::with_capacity(1 << 16, file);
-        let mut record = Vec::new();
+        let mut record = vec![0; HEADER];
         loop {
-            record.resize(HEADER, 0);
+            record.truncate(HEADER);
             file.read_exact(&mut record)?;
             let [key, length]: [u64; 2] = bytemuck::pod_read_unaligned(&record);
             if length > size {
