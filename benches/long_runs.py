@@ -6,6 +6,7 @@ Run it from the project's root after `cargo build --release`; HALIBUGS names ano
 
 import argparse
 import os
+import resource
 import subprocess
 import tempfile
 import time
@@ -53,13 +54,18 @@ def checkpoint_cost(folder: Path, nodes: int) -> None:
     """Compares a run that checkpoints after each of its iterations with one that does at its end."""
     draws = 200
     run = f"{start(folder, nodes)} --chains 1 --warmup 100 --draws {draws - 100}"
-    seconds = []
+    clocks = []
     for interval in ("0s", "1d"):
-        began = time.perf_counter()
+        wall, cpu = time.perf_counter(), children_cpu()
         measure(folder, f"{run} --checkpoint-every {interval} --out every-{interval}")
-        seconds.append(time.perf_counter() - began)
-    cost = (seconds[0] - seconds[1]) / draws
-    print(f"{nodes:7} nodes: {1e3 * cost:5.1f} ms a checkpoint, or {100 * cost / 30:.3f}% of 30 s", flush=True)
+        clocks.append((time.perf_counter() - wall, children_cpu() - cpu))
+    wall, cpu = (1e3 * (often - once) / draws for often, once in zip(*clocks))
+    print(f"{nodes:7} nodes: a checkpoint takes {wall:5.1f} ms, and {cpu:5.1f} ms of CPU", flush=True)
+
+
+def children_cpu() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def main() -> None:

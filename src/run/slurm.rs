@@ -46,7 +46,11 @@ impl Job {
             .resources
             .minutes
             .map_or(120, |minutes| (minutes * 15).min(120));
-        let header = self.header("halibugs", "chain-%a.log")?;
+        let array = format!(
+            "#SBATCH --array=1-{}\n#SBATCH --requeue\n#SBATCH --signal=B:USR1@{notice}\n",
+            self.chains
+        );
+        let header = self.header("halibugs", "chain-%a.log", &array)?;
         let (program, work) = (quote_path(&self.program)?, quote_path(&self.work_folder())?);
         let arguments = self
             .arguments
@@ -54,12 +58,9 @@ impl Job {
             .map(|word| quote(word))
             .collect::<Result<Vec<_>>>()?
             .join(" ");
-        let (chains, threads) = (self.chains, self.resources.threads);
+        let threads = self.resources.threads;
         Ok(format!(
-            r#"{header}#SBATCH --array=1-{chains}
-#SBATCH --requeue
-#SBATCH --signal=B:USR1@{notice}
-
+            r#"{header}
 halibugs={program}
 folder={work}/chain-$SLURM_ARRAY_TASK_ID
 
@@ -87,7 +88,7 @@ exit $status
 
     /// The job that runs when every task of the array has succeeded.
     pub fn merge_script(&self) -> Result<String> {
-        let header = self.header("halibugs-merge", "merge.log")?;
+        let header = self.header("halibugs-merge", "merge.log", "")?;
         let (program, out) = (quote_path(&self.program)?, quote_path(&self.out)?);
         let (work, chains) = (quote_path(&self.work_folder())?, self.chains);
         let report = if self.report { "" } else { " --no-report" };
@@ -102,7 +103,10 @@ exec "$halibugs" merge {work}/chain-{{1..{chains}}} --out "$out"{report}
         ))
     }
 
-    fn header(&self, name: &str, log: &str) -> Result<String> {
+    fn header(&self, name: &str, log: &str, more_options: &str) -> Result<String> {
+        // Slurm takes % and \ anywhere in a log's full path for patterns, and then cannot open it.
+        let is_misread = path_text(&self.work_folder())?.contains(['%', '\\']);
+        let output = if is_misread { "/dev/null" } else { log };
         let Resources {
             partition,
             account,
@@ -111,7 +115,7 @@ exec "$halibugs" merge {work}/chain-{{1..{chains}}} --out "$out"{report}
             threads,
         } = &self.resources;
         let mut header = format!(
-            "#!/bin/bash\n#SBATCH --job-name={name}\n#SBATCH --output={log}\n#SBATCH --open-mode=append\n"
+            "#!/bin/bash\n#SBATCH --job-name={name}\n#SBATCH --output={output}\n#SBATCH --open-mode=append\n"
         );
         let (time, threads) = (
             minutes.map(|minutes| format!("{}:{:02}:00", minutes / 60, minutes % 60)),
@@ -137,6 +141,14 @@ exec "$halibugs" merge {work}/chain-{{1..{chains}}} --out "$out"{report}
                     .into());
             }
             let _ = writeln!(header, "#SBATCH --{option}={value}");
+        }
+        header += more_options;
+        if is_misread {
+            let (work, log) = (
+                quote_path(&self.work_folder())?,
+                log.replace("%a", "$SLURM_ARRAY_TASK_ID"),
+            );
+            let _ = writeln!(header, "mkdir -p {work} && exec >>{work}/{log} 2>&1");
         }
         Ok(header)
     }

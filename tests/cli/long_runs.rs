@@ -55,6 +55,10 @@ fn fifty_kills_change_no_draw() {
         if kill % 5 != 4 {
             process.wait_until(|| checkpoint(1 + kill % 2).is_some_and(|now| Some(now) != before));
         }
+        // However slow the machine, half of the kills come after warm-up.
+        if kill == 25 {
+            process.wait_until(|| stored_draws(&sandbox, 1) > 0 && stored_draws(&sandbox, 2) > 0);
+        }
         thread::sleep(Duration::from_micros(rng.random_range(0..8000)));
         let output = process.kill();
         assert!(
@@ -62,7 +66,7 @@ fn fifty_kills_change_no_draw() {
             "{output:?}"
         );
     }
-    assert!(stored_draws(&sandbox, 1) > 0);
+
     assert_ends_as_if_uninterrupted(&sandbox);
 }
 
@@ -199,7 +203,6 @@ fn copy_folder(from: &Path, to: &Path) {
 /// The fixture was killed, so it has a journal as well as Parquet parts. A later version or another
 /// machine may go on with other bits, so the new draws are only held to the exact posterior.
 #[test]
-#[ignore = "awaits its fixture"]
 fn a_run_of_format_1_opens_and_resumes() {
     let sandbox = Sandbox::new();
     copy_folder(

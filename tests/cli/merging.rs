@@ -114,6 +114,10 @@ fn printed_batch_scripts_work_whatever_is_in_the_paths() {
         .succeeds();
     sandbox.assert_same_draws(&word, "whole");
     assert!(!sandbox.path("hit").exists());
+    assert!(
+        printed.contains("--output=/dev/null")
+            && sandbox.path(format!("{name}-slurm/chain-2.log")).exists()
+    );
 }
 
 #[test]
