@@ -190,6 +190,7 @@ impl Builder {
         terms.retain(|term| term.coefficient != 0.0);
         match terms[..] {
             [] => self.constant(offset),
+            _ if terms.iter().any(|term| term.coefficient.is_nan()) => self.constant(f64::NAN),
             _ if !offset.is_finite() => self.constant(offset),
             [
                 Term {

@@ -11,6 +11,7 @@ pub struct Copier<'s, 'g> {
     builder: &'g Builder,
     inputs: FxHashMap<u32, Copied>,
     domains: &'s [Domain],
+    provisional: &'s [bool],
     /// One more than each source node's place in `copies`, or 0. Zeroed memory costs nothing
     /// until touched, so a copier that reads little of a large graph is cheap.
     places: Vec<u32>,
@@ -33,6 +34,7 @@ impl<'s, 'g> Copier<'s, 'g> {
             builder,
             inputs: FxHashMap::default(),
             domains: &[],
+            provisional: &[],
             places: vec![0; source.len()],
             copies: Vec::new(),
             assumed: Vec::new(),
@@ -43,6 +45,14 @@ impl<'s, 'g> Copier<'s, 'g> {
     /// Gives the inputs that are copied as themselves narrower domains.
     pub fn with_domains(self, domains: &'s [Domain]) -> Self {
         Self { domains, ..self }
+    }
+
+    /// Marks inputs that may be copied as themselves first, and assumed to be something later.
+    pub fn with_provisional(self, provisional: &'s [bool]) -> Self {
+        Self {
+            provisional,
+            ..self
+        }
     }
 
     pub fn builder(&self) -> &'g Builder {
@@ -165,13 +175,18 @@ impl<'s, 'g> Copier<'s, 'g> {
         let expr = match source.node(id) {
             Node::Input(index) => match self.inputs.get(&index) {
                 Some(&copy) => return copy,
-                None => builder.input(
-                    index as usize,
-                    self.domains
-                        .get(index as usize)
+                None => {
+                    let index = index as usize;
+                    let domain = self
+                        .domains
+                        .get(index)
                         .copied()
-                        .unwrap_or(source.domain(Value::node(id))),
-                ),
+                        .unwrap_or(source.domain(Value::node(id)));
+                    return Copied {
+                        value: builder.input(index, domain).value(),
+                        assumed: self.provisional.get(index) == Some(&true),
+                    };
+                }
             },
             Node::Unary(operation, operand) => get(Value::node(operand)).unary(operation),
             Node::Binary(operation, left, right) => get(left).binary(operation, get(right)),

@@ -79,7 +79,7 @@ impl Domain {
 
     fn reciprocal(self) -> Self {
         match self.lower >= 0.0 {
-            true => Self::between((1.0 / self.upper).max(TINY), 1.0 / self.lower),
+            true => Self::between((1.0 / self.upper).max(TINY), 1.0 / self.lower.abs()),
             false => Self::REAL,
         }
     }

@@ -15,6 +15,8 @@ mod recorder;
 mod start;
 mod sweep;
 mod target;
+#[cfg(test)]
+mod tests;
 mod trial;
 mod update;
 

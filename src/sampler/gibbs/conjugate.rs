@@ -173,6 +173,7 @@ pub fn whole(
     } else {
         0
     };
+    expander.matrix.clone_from(&inputs);
     let expansion = expander
         .expand(likelihood, false)
         .filter(|found| found.lower.is_empty() && found.upper.is_empty())?;

@@ -4,18 +4,18 @@ use std::sync::Arc;
 
 use rand::Rng as _;
 use rand_distr::{Exp1, StandardNormal};
+use rustc_hash::FxHashSet;
 
 use super::conditionals::Conditionals;
-use crate::distribution::Support;
+use super::sums::{self, Group};
 use crate::expression::Domain;
-use crate::graph::Model;
 use crate::program::{Program, Workspace};
-use crate::sampler::joint::{self, Factor, Joint, Role};
+use crate::sampler::joint;
 use crate::sampler::update::{Context, Update, Worker, decode, encode};
 
 struct Exchange {
     nodes: Vec<usize>,
-    inputs: Vec<usize>,
+    group: Group,
     domains: Vec<Domain>,
     program: Program,
 }
@@ -24,69 +24,39 @@ struct ExchangeWorker {
     update: Arc<Exchange>,
     workspace: Workspace,
     scale: f64,
+    /// The values that the latest proposal wrote over.
+    undo: Vec<(usize, f64)>,
 }
 
-/// For each observed `dsum`, the sampled inputs that are its terms.
-pub fn tied_by_sums(model: &Model, joint: &Joint, factors: &[usize]) -> Vec<Vec<usize>> {
-    let terms = |&factor: &usize| {
-        let Factor::Node(node) = joint.factors[factor] else {
-            return None;
-        };
-        let parents = (model.form(node as usize).distribution.name == "dsum")
-            .then(|| model.parents(node as usize))?;
-        let is_sampled = |&input: &usize| {
-            joint::owner(model, input).is_some_and(|node| joint.roles[node] == Role::Sampled)
-        };
-        let length = model.form(node as usize).length;
-        let element = |index: usize| {
-            parents
-                .iter()
-                .skip(index)
-                .step_by(length)
-                .filter_map(|&value| model.graph.as_input(value))
-                .filter(is_sampled)
-                .collect()
-        };
-        Some((0..length).map(element).collect::<Vec<Vec<usize>>>())
-    };
-    factors.iter().filter_map(terms).flatten().collect()
-}
-
-/// Takes out of `nodes` those that can only move in pairs.
+/// Takes out of `nodes` those that can only move together.
 pub fn assign(
     conditionals: &mut Conditionals,
     factors: &[usize],
     nodes: &mut Vec<usize>,
 ) -> Vec<Arc<dyn Update>> {
     let (model, joint) = (conditionals.model, conditionals.joint);
-    let mut groups = tied_by_sums(model, joint, factors);
-    for &node in nodes.iter().filter(|&&node| {
-        model.form(node).distribution.discrete && model.form(node).distribution.rank > 0
-    }) {
-        if let Support::Counts { .. } | Support::Subset { .. } =
-            joint::support(model, node, &mut conditionals.copier)
-        {
-            groups.push(joint::unknowns(model, node).collect());
-        }
-    }
-    let mut tied: Vec<usize> = groups.concat();
-    tied.sort_unstable();
-    nodes.retain(|&node| {
-        joint::unknowns(model, node).any(|input| tied.binary_search(&input).is_err())
-    });
-    let update = |inputs: Vec<usize>| -> Arc<dyn Update> {
-        let density = conditionals.density(&inputs, None);
-        let domains = inputs.iter().map(|&input| joint.domains[input]).collect();
+    let groups = sums::groups(model, joint, factors);
+    let tied: FxHashSet<usize> = groups
+        .iter()
+        .flat_map(|group| group.inputs.clone())
+        .collect();
+    nodes.retain(|&node| joint::unknowns(model, node).any(|input| !tied.contains(&input)));
+    let update = |group: Group| -> Arc<dyn Update> {
+        let density = conditionals.density(&group.inputs, None);
         Arc::new(Exchange {
-            nodes: conditionals.owners(&inputs),
-            program: conditionals.compile(&[density], &inputs),
-            domains,
-            inputs,
+            nodes: conditionals.owners(&group.inputs),
+            program: conditionals.compile(&[density], &group.inputs),
+            domains: group
+                .inputs
+                .iter()
+                .map(|&input| joint.domains[input])
+                .collect(),
+            group,
         })
     };
     groups
         .into_iter()
-        .filter(|group| group.len() > 1)
+        .filter(|group| !group.directions.is_empty())
         .map(update)
         .collect()
 }
@@ -96,6 +66,7 @@ impl Update for Exchange {
         Box::new(ExchangeWorker {
             workspace: self.program.workspace(),
             scale: 1.0,
+            undo: Vec::new(),
             update: self,
         })
     }
@@ -104,59 +75,89 @@ impl Update for Exchange {
         (
             "exchange Metropolis",
             self.nodes.clone(),
-            "their sum is fixed, so they move in pairs",
+            "their sum is fixed, so they move together",
         )
+    }
+}
+
+impl ExchangeWorker {
+    /// Moves along one direction and back along another, which for a single sum takes from one
+    /// term and gives to a second. Neither choice looks at the state, so the proposal is symmetric.
+    fn propose(&mut self, context: &mut Context) {
+        let Exchange { group, domains, .. } = &*self.update;
+        let count = group.directions.len();
+        loop {
+            let first = context.rng.random_range(0..=count);
+            let second = (first + context.rng.random_range(1..=count)) % (count + 1);
+            // The place past the last stands for no direction.
+            let pair = [first, second]
+                .map(|place| group.directions.get(place).map_or(&[][..], Vec::as_slice));
+            let mut amount = self.scale * context.rng.sample::<f64, _>(StandardNormal).abs();
+            if pair
+                .iter()
+                .copied()
+                .flatten()
+                .any(|&(place, _)| domains[place].discrete)
+            {
+                amount = amount.ceil();
+            }
+            for (direction, amount) in pair.into_iter().zip([amount, -amount]) {
+                for &(place, slope) in direction {
+                    let cell = &mut context.memory[group.inputs[place]];
+                    self.undo.push((place, *cell));
+                    *cell += amount * slope;
+                }
+            }
+            // Where sums overlap, the only way between two tables may take several such moves.
+            if group.inputs.len() == count + 1 || context.rng.random_range(0..3) > 0 {
+                return;
+            }
+        }
     }
 }
 
 impl Worker for ExchangeWorker {
     fn step(&mut self, context: &mut Context) {
+        let update = Arc::clone(&self.update);
         let Exchange {
-            inputs,
+            group,
             domains,
             program,
             ..
-        } = &*self.update;
+        } = &*update;
+        let least_scale = if domains.iter().all(|domain| domain.discrete) {
+            0.7
+        } else {
+            1e-12
+        };
         let (mut present, mut proposed) = ([0.0], [0.0]);
         program.evaluate(&mut self.workspace, context.memory, &mut present);
-        for _ in 0..2 * inputs.len() {
-            let first = context.rng.random_range(0..inputs.len());
-            let pair = [
-                first,
-                (first + context.rng.random_range(1..inputs.len())) % inputs.len(),
-            ];
-            let before = pair.map(|index| context.memory[inputs[index]]);
-            let amount = self.scale * context.rng.sample::<f64, _>(StandardNormal).abs();
-            let amount = if pair.iter().any(|&index| domains[index].discrete) {
-                amount.ceil()
-            } else {
-                amount
-            };
-            let after = [before[0] + amount, before[1] - amount];
-            (
-                context.memory[inputs[pair[0]]],
-                context.memory[inputs[pair[1]]],
-            ) = after.into();
+        for _ in 0..2 * group.inputs.len() {
+            self.undo.clear();
+            self.propose(context);
+            let within = self.undo.iter().all(|&(place, _)| {
+                let (value, domain) = (context.memory[group.inputs[place]], domains[place]);
+                (domain.lower..=domain.upper).contains(&value)
+                    && (!domain.discrete || value.fract() == 0.0)
+            });
             program.reevaluate(&mut self.workspace, context.memory, &mut proposed);
-            let within = after[0] <= domains[pair[0]].upper && after[1] >= domains[pair[1]].lower;
             let accepted = within
                 && proposed[0].is_finite()
                 && proposed[0] - present[0] > -context.rng.sample::<f64, _>(Exp1);
             if accepted {
                 present = proposed;
             } else {
-                (
-                    context.memory[inputs[pair[0]]],
-                    context.memory[inputs[pair[1]]],
-                ) = before.into();
+                for &(place, value) in self.undo.iter().rev() {
+                    context.memory[group.inputs[place]] = value;
+                }
             }
             if context.phase.tuning {
-                self.scale = (self.scale * (1.0 + 0.05 * (f64::from(accepted) - 0.35)))
-                    .max(if domains[0].discrete { 0.7 } else { 1e-12 });
+                self.scale =
+                    (self.scale * (1.0 + 0.05 * (f64::from(accepted) - 0.35))).max(least_scale);
             }
         }
-        context.work +=
-            program.cost().setup + 2.0 * inputs.len() as f64 * (40.0 + program.cost().varying);
+        context.work += program.cost().setup
+            + 2.0 * group.inputs.len() as f64 * (40.0 + program.cost().varying);
     }
 
     fn save(&self) -> Vec<u8> {

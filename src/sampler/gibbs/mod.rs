@@ -10,11 +10,12 @@ mod gaussian;
 mod lanes;
 mod scalar;
 mod slice;
+mod sums;
 
 use std::sync::Arc;
 
 pub use block::Block;
-pub use exchange::tied_by_sums;
+pub use sums::{check_sums, meet_sums, tied_by_sums};
 
 use super::joint::{self, Joint};
 use super::target::Target;

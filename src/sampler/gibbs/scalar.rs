@@ -202,8 +202,10 @@ impl ScalarsWorker {
             }
             lanes.evaluate(context);
             for (lane, present) in self.present.iter_mut().enumerate() {
-                let accepted =
-                    lanes.densities[lane] - present.1 > -context.rng.sample::<f64, _>(Exp1);
+                let ln_ratio = lanes.densities[lane] - present.1;
+                #[cfg(test)]
+                let ln_ratio = ln_ratio * crate::sampler::tests::Fault::AcceptanceRatio.factor();
+                let accepted = ln_ratio > -context.rng.sample::<f64, _>(Exp1);
                 if accepted {
                     *present = (lanes.points[lane], lanes.densities[lane]);
                     lanes.accept(lane, context.memory);

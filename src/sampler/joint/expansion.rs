@@ -22,7 +22,7 @@ pub enum Basis {
     LnComplement(u32),
     /// ln Γ(x + shift), where there is one chosen input.
     LnGamma(Value),
-    /// Of a matrix whose elements are all chosen inputs.
+    /// Of the expander's matrix.
     LnDeterminant,
 }
 
@@ -51,6 +51,8 @@ pub struct Expander<'g> {
     spent: usize,
     /// The sum of this many chosen inputs is known to be 1.
     pub simplex: usize,
+    /// The inputs of the matrix that `Basis::LnDeterminant` stands for, row by row.
+    pub matrix: Vec<usize>,
 }
 
 impl<'g> Expander<'g> {
@@ -73,6 +75,7 @@ impl<'g> Expander<'g> {
             known: FxHashMap::default(),
             spent: 0,
             simplex: 0,
+            matrix: Vec::new(),
         }
     }
 
@@ -252,11 +255,12 @@ impl<'g> Expander<'g> {
                 routine, arguments, ..
             } => {
                 let graph = builder.graph();
-                let plain = graph
+                let is_whole = graph
                     .values(arguments)
                     .iter()
-                    .all(|&value| self.depends(value) && graph.as_input(value).is_some());
-                (plain && graph.routine(routine).name() == "logdet").then(|| {
+                    .map(|&value| graph.as_input(value))
+                    .eq(self.matrix.iter().copied().map(Some));
+                (is_whole && graph.routine(routine).name() == "logdet").then(|| {
                     vec![Monomial {
                         basis: Basis::LnDeterminant,
                         ..self.constant(1.0)

@@ -14,7 +14,7 @@ pub mod total;
 
 use rustc_hash::FxHashMap;
 
-pub use scope::Scopes;
+pub use scope::{Components, Scopes};
 pub use stage::Stage;
 
 use crate::distribution::Support;
@@ -72,6 +72,8 @@ pub struct Joint {
     /// Each input's limits whatever its parents are. Densities assume them, so updates must keep them.
     pub domains: Vec<Domain>,
     pub factors: Vec<Factor>,
+    /// The inputs that are summed out. Memory holds no value for them, so no transform may read one.
+    pub summed: Vec<bool>,
     /// The nodes written as full conditionals have one joint factor.
     pub joins_conditionals: bool,
     /// Limits that an observed `dinterval` puts on a continuous node, which is how JAGS censors.
@@ -107,6 +109,7 @@ impl Joint {
             roles: Vec::new(),
             domains: Vec::new(),
             factors: Vec::new(),
+            summed: vec![false; model.inputs.len()],
             joins_conditionals: false,
             intervals: FxHashMap::default(),
         };
@@ -283,7 +286,9 @@ impl Joint {
 
     /// A copier of the model's graph whose inputs carry their domains.
     pub fn copier<'s, 'g>(&'s self, model: &'s Model, builder: &'g Builder) -> Copier<'s, 'g> {
-        Copier::new(&model.graph, builder).with_domains(&self.domains)
+        Copier::new(&model.graph, builder)
+            .with_domains(&self.domains)
+            .with_provisional(&self.summed)
     }
 
     pub fn log_factor<'g>(

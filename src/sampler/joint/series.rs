@@ -46,6 +46,7 @@ fn parts<'g>(
     let start = builder.graph().len();
     // An input that the builder has never seen, so that only new nodes can depend on it.
     let fresh = u32::MAX as usize - input;
+    copier.retract();
     copier.assume(input, builder.input(fresh, Domain::INTEGER));
     let total = builder.sum(
         nodes

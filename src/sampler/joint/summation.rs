@@ -12,8 +12,9 @@ use rand::{Rng as _, SeedableRng};
 use super::elimination::{self, Elimination};
 use super::scope::{Components, Scopes};
 use super::series::Series;
-use super::{Factor, Joint, Role, owner, stage};
-use crate::expression::{Callee, Copier, Expr, Node, Routine, Unary, Value};
+use super::{Factor, Joint, Role, owner, stage, support};
+use crate::distribution::Support;
+use crate::expression::{Builder, Callee, Copier, Expr, Node, Routine, Unary, Value};
 use crate::graph::Model;
 use crate::math::Rng;
 
@@ -71,6 +72,8 @@ pub fn sum_out(model: &Model, joint: &mut Joint) {
     conditional
         .flat_map(|entry| entry.1)
         .chain(&needed)
+        .chain(&read_by_supports(model, joint, &finder))
+        .chain(&in_sums_with_others(model, joint, is_candidate))
         .for_each(|&input| kept[input] = true);
 
     let mut merged = vec![false; joint.factors.len()];
@@ -127,6 +130,7 @@ pub fn sum_out(model: &Model, joint: &mut Joint) {
             if let Some(sum) = sum {
                 sums.push(sum);
                 factors.iter().for_each(|&factor| merged[factor] = true);
+                inputs.iter().for_each(|&input| joint.summed[input] = true);
                 inputs
                     .iter()
                     .filter_map(|&input| owner(model, input))
@@ -137,6 +141,52 @@ pub fn sum_out(model: &Model, joint: &mut Joint) {
     let mut merged = merged.into_iter();
     joint.factors.retain(|_| merged.next() == Some(false));
     joint.factors.extend(sums);
+}
+
+/// The inputs on which the support of a node that cannot be summed out depends. Its transform, or
+/// its moves along a fixed total, need their values.
+fn read_by_supports(model: &Model, joint: &Joint, candidates: &Scopes) -> Vec<usize> {
+    let builder = Builder::new();
+    let mut copier = joint.copier(model, &builder);
+    let mut bounds = Vec::new();
+    for node in (0..model.nodes.len()).filter(|&node| joint.roles[node] == Role::Sampled) {
+        let distribution = model.form(node).distribution;
+        if distribution.discrete && distribution.rank == 0
+            || !candidates.touches(model.parents(node).iter().copied())
+        {
+            continue;
+        }
+        match support(model, node, &mut copier) {
+            Support::Interval { lower, upper } => bounds.extend([lower, upper]),
+            Support::Counts { total } => bounds.push(total),
+            _ => {}
+        }
+        let (lower, upper) = model.limits(node);
+        bounds.extend(lower.iter().chain(upper).map(|&limit| copier.copy(limit)));
+    }
+    Scopes::new(&builder.graph(), |_| true).of(bounds.into_iter().map(Expr::value))
+}
+
+/// The terms of each observed `dsum` that has an unknown term which cannot be summed out. That
+/// term could never move unless the others moved with it.
+fn in_sums_with_others(
+    model: &Model,
+    joint: &Joint,
+    is_candidate: impl Fn(usize) -> bool,
+) -> Vec<usize> {
+    let mut finder = None;
+    (0..model.nodes.len())
+        .filter(|&node| {
+            joint.roles[node] == Role::Observed && model.form(node).distribution.name == "dsum"
+        })
+        .map(|node| {
+            finder
+                .get_or_insert_with(|| Scopes::new(&model.graph, |_| true))
+                .of(model.parents(node).iter().copied())
+        })
+        .filter(|terms| !terms.iter().all(|&input| is_candidate(input)))
+        .flatten()
+        .collect()
 }
 
 fn size(joint: &Joint, input: usize) -> f64 {
@@ -218,6 +268,7 @@ impl Cluster {
                 .unwrap_or(turns.len())
         };
         let mut buckets: Vec<Vec<Table>> = (0..=turns.len()).map(|_| Vec::new()).collect();
+        copier.retract();
         for (&node, scope) in self.nodes.iter().zip(&self.scopes) {
             let mut cells = Vec::new();
             self.each_combination(scope, &mut state, |state| {

@@ -59,6 +59,7 @@ fn is_given(model: &Model, inits: Option<&[f64]>, node: usize) -> bool {
 }
 
 pub fn find(model: &Model, sweeps: &Sweeps, inits: Option<&[f64]>, rng: &mut Rng) -> Result<Start> {
+    super::gibbs::check_sums(model, &sweeps.joint)?;
     let mut memory = values::complete(model, &sweeps.joint, inits, None, rng, &mut Vec::new())?;
     memory.resize(sweeps.memory, 0.0);
     let mut peaks = Vec::new();

@@ -13,6 +13,7 @@ use rand::seq::SliceRandom;
 use super::values::{Numbers, between};
 use crate::expression::Value;
 use crate::math::Rng;
+use crate::sampler::gibbs::meet_sums;
 use crate::sampler::joint::{self, Role, Scopes};
 
 /// The search gives up after this many checks of a node, and this many more for each node of the model.
@@ -21,14 +22,15 @@ const CHECKS_PER_NODE: usize = 400;
 /// How many of an impossible node's unknowns are tried at a time.
 const MOST_TRIED: usize = 6;
 
-pub fn repair(
-    numbers: &mut Numbers,
-    given: &[bool],
-    cuts: &[(usize, Value)],
-    faults: Vec<usize>,
-    rng: &mut Rng,
-) {
+pub fn repair(numbers: &mut Numbers, given: &[bool], cuts: &[(usize, Value)], rng: &mut Rng) {
     let (model, joint) = (numbers.model, numbers.joint);
+    let mut position = numbers.position.clone();
+    meet_sums(model, joint, &mut position, given, rng);
+    position
+        .into_iter()
+        .enumerate()
+        .for_each(|(input, value)| numbers.set(input, value));
+    let faults = numbers.faults(given);
     let is_free = |input: usize| {
         !given[input]
             && joint::owner(model, input).is_some_and(|node| joint.roles[node] == Role::Sampled)

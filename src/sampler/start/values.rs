@@ -234,7 +234,7 @@ pub fn complete(
     let mut faults = numbers.faults(&given);
     if !faults.is_empty() {
         let before = numbers.position.clone();
-        repair::repair(&mut numbers, &given, &cuts, faults.clone(), rng);
+        repair::repair(&mut numbers, &given, &cuts, rng);
         let left = numbers.faults(&given);
         if !left.is_empty() {
             // A fault that no generated value can mend is the one to report, at the plain values.

@@ -34,8 +34,10 @@ enum Kind {
 pub fn find(model: &Model, joint: &Joint, nodes: &[usize], scopes: &mut Scopes) -> Vec<Hierarchy> {
     let mut statements = IndexMap::<Option<u32>, Vec<usize>>::new();
     let mut found = Vec::new();
+    let summed = Scopes::new(&model.graph, |input| joint.summed[input]);
     for &node in nodes {
         let form = model.form(node);
+        let reads_summed = summed.touches(model.parents(node).iter().copied());
         let unlimited = joint
             .limits(model, node, 0)
             .iter()
@@ -46,6 +48,7 @@ pub fn find(model: &Model, joint: &Joint, nodes: &[usize], scopes: &mut Scopes) 
             .map(|argument| argument.items)
             .unwrap_or_default();
         if unlimited
+            && !reads_summed
             && scopes.touches(precision)
             && joint::unknowns(model, node).count() == form.length
         {

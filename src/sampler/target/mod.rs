@@ -133,6 +133,8 @@ impl Target {
                 for (shape, inputs) in choice.shapes(model, joint, &mut constraining) {
                     let free = free(shape.dimension(inputs.len()));
                     let (constrained, jacobian) = shape.constrain(&forward, &free, inputs.len());
+                    #[cfg(test)]
+                    let jacobian = jacobian * super::tests::Fault::Jacobian.factor();
                     define(&mut constraining, &inputs, &constrained);
                     owners.extend(free.iter().map(|_| node));
                     jacobians.push(jacobian);
@@ -208,6 +210,11 @@ impl Target {
     /// The inputs that are its nodes' elements.
     pub fn inputs(&self) -> Vec<usize> {
         self.elements.clone()
+    }
+
+    #[cfg(test)]
+    pub fn is_sharded(&self) -> bool {
+        !self.shards.is_empty()
     }
 
     /// Rough nanoseconds for the density alone. Its gradient costs about as much again.

@@ -1,0 +1,213 @@
+//! Posterior moments against quadrature and enumeration, which use none of the samplers' rewrites.
+
+use super::*;
+use crate::expression::{Builder, Copier};
+use crate::graph::Input;
+use crate::program::Program;
+
+pub const TABLE: &str = include_str!("exact.toml");
+
+const CHAINS: usize = 2;
+const WARMUP: u64 = 500;
+const DRAWS: usize = 5000;
+/// Means of batches this long are taken to be independent.
+const BATCH: usize = 125;
+/// A chain with fewer effective draws proves too little.
+const LEAST_EFFECTIVE: f64 = 300.0;
+/// The points of the quadrature, by the number of continuous axes.
+const POINTS: [usize; 4] = [1, 3000, 40_000, 300_000];
+
+struct Axis {
+    input: usize,
+    lower: f64,
+    upper: f64,
+}
+
+impl Axis {
+    /// The point at a share of the way along, and the log of the spacing there up to a constant.
+    fn at(&self, share: f64) -> (f64, f64) {
+        if self.lower > 0.0 && self.upper > 100.0 * self.lower {
+            let point = self.lower * (self.upper / self.lower).powf(share);
+            (point, point.ln())
+        } else {
+            (self.lower + share * (self.upper - self.lower), 0.0)
+        }
+    }
+}
+
+/// The mean and mean square of each node, summing over discrete axes and integrating over the
+/// others by a Kronecker sequence.
+fn integrate(model: &Model, axes: &[(String, f64, f64)], names: &str) -> Vec<[f64; 2]> {
+    let (mut discrete, mut continuous) = (Vec::new(), Vec::new());
+    for (input, kind) in model.inputs.iter().enumerate() {
+        let Input::Element { node } = *kind else {
+            continue;
+        };
+        let is_own = |axis: &&(String, f64, f64)| {
+            axis.0 == model.input_name(input) || axis.0 == model.array_name(node as usize)
+        };
+        let &(_, lower, upper) = axes.iter().find(is_own).expect("each unknown has an axis");
+        match model.form(node as usize).distribution.discrete {
+            true => discrete.push(Axis {
+                input,
+                lower,
+                upper,
+            }),
+            false => continuous.push(Axis {
+                input,
+                lower,
+                upper,
+            }),
+        }
+    }
+    let builder = Builder::new();
+    let mut copier = Copier::new(&model.graph, &builder);
+    let mut outputs = vec![
+        builder
+            .sum((0..model.nodes.len()).map(|node| model.log_factor(node, &mut copier)))
+            .value(),
+    ];
+    outputs.extend(
+        select(model, names)
+            .iter()
+            .map(|monitor| model.express(monitor.quantity, &mut copier).value()),
+    );
+    let program = Program::compile(&builder.graph(), &outputs);
+    let (mut workspace, mut position) = (program.workspace(), vec![0.0; model.inputs.len()]);
+    let (mut found, mut sums, mut mass) = (
+        vec![0.0; outputs.len()],
+        vec![[0.0; 2]; outputs.len() - 1],
+        0.0,
+    );
+
+    // The root of x^(d+1) = x + 1, whose powers spread points evenly in d dimensions.
+    let root = (0..60).fold(2.0f64, |root, _| {
+        (1.0 + root).powf(1.0 / (continuous.len() + 1) as f64)
+    });
+    let size = |axis: &Axis| (axis.upper - axis.lower) as usize + 1;
+    let points = POINTS[continuous.len()];
+    for point in 0..points {
+        let mut spacing = 0.0;
+        for (index, axis) in continuous.iter().enumerate() {
+            let stride = if continuous.len() == 1 {
+                1.0 / points as f64
+            } else {
+                root.powi(-1 - index as i32)
+            };
+            let (value, ln_width) = axis.at(((point as f64 + 0.5) * stride).fract());
+            (position[axis.input], spacing) = (value, spacing + ln_width);
+        }
+        for mut number in 0..discrete.iter().map(size).product() {
+            for axis in &discrete {
+                position[axis.input] = axis.lower + (number % size(axis)) as f64;
+                number /= size(axis);
+            }
+            program.evaluate(&mut workspace, &position, &mut found);
+            let weight = (found[0] + spacing).exp();
+            if weight > 0.0 {
+                mass += weight;
+                for (sum, value) in sums.iter_mut().zip(&found[1..]) {
+                    *sum = [sum[0] + weight * value, sum[1] + weight * value * value];
+                }
+            }
+        }
+    }
+    sums.into_iter()
+        .map(|sum| sum.map(|sum| sum / mass))
+        .collect()
+}
+
+/// What is wrong with `draws` as an estimate of `truth`, if anything.
+pub fn compare(draws: &[f64], truth: f64) -> Option<String> {
+    let batches: Vec<f64> = draws.chunks(BATCH).map(mean).collect();
+    let (estimate, error) = (mean(draws), standard_error(&batches));
+    let effective = draws.len() as f64 * (standard_error(draws) / error).powi(2);
+    let agrees = (estimate - truth).abs() <= TOLERANCE * error + 1e-9;
+    (!agrees || effective < LEAST_EFFECTIVE).then(|| {
+        format!(
+            "{estimate:.4} ± {error:.4} from {effective:.0} effective draws, against {truth:.4}"
+        )
+    })
+}
+
+fn check(case: &Case, ways: &[Way]) -> Vec<String> {
+    let model = compile(&case.model, &case.data);
+    let twin = case.twin.as_ref().map(|twin| compile(twin, &case.data));
+    let axes: Vec<&str> = case
+        .axes
+        .iter()
+        .map(|axis| &*axis.0)
+        .filter(|name| model.select(name).is_ok())
+        .collect();
+    let names = format!("{} {}", axes.join(" "), case.watched);
+    let truths = integrate(twin.as_ref().unwrap_or(&model), &case.axes, &names);
+    let monitors = select(&model, &names);
+    assert!(!monitors.is_empty() && monitors.len() == truths.len());
+    // A twin's watched node may be a conditional mean, whose square is not that of the model's node.
+    let with_squares = if twin.is_some() {
+        select(&model, &axes.join(" ")).len()
+    } else {
+        monitors.len()
+    };
+    let mut complaints = Vec::new();
+    for &way in ways {
+        let sampler = Sampler::new(&model, &plan(&model, way, 1)).unwrap();
+        complaints.extend(case.missing_updates(&sampler, way));
+        let chains: Vec<_> = (0..CHAINS)
+            .map(|number| {
+                trace(
+                    &sampler,
+                    &mut warmed_up(&sampler, number, WARMUP),
+                    &monitors,
+                    DRAWS,
+                )
+            })
+            .collect();
+        for (index, (monitor, &[centre, square])) in monitors.iter().zip(&truths).enumerate() {
+            let draws: Vec<f64> = chains
+                .iter()
+                .flat_map(|chain| chain[index].clone())
+                .collect();
+            let spreads: Vec<f64> = draws.iter().map(|draw| (draw - centre).powi(2)).collect();
+            let faults = [
+                ("mean", compare(&draws, centre)),
+                (
+                    "variance",
+                    compare(&spreads, square - centre * centre).filter(|_| index < with_squares),
+                ),
+            ];
+            complaints.extend(faults.into_iter().filter_map(|(moment, fault)| {
+                Some(format!("{way:?} {moment} of {}: {}", monitor.name, fault?))
+            }));
+        }
+    }
+    complaints
+}
+
+#[test]
+fn every_method_finds_the_known_posteriors() {
+    check_all(&cases(TABLE), |case| check(case, &[GIBBS, HMC, AUTO]));
+}
+
+#[test]
+fn so_do_the_strategies_that_only_a_trial_chooses() {
+    check_all(&cases(TABLE), |case| check(case, TRIED));
+}
+
+#[test]
+fn a_sum_that_no_move_can_keep_is_refused() {
+    let model = compile(
+        "a ~ dnorm(0, 1) b ~ dnorm(0, 1) c <- exp(b) s ~ dsum(a, c)",
+        "s = 1",
+    );
+    for method in [Method::Auto, Method::Gibbs, Method::Hmc] {
+        let error = Plan::choose(&model, method, 1, None)
+            .err()
+            .unwrap()
+            .to_string();
+        assert!(
+            error.contains("no sampler can keep the sum that `s` fixes"),
+            "{error}"
+        );
+    }
+}

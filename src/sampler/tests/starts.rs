@@ -1,0 +1,197 @@
+//! Initial values, generated and given.
+
+use super::*;
+
+const METHODS: [Method; 3] = [Method::Auto, Method::Gibbs, Method::Hmc];
+
+/// Under every method, each of several chains starts where `holds` is true of the named nodes, and
+/// has a finite deviance.
+#[track_caller]
+fn assert_starts(statements: &str, data: &str, names: &str, holds: impl Fn(&[f64]) -> bool) {
+    let model = compile(statements, data);
+    let monitors = select(&model, &format!("deviance {names}"));
+    for (seed, method) in (1..=3).flat_map(|seed| METHODS.map(|method| (seed, method))) {
+        let sampler = Sampler::new(&model, &plan(&model, Way::Chosen(method), seed)).unwrap();
+        let (mut recorder, mut start) = (
+            sampler.recorder(&quantities(&monitors)),
+            vec![0.0; monitors.len()],
+        );
+        for number in 0..4 {
+            recorder.record(&sampler.start(number, None, 100).unwrap(), &mut start);
+            assert!(
+                start[0].is_finite() && holds(&start[1..]),
+                "{method:?}, seed {seed}: {start:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn latent_counts_start_at_no_less_than_those_seen() {
+    assert_starts(
+        "p ~ dbeta(1, 1) rate ~ dgamma(0.001, 0.001)
+         for (i in 1:3) { N[i] ~ dpois(rate) for (j in 1:2) { y[i, j] ~ dbin(p, N[i]) } }",
+        "y = structure(.Data = c(0, 0, 3, 17, 250, 190), .Dim = c(3, 2))",
+        "N",
+        |counts| counts[0] >= 0.0 && counts[1] >= 17.0 && counts[2] >= 250.0,
+    );
+}
+
+#[test]
+fn an_animal_that_is_seen_later_starts_alive() {
+    assert_starts(
+        "phi ~ dbeta(1, 9) p ~ dunif(0, 1) z[1] ~ dbern(phi)
+         for (t in 2:8) { z[t] ~ dbern(phi * z[t - 1]) }
+         for (t in 1:8) { y[t] ~ dbern(p * z[t]) }",
+        "y = c(0, 0, 0, 0, 0, 1, 0, 0)",
+        "z",
+        |alive| alive[..6] == [1.0; 6] && alive[7] <= alive[6],
+    );
+}
+
+#[test]
+fn vague_gamma_priors_start_at_moderate_values() {
+    assert_starts(
+        "mu ~ dnorm(0, 1.0E-6) between ~ dgamma(0.001, 0.001) within ~ dgamma(0.001, 0.001)
+         for (i in 1:4) { b[i] ~ dnorm(mu, between) for (j in 1:2) { y[i, j] ~ dnorm(b[i], within) } }",
+        "y = structure(.Data = c(1, 2, 4, 6, -3, -2, 9, 7), .Dim = c(4, 2))",
+        "between within",
+        |precisions| precisions.iter().all(|precision| (1e-5..1e5).contains(precision)),
+    );
+}
+
+#[test]
+fn censored_times_start_past_their_limits() {
+    for censoring in [
+        "t[i] ~ dweib(2, rate) C(last[i], )",
+        "t[i] ~ dweib(2, rate) over[i] ~ dinterval(t[i], last[i])",
+    ] {
+        assert_starts(
+            &format!(
+                "rate ~ dgamma(0.001, 0.001) first ~ dweib(2, rate) for (i in 1:2) {{ {censoring} }}"
+            ),
+            "first = 3, last = c(40, 500), over = c(1, 1)",
+            "t",
+            |times| times[0] >= 40.0 && times[1] >= 500.0,
+        );
+    }
+}
+
+#[test]
+fn thresholds_start_in_order() {
+    assert_starts(
+        "c[1] ~ dnorm(0, 0.01) I(, c[2]) c[2] ~ dnorm(0, 0.01) I(c[1], c[3]) c[3] ~ dnorm(0, 0.01) I(c[2], )
+         p[1] <- phi(c[1]) p[2] <- phi(c[2]) - phi(c[1]) p[3] <- phi(c[3]) - phi(c[2]) p[4] <- 1 - phi(c[3])
+         for (i in 1:5) { y[i] ~ dcat(p[]) }",
+        "y = c(1, 2, 3, 4, 2)",
+        "c",
+        |cuts| cuts[0] < cuts[1] && cuts[1] < cuts[2],
+    );
+}
+
+#[test]
+fn an_unknown_limit_starts_beyond_the_data() {
+    assert_starts(
+        "top ~ dexp(1) for (i in 1:2) { y[i] ~ dunif(0, top) }",
+        "y = c(3, 80)",
+        "top",
+        |top| top[0] >= 80.0,
+    );
+}
+
+#[test]
+fn a_table_starts_with_its_margins() {
+    assert_starts(
+        "for (i in 1:3) {
+           for (j in 1:3) { x[i, j] ~ dpois(30) }
+           rows[i] ~ dsum(x[i, 1], x[i, 2], x[i, 3]) columns[i] ~ dsum(x[1, i], x[2, i], x[3, i])
+         }",
+        "rows = c(0, 650, 20), columns = c(400, 1, 269)",
+        "x",
+        |x| {
+            x[..3] == [0.0; 3]
+                && x[3] + x[4] + x[5] == 650.0
+                && x[1] + x[4] + x[7] == 1.0
+                && x[3] + x[6] == 400.0
+        },
+    );
+}
+
+#[test]
+fn given_values_are_kept() {
+    let model = compile(
+        "mu ~ dnorm(0, 1) tau ~ dgamma(1, 1) b ~ dnorm(mu, tau) y ~ dpois(exp(b))",
+        "y = 3",
+    );
+    let inits = model.initial_values(&values("tau = 7, b = -2")).unwrap();
+    for method in METHODS {
+        let sampler = Sampler::new(
+            &model,
+            &Plan::choose(&model, method, 1, Some(&inits)).unwrap(),
+        )
+        .unwrap();
+        let mut start = [0.0; 2];
+        sampler
+            .recorder(&quantities(&select(&model, "tau b")))
+            .record(&sampler.start(0, Some(&inits), 100).unwrap(), &mut start);
+        assert!(
+            (start[0] - 7.0).abs() < 1e-9 && (start[1] + 2.0).abs() < 1e-9,
+            "{method:?}: {start:?}"
+        );
+    }
+}
+
+#[test]
+fn an_impossible_value_is_named_with_its_parents_and_line() {
+    let model = compile(
+        "\np ~ dbeta(1, 1)\nN ~ dpois(20)\ny ~ dbin(p, N)\n",
+        "y = 12",
+    );
+    let cases: [(&str, &[&str]); 2] = [
+        (
+            "N = 5, p = 0.25",
+            &["model.txt:4", "`y`", "12", "0.25", "= 5"],
+        ),
+        ("p = 1.5", &["model.txt:2", "`p`", "1.5"]),
+    ];
+    for (inits, parts) in cases {
+        let inits = model.initial_values(&values(inits)).unwrap();
+        for method in METHODS {
+            let error = Plan::choose(&model, method, 1, Some(&inits))
+                .err()
+                .unwrap()
+                .to_string();
+            assert!(
+                parts.iter().all(|part| error.contains(part)),
+                "{method:?}: {error}"
+            );
+        }
+    }
+}
+
+/// The posterior has a second mode with almost no mass, which a chain would never leave.
+#[test]
+fn every_halibut_chain_starts_in_the_main_mode() {
+    let text = Source::new(
+        "model",
+        include_str!("../../../models/halibut-1999/known-selection.bug"),
+    );
+    let data = data::parse(&Source::new("data", include_str!("halibut.txt"))).unwrap();
+    let model = graph::compile(&text, &data, None).unwrap();
+    (1..=10u64).into_par_iter().for_each(|seed| {
+        let sampler = Sampler::new(&model, &plan(&model, AUTO, seed)).unwrap();
+        for number in 0..4 {
+            let draws = trace(
+                &sampler,
+                &mut warmed_up(&sampler, number, 60),
+                &select(&model, "Fref[1]"),
+                10,
+            );
+            let first = mean(&draws[0]);
+            assert!(
+                (0.005..0.035).contains(&first),
+                "seed {seed}, chain {number}: {first}"
+            );
+        }
+    });
+}
