@@ -104,7 +104,7 @@
     // A coarse trace is drawn as the band between its extremes, where a line would only zigzag.
     const asBand = isTrace && length < Math.min(data.draws, 300);
     const place = (index, height) => {
-      const share = index / (steps ? length : Math.max(length - 1, 1));
+      const share = asBand ? (index >> 1) / (length / 2 - 1) : index / (steps ? length : Math.max(length - 1, 1));
       return `${(LEFT + share * (RIGHT - LEFT)).toFixed(1)} ${(BOTTOM - (height / 254) * (BOTTOM - TOP)).toFixed(1)}`;
     };
     series.forEach((heights, curve) => {
