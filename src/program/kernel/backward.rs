@@ -198,7 +198,9 @@ impl Pass {
             Unary::Softplus => chain!(slope = out + length => slope),
             Unary::Logistic => chain!(y = out => y * (one - y)),
             Unary::LnGamma => chain!(x = operand => vector::digamma(x)),
-            Unary::Defined => chain!(y = out => (y - y).if_equal(zero, one, zero)),
+            Unary::Defined => {
+                chain!(y = out => y.magnitude().if_less(V::splat(f64::INFINITY), one, zero))
+            }
             Unary::Abs => chain!(x = operand => x.if_less(zero, zero - one, one)),
             _ => {}
         }

@@ -365,8 +365,9 @@ impl Climber {
         let dense = Metric::affords_dense(target.dimension(), target.cost())
             .then(|| self.laplace(&scales))
             .flatten();
+        let is_dense = dense.is_some();
         let metric = dense.unwrap_or_else(|| Metric::diagonal(scales));
-        let overstatement = if target.has_walls && target.dimension() <= 500 {
+        let overstatement = if is_dense || target.has_walls && target.dimension() <= 500 {
             self.ln_overstatement(&metric, height)
         } else {
             0.0

@@ -78,6 +78,16 @@ pub fn find_modes(model: &Model, seed: u64, positions: &[Vec<f64>]) -> Vec<Mode>
         &search::LONG,
         &mut rng,
     );
+    // All in the coordinates of one rescaling.
+    let mut locate = |position: &[f64]| {
+        climber.move_to(&memory(&position[..first.len()]));
+        climber.point.clone()
+    };
+    let draws: Vec<Vec<f64>> = positions.iter().map(|position| locate(position)).collect();
+    let reached: Vec<bool> = peaks
+        .iter()
+        .map(|peak| is_among(&locate(&peak.memory), &draws))
+        .collect();
     let most = peaks
         .iter()
         .map(|peak| peak.ln_mass)
@@ -86,7 +96,7 @@ pub fn find_modes(model: &Model, seed: u64, positions: &[Vec<f64>]) -> Vec<Mode>
     let mode = |(index, peak): (usize, &super::Peak)| Mode {
         position: peak.memory[..first.len()].to_vec(),
         share: (peak.ln_mass - most).exp() / total,
-        visited: index < visited,
+        visited: index < visited || reached[index],
     };
     let mut modes: Vec<Mode> = peaks
         .iter()
@@ -96,4 +106,46 @@ pub fn find_modes(model: &Model, seed: u64, positions: &[Vec<f64>]) -> Vec<Mode>
         .collect();
     modes.sort_by(|a, b| b.share.total_cmp(&a.share));
     modes
+}
+
+/// Whether some draws go as far as a point, along the line to it from their mean. Chains pass
+/// freely over small bumps of the density, so a bump among the draws is not a missed mode.
+fn is_among(point: &[f64], draws: &[Vec<f64>]) -> bool {
+    let count = draws.len() as f64;
+    let mut progress = vec![0.0; draws.len()];
+    let mut distance = 0.0;
+    for (index, &coordinate) in point.iter().enumerate() {
+        let mean = draws.iter().map(|draw| draw[index]).sum::<f64>() / count;
+        let variance = draws
+            .iter()
+            .map(|draw| (draw[index] - mean).powi(2))
+            .sum::<f64>()
+            / count;
+        let weight = (coordinate - mean) / variance;
+        distance += weight * (coordinate - mean);
+        progress
+            .iter_mut()
+            .zip(draws)
+            .for_each(|(sum, draw)| *sum += weight * (draw[index] - mean));
+    }
+    progress
+        .iter()
+        .filter(|&&progress| progress >= 0.9 * distance)
+        .count()
+        >= 2
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_among;
+
+    #[test]
+    fn a_point_is_among_draws_only_if_they_reach_it() {
+        let draws: Vec<Vec<f64>> = (0..100)
+            .map(|step| vec![f64::from(step), f64::from(step % 7)])
+            .collect();
+        assert!(is_among(&[90.0, 3.0], &draws));
+        assert!(!is_among(&[130.0, 3.0], &draws));
+        assert!(!is_among(&[50.0, 12.0], &draws));
+    }
 }
