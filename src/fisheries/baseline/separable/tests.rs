@@ -1,7 +1,7 @@
 use super::prepare;
 use crate::fisheries::baseline::testing::{
-    assert_near, assert_refused, assert_within, fit, planned, quantities, reference, run, shipped,
-    simulate, table, values, warns,
+    assert_calibrated, assert_near, assert_refused, assert_within, fit, planned, quantities,
+    reference, run, shipped, simulate, table, values, warns,
 };
 use crate::fisheries::fit::Fit;
 use crate::fisheries::grid::Grid;
@@ -130,18 +130,7 @@ fn recovers_a_simulated_stock_through_gaps_in_its_catch() {
 
 #[test]
 fn errors_on_noisy_stocks_are_the_size_that_the_cvs_claim() {
-    let scores: Vec<f64> = (0..12)
-        .map(|seed| {
-            let (stock, truth) = simulate(seed, 0.2, 0.35);
-            let ssb = fit(prepare, "", &stock).series["ssb"][&2022];
-            (ssb.estimate / truth.ssb[19]).ln() / ssb.cv.unwrap()
-        })
-        .collect();
-    // The 0.1% and 99.9% points of chi-squared with 12 degrees of freedom.
-    assert!(
-        (2.2..32.9).contains(&scores.iter().map(|score| score * score).sum::<f64>()),
-        "{scores:?}"
-    );
+    assert_calibrated(prepare, "", 0.2);
 }
 
 #[test]

@@ -83,6 +83,20 @@ pub fn assert_refused(prepare: Prepare, stock: &Stock, cases: &[(&str, &str)]) {
     }
 }
 
+/// Over twelve noisy stocks, the errors in the last spawning biomass must suit its CVs.
+#[track_caller]
+pub fn assert_calibrated(prepare: Prepare, settings: &str, catch_sd: f64) {
+    let score = |seed| {
+        let (stock, truth) = simulate(seed, catch_sd, 0.35);
+        let ssb = fit(prepare, settings, &stock).series["ssb"][&stock.years.last];
+        (ssb.estimate / truth.ssb[stock.years.len() - 1]).ln() / ssb.cv.unwrap()
+    };
+    let scores: Vec<f64> = (0..12).map(score).collect();
+    let squares: f64 = scores.iter().map(|score| score * score).sum();
+    // The 0.1% and 99.9% points of chi-squared with 12 degrees of freedom.
+    assert!((2.2..32.9).contains(&squares), "{scores:?}");
+}
+
 pub fn warns(fit: &Fit, kind: &str) -> bool {
     fit.warnings.iter().any(|warning| warning.kind == kind)
 }

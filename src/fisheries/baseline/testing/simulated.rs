@@ -3,6 +3,7 @@
 use rand::{Rng as _, SeedableRng};
 use rand_distr::StandardNormal;
 
+use crate::fisheries::fit::Fit;
 use crate::fisheries::grid::{Grid, Range};
 use crate::fisheries::stock::{Index, Stock, Survey};
 use crate::math::Rng;
@@ -157,7 +158,7 @@ pub fn simulate(seed: u64, catch_sd: f64, survey_sd: f64) -> (Stock, Truth) {
 impl Truth {
     /// Checks a fit's series in the years with catches.
     #[track_caller]
-    pub fn assert_recovered(&self, fit: &crate::fisheries::fit::Fit, share: f64) {
+    pub fn assert_recovered(&self, fit: &Fit, share: f64) {
         for (name, truth) in [
             ("biomass", &self.biomass),
             ("ssb", &self.ssb),
