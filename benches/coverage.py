@@ -52,9 +52,7 @@ def simulate(rng: np.random.Generator) -> Stock:
         return median * np.exp(0.7 * rng.standard_normal(count))
 
     while True:
-        steps = np.append(
-            rng.normal(-1.2, 1), spread(0.3, 1) * rng.standard_normal(YEARS - 1)
-        )
+        steps = np.append(rng.normal(-1.2, 1), spread(0.3, 1) * rng.standard_normal(YEARS - 1))
         level = np.exp(np.cumsum(steps))
         if F_RANGE[0] < level.min() and level.max() < F_RANGE[1]:
             break
@@ -67,18 +65,14 @@ def simulate(rng: np.random.Generator) -> Stock:
     numbers = np.zeros((YEARS + 1, AGES))
     recruits = 11 + spread(0.6, 1) * rng.standard_normal(YEARS)
     numbers[:, 0] = np.exp(np.append(recruits, recruits.mean()))
-    numbers[0, 1:] = np.exp(
-        11 - 0.5 * np.arange(1, AGES) + rng.standard_normal(AGES - 1)
-    )
+    numbers[0, 1:] = np.exp(11 - 0.5 * np.arange(1, AGES) + rng.standard_normal(AGES - 1))
     for year in range(YEARS):
         survivors = numbers[year] * np.exp(-z[year])
         numbers[year + 1, 1:] = survivors[:-1]
         numbers[year + 1, -1] += survivors[-1]
 
     def observe(expected: Array) -> Array:
-        return expected * np.exp(
-            spread(0.3, AGES) * rng.standard_normal(expected.shape)
-        )
+        return expected * np.exp(spread(0.3, AGES) * rng.standard_normal(expected.shape))
 
     catchability = np.exp(rng.normal(-5, 1, AGES))
     truth = {
@@ -93,17 +87,11 @@ def simulate(rng: np.random.Generator) -> Stock:
 
 def write(stock: Stock, folder: Path) -> None:
     def rows(table: Array, start: str) -> str:
-        return "".join(
-            start + " ".join(f"{value:.6g}" for value in row) + "\n" for row in table
-        )
+        return "".join(start + " ".join(f"{value:.6g}" for value in row) + "\n" for row in table)
 
     years, ages = f"{FIRST_YEAR} {LAST_YEAR}", f"1 {AGES}"
-    (folder / "cn.dat").write_text(
-        f"Catch\n1 2\n{years}\n{ages}\n1\n" + rows(stock.catch, "")
-    )
-    heading = (
-        f"Surveys\n101\nSurvey\n{years}\n1 1 {SURVEY_TIME} {SURVEY_TIME}\n{ages}\n"
-    )
+    (folder / "cn.dat").write_text(f"Catch\n1 2\n{years}\n{ages}\n1\n" + rows(stock.catch, ""))
+    heading = f"Surveys\n101\nSurvey\n{years}\n1 1 {SURVEY_TIME} {SURVEY_TIME}\n{ages}\n"
     (folder / "survey.dat").write_text(heading + rows(stock.survey, "1 "))
     (folder / "stock.toml").write_text(SETTINGS)
 
@@ -124,17 +112,14 @@ def assess(stock: Stock, seed: int) -> tuple[dict[str, int], bool]:
             str(seed),
         ]
         options = ["--draws", "1000", "--no-report", "--quiet"]
-        done = subprocess.run(
-            command + options, capture_output=True, text=True, check=False
-        )
+        done = subprocess.run(command + options, capture_output=True, text=True, check=False)
         if done.returncode != 0:
             sys.exit(done.stderr)
         fit = json.loads((folder / "out/assessment.json").read_text())["fits"]["bayes"]
     values = {name: series[str(LAST_YEAR)] for name, series in fit["series"].items()}
     values["forecast"] = fit["forecast"][str(LAST_YEAR + 1)]
     sides = {
-        name: int(truth > values[name]["q95"]) - int(truth < values[name]["q05"])
-        for name, truth in stock.truth.items()
+        name: int(truth > values[name]["q95"]) - int(truth < values[name]["q05"]) for name, truth in stock.truth.items()
     }
     return sides, fit["convergence"]["converged"]
 
@@ -149,18 +134,14 @@ def main() -> None:
     results = [assess(simulate(rng), seed) for seed in range(1, count + 1)]
 
     error = (0.9 * 0.1 / count) ** 0.5
-    print(
-        f"{count} stocks, {sum(trusted for _, trusted in results)} with the verdict 'trust it'"
-    )
+    print(f"{count} stocks, {sum(trusted for _, trusted in results)} with the verdict 'trust it'")
     print(f"A true coverage of 90% is measured with a standard error of {error:.1%}")
     worst = 0.0
     for name in results[0][0]:
         sides = [result[name] for result, _ in results]
         covered = sides.count(0) / count
         worst = max(worst, abs(covered - 0.9))
-        print(
-            f"{name:9} {covered:4.0%} (truth below in {sides.count(-1)}, above in {sides.count(1)})"
-        )
+        print(f"{name:9} {covered:4.0%} (truth below in {sides.count(-1)}, above in {sides.count(1)})")
     if worst > 3 * error:
         sys.exit("coverage is more than three standard errors from 90%")
 

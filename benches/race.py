@@ -31,7 +31,7 @@ def halibugs(sampler: str, name: str, draws: int, folder: Path) -> tuple[float, 
     command = [HALIBUGS, "run", str(source / "model.txt"), "--data", str(source / "data.txt")]
     command += ["--inits", str(source / "inits1.txt"), "--inits", str(source / "inits2.txt")]
     command += f"--monitor {MONITORS[name]} --sampler {sampler} --warmup {WARMUP} --draws {draws}".split()
-    command += "--chains 2 --threads 1 --seed 1 --out run --no-report --quiet".split()
+    command += ["--chains", "2", "--threads", "1", "--seed", "1", "--out", "run", "--no-report", "--quiet"]
     return timed(command, folder).cpu, "run"
 
 

@@ -36,7 +36,6 @@
 //! # Ok::<(), halibugs::Error>(())
 //! ```
 
-#![allow(dead_code)]
 #![deny(unsafe_code)]
 
 mod diagnostic;

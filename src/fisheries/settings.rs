@@ -36,10 +36,6 @@ impl Settings {
         Self::new(&Source::new("stock.toml", text)).unwrap()
     }
 
-    pub fn source(&self) -> &Source {
-        &self.source
-    }
-
     pub fn without(&self, keys: &[&'static str]) -> Self {
         Self {
             taken: [&self.taken, keys].concat(),

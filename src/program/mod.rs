@@ -157,6 +157,7 @@ impl Program {
     }
 
     /// The first output, with its gradient written over `gradient`.
+    #[cfg(test)]
     pub fn gradient(&self, workspace: &mut Workspace, inputs: &[f64], gradient: &mut [f64]) -> f64 {
         let mut value = [0.0];
         self.evaluate(workspace, inputs, &mut value);

@@ -21,7 +21,6 @@ mod until;
 pub use chains::CHAIN_FAILURE;
 pub use coda::Stored;
 pub use compiled::{Inspection, compile, inspect};
-pub use manifest::Manifest;
 pub use merge::merge;
 pub use observer::{Observer, Progress};
 pub use selection::{Selected, Selection};

@@ -110,20 +110,19 @@ impl Sweeps {
                 .then(|| Arc::new(Target::new(model, &joint, &together, factors, &mut memory)));
             let target = target.filter(|target| target.dimension() > usize::from(!uses_nuts));
             let alone = updates.is_empty() && Stage::cuts(model).0.is_empty();
-            let updated = target
-                .clone()
-                .filter(|_| strategy != Strategy::GibbsWithoutBlock);
-            updates.extend(updated.map(|target| -> Arc<dyn Update> {
-                if uses_nuts {
-                    Arc::new(Nuts {
-                        target,
-                        alone,
-                        may_fix_lengths: strategy == Strategy::Hamiltonian,
-                    })
-                } else {
-                    Arc::new(Block::main(target))
+            match target.clone() {
+                Some(target) if uses_nuts => updates.push(Arc::new(Nuts {
+                    target,
+                    alone,
+                    may_fix_lengths: strategy == Strategy::Hamiltonian,
+                })),
+                Some(target) if strategy != Strategy::GibbsWithoutBlock => {
+                    let block = Block::main(target);
+                    gibbs::thin_beside(&block, &mut updates);
+                    updates.push(Arc::new(block));
                 }
-            }));
+                _ => {}
+            }
             sweeps.push(Sweep {
                 nodes: nodes.clone(),
                 updates,

@@ -14,6 +14,11 @@ pub trait Update: Send + Sync {
     fn worker(self: Arc<Self>) -> Box<dyn Worker>;
     /// The sampler's name, its nodes, and the reason for it.
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str);
+
+    /// Rough nanoseconds of a Metropolis or slice step, where one may stand in for another; else 0.
+    fn cost(&self) -> f64 {
+        0.0
+    }
 }
 
 /// One chain's tuning and scratch memory for an update.

@@ -1,6 +1,6 @@
 """Drives a run's report in Chromium, through ChromeDriver's WebDriver interface.
 
-    python3 tests/browser/drive.py REPORT.html [FOLDER for screenshots]
+python3 tests/browser/drive.py REPORT.html [FOLDER for screenshots]
 """
 
 import base64

@@ -58,7 +58,6 @@ impl Compiler<'_, '_> {
             forms,
             operands,
             warnings,
-            dialect: self.dialect,
             names,
         };
         Parts {

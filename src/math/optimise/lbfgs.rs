@@ -30,6 +30,13 @@ impl Default for Settings {
 }
 
 #[derive(Clone, Copy, Debug)]
+#[cfg_attr(
+    not(test),
+    expect(
+        dead_code,
+        reason = "callers judge the point itself; the tests read these"
+    )
+)]
 pub struct Outcome {
     /// The lowest value reached; infinite if the start was impossible.
     pub value: f64,

@@ -52,6 +52,11 @@ impl Block {
     }
 }
 
+/// A random walk needs a proposal or so for each dimension to get anywhere.
+fn proposals(dimension: usize) -> usize {
+    (dimension + 3).min(100)
+}
+
 fn best_scale(dimension: usize) -> f64 {
     2.38 / (dimension as f64).sqrt()
 }
@@ -72,6 +77,10 @@ impl Update for Block {
                 proposals: 0.0,
             },
         })
+    }
+
+    fn cost(&self) -> f64 {
+        proposals(self.target.dimension()) as f64 * self.target.cost()
     }
 
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
@@ -102,8 +111,7 @@ impl Worker for BlockWorker {
             .locate(context.memory, &mut self.point[..dimension]);
         self.density.prepare(context.memory);
         let mut present = self.density.value(context.memory, &self.point);
-        // A random walk needs some proposals for each dimension to get anywhere.
-        let proposals = (2 * dimension).clamp(2, 150);
+        let proposals = proposals(dimension);
         for _ in 0..proposals {
             self.noise[..dimension]
                 .fill_with(|| tuning.scale * context.rng.sample::<f64, _>(StandardNormal));

@@ -8,6 +8,7 @@ mod conjugate;
 mod exchange;
 mod gaussian;
 mod lanes;
+mod occasional;
 mod scalar;
 mod slice;
 mod sums;
@@ -15,6 +16,7 @@ mod sums;
 use std::sync::Arc;
 
 pub use block::Block;
+pub use occasional::thin_beside;
 pub use sums::{check_sums, meet_sums, tied_by_sums};
 
 use super::joint::{self, Joint};

@@ -132,6 +132,15 @@ impl Update for Scalars {
         })
     }
 
+    fn cost(&self) -> f64 {
+        let cost = self.class.program.cost();
+        if matches!(self.kind, Kind::Metropolis | Kind::Slice) {
+            cost.setup + 5.0 * cost.varying
+        } else {
+            0.0
+        }
+    }
+
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
         let (name, reason) = match self.kind {
             Kind::Enumeration => ("enumeration", "discrete, with a finite list of values"),

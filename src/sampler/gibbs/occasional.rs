@@ -1,0 +1,78 @@
+//! Runs an update in only a share of the sweeps, chosen at random.
+
+use std::sync::Arc;
+
+use rand::Rng as _;
+
+use crate::sampler::update::{Context, Update, Worker};
+
+/// Scalar updates get at most this much work for each unit that the block gets.
+const WORK_BESIDE_BLOCK: f64 = 0.5;
+
+struct Occasional {
+    update: Arc<dyn Update>,
+    share: f64,
+}
+
+struct OccasionalWorker {
+    worker: Box<dyn Worker>,
+    share: f64,
+}
+
+/// Where every node has many children, a round of scalar updates costs far more than the block
+/// that also moves those nodes, and achieves far less.
+pub fn thin_beside(block: &dyn Update, updates: &mut [Arc<dyn Update>]) {
+    let members = block.assignment().1;
+    let is_covered = |update: &Arc<dyn Update>| {
+        update.cost() > 0.0
+            && update
+                .assignment()
+                .1
+                .iter()
+                .all(|node| members.contains(node))
+    };
+    let cost: f64 = updates
+        .iter()
+        .filter(|update| is_covered(update))
+        .map(|update| update.cost())
+        .sum();
+    let share = WORK_BESIDE_BLOCK * block.cost() / cost;
+    for update in updates
+        .iter_mut()
+        .filter(|update| share < 1.0 && is_covered(update))
+    {
+        *update = Arc::new(Occasional {
+            update: Arc::clone(update),
+            share,
+        });
+    }
+}
+
+impl Update for Occasional {
+    fn worker(self: Arc<Self>) -> Box<dyn Worker> {
+        Box::new(OccasionalWorker {
+            worker: Arc::clone(&self.update).worker(),
+            share: self.share,
+        })
+    }
+
+    fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
+        self.update.assignment()
+    }
+}
+
+impl Worker for OccasionalWorker {
+    fn step(&mut self, context: &mut Context) {
+        if context.rng.random_bool(self.share) {
+            self.worker.step(context);
+        }
+    }
+
+    fn save(&self) -> Vec<u8> {
+        self.worker.save()
+    }
+
+    fn load(&mut self, saved: &[u8]) -> Option<()> {
+        self.worker.load(saved)
+    }
+}
