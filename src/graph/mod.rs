@@ -13,6 +13,8 @@ mod tests;
 pub use build::compile;
 pub use evaluator::Evaluator;
 pub use model::{Form, Input, Limit, Model, Quantity, Stochastic};
+#[cfg(test)]
+pub use monitor::Monitor;
 
 /// [`Input::Noise`] is every model's input 0, and the first node of its graph.
 const NOISE: crate::expression::Value = crate::expression::Value::node(0);
