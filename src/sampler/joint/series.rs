@@ -68,6 +68,8 @@ fn parts<'g>(
         (builder.constant(0.0), builder.constant(0.0), Vec::new());
     for (basis, coefficient) in expansion.coefficients {
         match (basis, coefficient.as_constant()) {
+            // Such as a detection probability of exactly 1, which leaves a single term.
+            (_, Some(number)) if !number.is_finite() => return None,
             (Basis::One, _) => constant = coefficient,
             (Basis::Value(_), _) => slope = coefficient,
             (Basis::LnGamma(shift), Some(power)) if power.fract() == 0.0 => {

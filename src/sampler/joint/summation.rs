@@ -14,7 +14,7 @@ use super::scope::{Components, Scopes};
 use super::series::Series;
 use super::{Factor, Joint, Role, owner, stage, support};
 use crate::distribution::Support;
-use crate::expression::{Builder, Callee, Copier, Expr, Node, Routine, Unary, Value};
+use crate::expression::{Binary, Builder, Callee, Copier, Expr, Node, Routine, Unary, Value};
 use crate::graph::Model;
 use crate::math::Rng;
 
@@ -371,19 +371,26 @@ fn log_sum_exp<'g>(terms: &[Expr<'g>]) -> Expr<'g> {
 
 /// One value's illegal parameters must rule out that value, and not the whole sum.
 fn impossible_if_undefined(cell: Expr<'_>) -> Expr<'_> {
-    fn has_guard(cell: Expr, depth: u32) -> bool {
+    fn may_fail(cell: Expr, depth: u32) -> bool {
+        let builder = cell.builder();
+        let least = |operand: u32| builder.expr(Value::node(operand)).domain().lower;
+        let inner = |value: Value| depth > 0 && may_fail(builder.expr(value), depth - 1);
         match cell.node() {
             Some(Node::Unary(Unary::Require | Unary::RequirePositive, _)) => true,
-            Some(Node::Linear { terms, .. }) if depth > 0 => cell
-                .builder()
+            Some(Node::Unary(Unary::Ln, operand)) => least(operand) < 0.0,
+            Some(Node::Unary(Unary::Ln1p, operand)) => least(operand) < -1.0,
+            Some(Node::Binary(Binary::Multiply | Binary::Weigh, left, right)) => {
+                inner(left) || inner(right)
+            }
+            Some(Node::Linear { terms, .. }) => builder
                 .graph()
                 .terms(terms)
                 .iter()
-                .any(|term| has_guard(cell.builder().expr(Value::node(term.node)), depth - 1)),
+                .any(|term| inner(Value::node(term.node))),
             _ => false,
         }
     }
-    if cell.as_constant().is_some() || has_guard(cell, 3) {
+    if cell.as_constant().is_some() || may_fail(cell, 3) {
         cell.unary(Unary::Defined)
     } else {
         cell
