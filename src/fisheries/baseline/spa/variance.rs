@@ -30,8 +30,14 @@ impl<'g> Variance<'g> {
         match self {
             Self::Quadratic { theta } => {
                 let b = 1.0 - theta;
-                2.0 * ((r / theta + 1.0 / b) * (b * (mean - r) / (theta + b * r)).ln_1p()
-                    + r_log_ratio / theta)
+                // Arranged so that nothing large cancels as theta nears 0 or 1.
+                let gap = (mean - r) / (theta + b * r);
+                let first = (b * gap).ln_1p() / b;
+                if r > 0.0 {
+                    2.0 * (first + r * (-theta * gap / mean).ln_1p() / theta)
+                } else {
+                    2.0 * first
+                }
             }
             Self::Power(0.0) => (r - mean).square(),
             Self::Power(1.0) => 2.0 * (r_log_ratio + mean - r),
