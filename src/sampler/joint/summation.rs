@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use rand::distr::Open01;
 use rand::{Rng as _, SeedableRng};
+use smallvec::SmallVec;
 
 use super::elimination::{self, Elimination};
 use super::scope::{Components, Scopes};
@@ -371,26 +372,28 @@ fn log_sum_exp<'g>(terms: &[Expr<'g>]) -> Expr<'g> {
 
 /// One value's illegal parameters must rule out that value, and not the whole sum.
 fn impossible_if_undefined(cell: Expr<'_>) -> Expr<'_> {
-    fn may_fail(cell: Expr, depth: u32) -> bool {
-        let builder = cell.builder();
-        let least = |operand: u32| builder.expr(Value::node(operand)).domain().lower;
-        let inner = |value: Value| depth > 0 && may_fail(builder.expr(value), depth - 1);
-        match cell.node() {
-            Some(Node::Unary(Unary::Require | Unary::RequirePositive, _)) => true,
-            Some(Node::Unary(Unary::Ln, operand)) => least(operand) < 0.0,
-            Some(Node::Unary(Unary::Ln1p, operand)) => least(operand) < -1.0,
-            Some(Node::Binary(Binary::Multiply | Binary::Weigh, left, right)) => {
-                inner(left) || inner(right)
-            }
-            Some(Node::Linear { terms, .. }) => builder
-                .graph()
-                .terms(terms)
-                .iter()
-                .any(|term| inner(Value::node(term.node))),
+    // The nearest nodes only, so that a long sum shared by every cell is not searched again each time.
+    const MOST_SEARCHED: usize = 64;
+    let graph = cell.builder().graph();
+    let least = |operand: u32| graph.domain(Value::node(operand)).lower;
+    let mut nearest: SmallVec<[u32; MOST_SEARCHED]> = cell.value().as_node().into_iter().collect();
+    let (mut may_fail, mut searched) = (nearest.is_empty(), 0);
+    while !may_fail && searched < nearest.len() {
+        let id = nearest[searched];
+        may_fail = match graph.node(id) {
+            Node::Unary(Unary::Require | Unary::RequirePositive, _) => true,
+            Node::Unary(Unary::Ln | Unary::Sqrt, operand) => least(operand) < 0.0,
+            Node::Unary(Unary::Ln1p, operand) => least(operand) < -1.0,
+            Node::Binary(Binary::Power, base, _) => graph.domain(base).lower < 0.0,
             _ => false,
-        }
+        };
+        graph.for_each_operand(id, |operand| {
+            nearest.extend((nearest.len() < MOST_SEARCHED).then_some(operand))
+        });
+        searched += 1;
     }
-    if cell.as_constant().is_some() || may_fail(cell, 3) {
+    drop(graph);
+    if may_fail {
         cell.unary(Unary::Defined)
     } else {
         cell
