@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::names::{Written, describe, in_loops};
 use super::{Input, Model};
 use crate::diagnostic::{Diagnostic, list, number};
-use crate::distribution::{Distribution, Support};
+use crate::distribution::{Dialect, Distribution, Support};
 use crate::expression::{Builder, Copier, Expr, Tensor, Value};
 
 /// The number that a value has, if that is known.
@@ -154,6 +154,28 @@ impl Model {
         self.impossible(node, &problem, &lookup)
     }
 
+    /// An observed element of a discrete node that is not a whole number.
+    pub(super) fn fractional_count(&self, node: usize) -> Option<f64> {
+        let distribution = self.form(node).distribution;
+        if !distribution.discrete || matches!(distribution.name, "dround" | "dsum") {
+            return None;
+        }
+        let mut observed = self
+            .elements(node)
+            .iter()
+            .filter_map(|value| value.as_constant());
+        observed.find(|count| (count - count.round()).abs() > 1e-9)
+    }
+
+    /// BUGS extends these to fractions through the gamma function, which people use for weighted counts.
+    fn allows_fractions(&self, node: usize) -> bool {
+        self.dialect == Dialect::Bugs
+            && matches!(
+                self.form(node).distribution.name,
+                "dbin" | "dpois" | "dpois.conv" | "dmulti"
+            )
+    }
+
     /// What is wrong with a node, as far as `lookup` knows its values.
     pub(super) fn problem(&self, node: usize, lookup: Lookup) -> Option<String> {
         let is_undefined = |&value: &Value| lookup(value).is_some_and(f64::is_nan);
@@ -162,6 +184,12 @@ impl Model {
         }
         if self.parents(node).iter().any(is_undefined) {
             return Some("a parameter is not a number".into());
+        }
+        if self.fractional_count(node).is_some() && !self.allows_fractions(node) {
+            return Some(format!(
+                "`{}` takes whole numbers",
+                self.form(node).distribution.name
+            ));
         }
         let known = |value: Value| lookup(value).unwrap_or(f64::NAN);
         let elements: SmallVec<[f64; 2]> = self

@@ -13,7 +13,7 @@ use crate::limits::Limit;
 pub type Offsets = SmallVec<[usize; 1]>;
 
 /// How many elements may be read through slices, for each node that a model may have.
-const READS_PER_NODE: usize = 10;
+const READS_PER_NODE: usize = 4;
 
 /// One index, counted from 1.
 pub enum Index<'g> {

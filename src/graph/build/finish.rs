@@ -6,7 +6,7 @@ use rustc_hash::FxHasher;
 
 use super::compiler::Compiler;
 use super::functional::FIRST_DUMMY;
-use crate::diagnostic::{Diagnostic, Error, Result, count};
+use crate::diagnostic::{Diagnostic, Error, Result, count, number};
 use crate::expression::{Builder, Copier, Domain, Graph, Value};
 use crate::graph::names::{Names, UNSET};
 use crate::graph::{Input, Model};
@@ -94,6 +94,7 @@ impl Parts {
         }
         model.order(&self.rank)?;
         model.check_fixed_values()?;
+        model.warn_of_fractional_counts();
         model.normalise_weights()?;
         Ok(model)
     }
@@ -154,6 +155,25 @@ impl Model {
             };
         }
         self.graph = builder.finish();
+    }
+
+    fn warn_of_fractional_counts(&mut self) {
+        let mut warned = vec![false; self.names.statements.len()];
+        for node in 0..self.nodes.len() {
+            if let Some(value) = self.fractional_count(node)
+                && !std::mem::replace(&mut warned[self.form(node).statement as usize], true)
+            {
+                let message = format!(
+                    "the count {} in `{}` is not a whole number",
+                    number(value),
+                    self.node_name(node)
+                );
+                let warning = Diagnostic::warning("fraction", message)
+                    .with_note("it is accepted, as in BUGS; JAGS would refuse it")
+                    .with_hint("check that the data are counts, and not rates or proportions");
+                self.warnings.push(self.at_node(warning, node));
+            }
+        }
     }
 
     /// Refuses data outside a support, and fixed parameters that no draw could mend.

@@ -131,24 +131,16 @@ impl<'g> Compiler<'_, 'g> {
         let (builder, parameters) = (self.builder, &parameters[..]);
         let single = |position: usize| self.single(&given[position], formulas[position].span);
         let result = match routine {
-            Functional::Integral => function::integral(
-                builder,
-                body,
-                parameters,
-                single(0)?,
-                single(1)?,
-                single(2)?,
-            )
-            .map(Tensor::scalar),
-            Functional::Solution => function::solution(
-                builder,
-                body,
-                parameters,
-                single(0)?,
-                single(1)?,
-                single(2)?,
-            )
-            .map(Tensor::scalar),
+            Functional::Integral | Functional::Solution => {
+                let is_integral = matches!(routine, Functional::Integral);
+                let solve = if is_integral {
+                    function::integral
+                } else {
+                    function::solution
+                };
+                let (lower, upper) = (single(0)?, single(1)?);
+                solve(builder, body, parameters, lower, upper, single(2)?).map(Tensor::scalar)
+            }
             Functional::Ode => function::ode(
                 builder,
                 body,

@@ -5,7 +5,7 @@ mod call;
 use super::advice;
 use super::formula::{Access, Block, Bound, Formula, Item, Kind, Law, Loop, Rule, Statement};
 use crate::diagnostic::{Diagnostic, Source, Span};
-use crate::distribution::{self, Dialect};
+use crate::distribution::{self, Dialect, Distribution};
 use crate::function::{self, Function};
 use crate::graph::names::Written;
 use crate::syntax::{self, Call, Name, Operator, Reference, Term, TermKind, Tree};
@@ -216,6 +216,9 @@ impl<'a> Resolver<'a> {
             distribution,
             &call.arguments,
         ));
+        if name == "dhyper" {
+            self.say_how_dhyper_is_read(distribution, call.name_span);
+        }
         let is_function = matches!(name, "dinterval" | "dround" | "dsum" | "sum");
         Some(Law {
             distribution,
@@ -223,6 +226,29 @@ impl<'a> Resolver<'a> {
             bound,
             is_function,
         })
+    }
+
+    fn say_how_dhyper_is_read(&mut self, distribution: &Distribution, span: Span) {
+        let (own, other) = if self.dialect == Dialect::Bugs {
+            ("BUGS", "JAGS")
+        } else {
+            ("JAGS", "BUGS")
+        };
+        let note = Diagnostic::note(
+            "dialect",
+            format!(
+                "this is read as `{}`, as in {own}",
+                distribution.signature()
+            ),
+        )
+        .with_note(format!(
+            "this reading was taken because {}",
+            self.tree.dialect_reason
+        ))
+        .with_hint(format!(
+            "{other} gives the arguments other meanings; choose with --dialect"
+        ));
+        self.warnings.push(note.at(self.source, span));
     }
 
     fn counter(&self, name: Name) -> Option<usize> {
