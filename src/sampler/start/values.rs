@@ -255,7 +255,7 @@ pub fn complete(
                 ..error
             };
             warnings.push(warning.with_hint(
-                "the discrete initial values contradict each other, so they were generated instead",
+                "the discrete initial values cannot all hold, so they were generated instead",
             ));
             let continuous =
                 |(value, domain): (f64, &Domain)| if domain.discrete { f64::NAN } else { value };
@@ -270,8 +270,8 @@ pub fn complete(
     Ok(finished(numbers))
 }
 
-/// An unknown category whose own value is legal, but not under the initial values of its discrete
-/// parents. BUGS starts from such values, and its first sweep mends them.
+/// A category whose own value is legal, but not under the initial values of its discrete parents.
+/// BUGS starts from such values, and its first sweep mends them.
 fn is_clash_of_guesses(model: &Model, joint: &Joint, node: usize, position: &[f64]) -> bool {
     let is_legal_category = |input: usize| {
         let domain = joint.domains[input];
@@ -283,7 +283,7 @@ fn is_clash_of_guesses(model: &Model, joint: &Joint, node: usize, position: &[f6
         joint.domains[input].discrete && !position[input].is_nan()
     })
     .of(model.parents(node).iter().copied());
-    !model.is_observed(node)
+    (!model.is_observed(node) || model.form(node).distribution.name == "dcat")
         && joint::unknowns(model, node).all(is_legal_category)
         && parents
             .iter()
