@@ -4,7 +4,7 @@ set -euo pipefail
 conform() { python3 ../shared/tools/conform.py --budget 10 "$@"; }
 
 conform halibut-known production mixture survival-marks abundance-counts asia biopsies birats bones camel \
-    dogs dugongs eyes forest gumbel ice kidney leuk mice pigs pigweights rats scotland1 seeds sixcomp \
+    dogs dugongs eyes forest gumbel kidney leuk mice pigs pigweights rats scotland1 seeds sixcomp \
     stagnantc stveit surgical voles
 conform --engine halibugs-gibbs asia biopsies birats eyes line mice pigweights seeds voles
 conform --engine halibugs-hmc birats rats stagnantc

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::names::Names;
 use crate::diagnostic::Diagnostic;
-use crate::distribution::Distribution;
+use crate::distribution::{Dialect, Distribution};
 use crate::expression::{Copier, Expr, Graph, Tensor, Value};
 
 pub struct Model {
@@ -18,6 +18,8 @@ pub struct Model {
     /// For each node in turn: its elements, each argument, the lower limits, the upper limits.
     pub(crate) operands: Vec<Value>,
     pub(crate) warnings: Vec<Diagnostic>,
+    /// The dialect in which the text was read.
+    pub(super) dialect: Dialect,
     pub(super) names: Names,
 }
 

@@ -55,6 +55,7 @@ impl Compiler<'_, '_> {
             graph: Graph::default(),
             inputs,
             nodes,
+            dialect: self.dialect,
             forms,
             operands,
             warnings,
