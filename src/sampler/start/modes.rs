@@ -1,15 +1,20 @@
 //! The longer search, for modes that the chains may have missed.
 
-use super::climb::Climber;
+use super::climb::{Climber, Peak};
 use super::search;
 use crate::graph::Model;
-use crate::sampler::chain::stream;
+use crate::math::Rng;
+use crate::sampler::chain::{Chain, stream};
 use crate::sampler::sweep::{Strategy, Sweeps};
+use crate::sampler::update::{Context, Phase};
 
 /// How many of the given positions are climbed from, to see which modes the chains were in.
 const MOST_FOLLOWED: usize = 24;
 /// A model with more nodes than this is not searched.
 const MOST_NODES: usize = 200_000;
+
+/// A mode with this share of the mass is tested for whether it can hold a chain.
+const LEAST_TESTED_SHARE: f64 = 0.02;
 
 #[derive(Debug, Clone)]
 pub struct Mode {
@@ -84,19 +89,26 @@ pub fn find_modes(model: &Model, seed: u64, positions: &[Vec<f64>]) -> Vec<Mode>
         climber.point.clone()
     };
     let draws: Vec<Vec<f64>> = positions.iter().map(|position| locate(position)).collect();
-    let reached: Vec<bool> = peaks
-        .iter()
-        .map(|peak| is_among(&locate(&peak.memory), &draws))
-        .collect();
     let most = peaks
         .iter()
         .map(|peak| peak.ln_mass)
         .fold(f64::NEG_INFINITY, f64::max);
     let total: f64 = peaks.iter().map(|peak| (peak.ln_mass - most).exp()).sum();
-    let mode = |(index, peak): (usize, &super::Peak)| Mode {
+    let mut is_reached = |(index, peak): (usize, &Peak)| {
+        let matters = (peak.ln_mass - most).exp() / total >= LEAST_TESTED_SHARE;
+        index < visited
+            || is_among(&locate(&peak.memory), &draws)
+            || matters
+                && is_among(
+                    &settle_from(&sweeps, peak, rng.clone(), &mut locate),
+                    &draws,
+                )
+    };
+    let reached: Vec<bool> = peaks.iter().enumerate().map(&mut is_reached).collect();
+    let mode = |(index, peak): (usize, &Peak)| Mode {
         position: peak.memory[..first.len()].to_vec(),
         share: (peak.ln_mass - most).exp() / total,
-        visited: index < visited || reached[index],
+        visited: reached[index],
     };
     let mut modes: Vec<Mode> = peaks
         .iter()
@@ -106,6 +118,40 @@ pub fn find_modes(model: &Model, seed: u64, positions: &[Vec<f64>]) -> Vec<Mode>
         .collect();
     modes.sort_by(|a, b| b.share.total_cmp(&a.share));
     modes
+}
+
+/// Where a short chain from a peak ends up, on average. A peak that it drains away from is part of
+/// the mode that it drains into.
+fn settle_from(
+    sweeps: &Sweeps,
+    peak: &Peak,
+    rng: Rng,
+    locate: &mut impl FnMut(&[f64]) -> Vec<f64>,
+) -> Vec<f64> {
+    const WARMUP: u64 = 120;
+    const DRAWS: u64 = 40;
+    let mut chain = Chain::new(sweeps, rng, WARMUP);
+    chain.memory.clone_from(&peak.memory);
+    let mut context = Context {
+        memory: &mut chain.memory,
+        rng: &mut chain.rng,
+        phase: Phase::default(),
+        transition: Default::default(),
+        work: 0.0,
+    };
+    for worker in chain.workers.iter_mut().flatten() {
+        worker.begin(&mut context, Some(&peak.metric));
+    }
+    let mut mean = vec![0.0; peak.metric.dimension()];
+    for iteration in 0..WARMUP + DRAWS {
+        chain.step(sweeps);
+        if iteration >= WARMUP {
+            mean.iter_mut()
+                .zip(locate(&chain.memory))
+                .for_each(|(sum, coordinate)| *sum += coordinate / DRAWS as f64);
+        }
+    }
+    mean
 }
 
 /// Whether some draws go as far as a point, along the line to it from their mean. Chains pass
