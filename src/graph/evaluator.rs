@@ -4,9 +4,14 @@ use super::{Limit, Model, Quantity};
 use crate::expression::{Builder, Copier, Expr, Tensor, Value};
 use crate::program::{Program, Workspace};
 
+/// The deviance of a larger model is compiled this many nodes at a time, to bound memory.
+const NODES_PER_PART: usize = 16_000;
+
 /// Computes a fixed list of quantities at any position.
 pub struct Evaluator {
     program: Program,
+    /// Parts of a large model's deviance, each with the place of the output that it adds to.
+    parts: Vec<(usize, Program)>,
     workspace: Workspace,
 }
 
@@ -14,20 +19,55 @@ impl Evaluator {
     pub fn new(model: &Model, quantities: &[Quantity]) -> Self {
         let builder = Builder::new();
         let mut copier = Copier::new(&model.graph, &builder);
-        let outputs: Vec<Value> = quantities
-            .iter()
-            .map(|&quantity| model.express(quantity, &mut copier).value())
-            .collect();
+        let (mut outputs, mut parts) = (Vec::new(), Vec::new());
+        for (place, &quantity) in quantities.iter().enumerate() {
+            if quantity == Quantity::Deviance && model.nodes.len() > NODES_PER_PART {
+                let nodes: Vec<usize> = (0..model.nodes.len())
+                    .filter(|&node| model.is_in_deviance(node))
+                    .collect();
+                parts.extend(
+                    nodes
+                        .chunks(NODES_PER_PART)
+                        .map(|nodes| (place, deviance_of(model, nodes))),
+                );
+                outputs.push(Value::constant(0.0));
+            } else {
+                outputs.push(model.express(quantity, &mut copier).value());
+            }
+        }
         let program = Program::compile(&builder.finish(), &outputs);
         Self {
             workspace: program.workspace(),
             program,
+            parts,
         }
     }
 
     pub fn evaluate(&mut self, position: &[f64], out: &mut [f64]) {
+        if !self.parts.is_empty() {
+            self.program.adopt(&mut self.workspace);
+        }
         self.program.evaluate(&mut self.workspace, position, out);
+        for (place, part) in &self.parts {
+            let mut share = [0.0];
+            part.adopt(&mut self.workspace);
+            part.evaluate(&mut self.workspace, position, &mut share);
+            out[*place] += share[0];
+        }
     }
+}
+
+fn deviance_of(model: &Model, nodes: &[usize]) -> Program {
+    let builder = Builder::new();
+    let mut copier = Copier::new(&model.graph, &builder);
+    let term = |&node: &usize| {
+        (
+            -2.0,
+            model.express(Quantity::LogDensity(node as u32), &mut copier),
+        )
+    };
+    let deviance = builder.linear(0.0, nodes.iter().map(term)).value();
+    Program::compile(&builder.finish(), &[deviance])
 }
 
 impl Model {
