@@ -7,7 +7,7 @@ use crate::diagnostic::{Diagnostic, Result};
 use crate::distribution::Dialect;
 use crate::graph;
 use crate::posterior::{Draws, Summary};
-use crate::run::{self, Extension, Inputs, Observer, Outcome, Selection, Settings};
+use crate::run::{self, Extension, Inputs, Observer, RunOutcome, Selection, Settings};
 
 /// A BUGS model that has been checked against its data and compiled.
 pub struct Model {
@@ -84,7 +84,7 @@ impl Run {
         })
     }
 
-    fn made_by(job: impl FnOnce(&Notices) -> Result<Outcome>) -> Result<Self> {
+    fn made_by(job: impl FnOnce(&Notices) -> Result<RunOutcome>) -> Result<Self> {
         let notices = Notices::default();
         let stored = job(&notices)?.run;
         Ok(Self {

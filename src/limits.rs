@@ -7,7 +7,7 @@ use crate::diagnostic::Diagnostic;
 
 /// A bound on input, far above real use, that stops a slip from exhausting time or memory.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Limit {
+pub(crate) enum InputLimit {
     FileBytes,
     Nesting,
     Nodes,
@@ -22,7 +22,7 @@ struct Entry {
     ceiling: usize,
 }
 
-/// In the order of [`Limit`].
+/// In the order of [`InputLimit`].
 const ENTRIES: [Entry; 4] = [
     Entry {
         variable: "HALIBUGS_MAX_FILE_BYTES",
@@ -50,7 +50,7 @@ const ENTRIES: [Entry; 4] = [
     },
 ];
 
-impl Limit {
+impl InputLimit {
     pub fn get(self) -> usize {
         static VALUES: OnceLock<[usize; 4]> = OnceLock::new();
         VALUES.get_or_init(|| {

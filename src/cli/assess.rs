@@ -7,9 +7,10 @@ use super::console::Console;
 use super::options::{SamplingOptions, SessionOptions};
 use super::print;
 use crate::diagnostic::{Diagnostic, Result, Severity};
-use crate::fisheries::assess::{self, Assessment, Listener, Resumed};
+use crate::fisheries::assess::{self, Listener, Resumed};
+use crate::fisheries::assessment::Assessment;
 use crate::fisheries::output::text;
-use crate::fisheries::plan::{Choice, Plan};
+use crate::fisheries::plan::{AssessmentPlan, Choice};
 use crate::run::{self, Extension};
 
 #[derive(clap::Args)]
@@ -44,7 +45,7 @@ impl Listener for Console {
 }
 
 /// What was understood of the data, and the doubts about them. `--quiet` leaves only the warnings.
-pub fn describe(plan: &Plan, quiet: bool) {
+pub fn describe(plan: &AssessmentPlan, quiet: bool) {
     if !quiet {
         print::notice(&text::understood(plan).trim_end());
     }
@@ -62,7 +63,7 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
     } else {
         Choice::Named(&arguments.fit)
     };
-    let plan = Plan::read(&arguments.stock, choice)?;
+    let plan = AssessmentPlan::read(&arguments.stock, choice)?;
     describe(&plan, console.is_quiet());
     let mut settings = run::Settings {
         draws: assess::DEFAULT_DRAWS,

@@ -73,7 +73,7 @@ impl Console {
 }
 
 /// Adds how to go on to the error of a run whose chains have failed.
-pub fn with_way_on(mut error: Error, folder: &Path) -> Error {
+pub fn with_resume_hint(mut error: Error, folder: &Path) -> Error {
     if let Some(last) = error
         .0
         .last_mut()

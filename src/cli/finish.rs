@@ -7,12 +7,12 @@ use super::print;
 use crate::diagnostic::Result;
 use crate::posterior::Summary;
 use crate::report;
-use crate::run::{Outcome, Run};
+use crate::run::{Run, RunOutcome};
 
 /// A longer table would push the warnings and the report's path off the screen.
 const MOST_ROWS: usize = 200;
 
-pub fn conclude(outcome: &Outcome, console: &Console) -> Result<ExitCode> {
+pub fn conclude(outcome: &RunOutcome, console: &Console) -> Result<ExitCode> {
     let run = &outcome.run;
     if !outcome.finished || console.was_signalled() {
         // After a signal, the process may have only moments left.

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use super::{assess, print};
 use crate::diagnostic::Result;
-use crate::fisheries::plan::{Choice, Plan};
+use crate::fisheries::plan::{AssessmentPlan, Choice};
 use crate::fisheries::scaffold;
 
 #[derive(clap::Args)]
@@ -19,7 +19,7 @@ pub fn execute(Arguments { folder }: Arguments) -> Result<ExitCode> {
     notes.iter().for_each(print::notice);
     print::out(&format!("Wrote {}\n", path.display()))?;
     // The file stays if the data have a fault, since editing it is often the cure.
-    assess::describe(&Plan::read(&folder, Choice::Defaults)?, false);
+    assess::describe(&AssessmentPlan::read(&folder, Choice::Defaults)?, false);
     print::out(&format!(
         "Check its assumptions, then run: halibugs assess {}\n",
         print::shell_word(&folder)

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::console::{Console, with_way_on};
+use super::console::{Console, with_resume_hint};
 use super::options::{SessionOptions, ess, positive};
 use super::{finish, print};
 use crate::diagnostic::Result;
@@ -40,8 +40,8 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
     if crate::fisheries::assess::is_assessment(&folder) {
         return super::assess::resume(&folder, extension, &console);
     }
-    let outcome =
-        run::resume(&folder, &extension, &console).map_err(|error| with_way_on(error, &folder))?;
+    let outcome = run::resume(&folder, &extension, &console)
+        .map_err(|error| with_resume_hint(error, &folder))?;
     let lacks_report = outcome.run.manifest().settings.report && !outcome.run.has_report();
     if outcome.sampled || lacks_report {
         return finish::conclude(&outcome, &console);

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::console::{Console, with_way_on};
+use super::console::{Console, with_resume_hint};
 use super::options::{ModelOptions, SamplingOptions, SessionOptions, few};
 use super::{finish, print};
 use crate::diagnostic::{Diagnostic, Result};
@@ -54,7 +54,7 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
             Err(error) if error.0[0].kind == run::FOLDER_TAKEN && next_folder() != folder => {
                 folder = next_folder()
             }
-            outcome => break outcome.map_err(|error| with_way_on(error, &folder))?,
+            outcome => break outcome.map_err(|error| with_resume_hint(error, &folder))?,
         }
     };
     drop(inputs);

@@ -4,6 +4,7 @@ pub(crate) mod coda;
 mod columns;
 mod json;
 mod list;
+mod list_writer;
 mod numerals;
 mod rectangular;
 mod scanner;
@@ -15,6 +16,7 @@ mod values;
 use crate::diagnostic::{Diagnostic, Result, Source};
 use scanner::Scanner;
 
+pub(crate) use list_writer::ListWriter;
 pub(crate) use table::Table;
 pub(crate) use values::{Array, Values, describe};
 

@@ -1,7 +1,7 @@
 //! The cursor that the list, dump, JSON and rectangular readers share.
 
 use crate::diagnostic::{Diagnostic, Source, Span};
-use crate::limits::Limit;
+use crate::limits::InputLimit;
 
 #[derive(Clone, Copy)]
 pub struct Scanner<'a> {
@@ -163,8 +163,8 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn check_depth(&self, depth: usize) -> Result<(), Diagnostic> {
-        if depth > Limit::Nesting.get() {
-            return Err(Limit::Nesting
+        if depth > InputLimit::Nesting.get() {
+            return Err(InputLimit::Nesting
                 .exceeded("the nesting of brackets")
                 .at(self.source, self.span_from(self.position)));
         }

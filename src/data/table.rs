@@ -5,7 +5,7 @@
 
 use super::numerals::{Numerals, is_number, is_text};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
-use crate::limits::Limit;
+use crate::limits::InputLimit;
 
 #[derive(Debug, Clone, PartialEq, Default)]
 pub(crate) struct Cell {
@@ -260,8 +260,10 @@ fn split(
             });
         }
         count += 1;
-        if count > Limit::ArrayCells.get() {
-            return Err(Limit::ArrayCells.exceeded(format_args!("the table in {}", source.name())));
+        if count > InputLimit::ArrayCells.get() {
+            return Err(
+                InputLimit::ArrayCells.exceeded(format_args!("the table in {}", source.name()))
+            );
         }
         if matches!(bytes.get(end), None | Some(b'\n')) && !row.is_empty() {
             let next = Vec::with_capacity(row.len().min(64));

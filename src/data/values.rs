@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use indexmap::IndexMap;
 
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
-use crate::limits::Limit;
+use crate::limits::InputLimit;
 use crate::text::Usage;
 
 #[derive(Debug, Clone)]
@@ -87,8 +87,8 @@ impl Values {
     pub(super) fn insert(&mut self, name: &str, array: Array) -> Result<(), Diagnostic> {
         // Ranges, repeats and sparse columns make many cells from a few bytes.
         self.cells += array.values.len();
-        if self.cells > Limit::ArrayCells.get() {
-            return Err(Limit::ArrayCells
+        if self.cells > InputLimit::ArrayCells.get() {
+            return Err(InputLimit::ArrayCells
                 .exceeded(format_args!("the size of the data, up to `{name}`,"))
                 .at(&array.source, array.span));
         }
@@ -159,11 +159,13 @@ pub(super) fn cell_count(name: &str, shape: &[usize]) -> Result<usize, Diagnosti
     let cells = shape
         .iter()
         .fold(1usize, |cells, &extent| cells.saturating_mul(extent.max(1)));
-    if cells > Limit::ArrayCells.get() {
-        return Err(Limit::ArrayCells.exceeded(format_args!("the array `{name}`")));
+    if cells > InputLimit::ArrayCells.get() {
+        return Err(InputLimit::ArrayCells.exceeded(format_args!("the array `{name}`")));
     }
-    if shape.len() > Limit::Nesting.get() {
-        return Err(Limit::Nesting.exceeded(format_args!("the number of dimensions of `{name}`")));
+    if shape.len() > InputLimit::Nesting.get() {
+        return Err(
+            InputLimit::Nesting.exceeded(format_args!("the number of dimensions of `{name}`"))
+        );
     }
     Ok(if shape.contains(&0) { 0 } else { cells })
 }

@@ -2,7 +2,7 @@
 
 use super::parameter::Extent;
 use super::{Dialect, Distribution, entries};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, suggest};
 
 /// Names that OpenBUGS registers but does not document.
 const UNDOCUMENTED: &[&str] = &[
@@ -40,26 +40,31 @@ pub fn all() -> impl Iterator<Item = &'static Distribution> {
     entries::GROUPS.iter().copied().flatten()
 }
 
-/// The candidate that `name` is most likely a slip for.
-pub fn closest_name<'a>(name: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let name = name.to_lowercase();
-    let allowed = name.len().div_ceil(4).min(3);
-    let near = candidates.filter(|candidate| candidate.len().abs_diff(name.len()) <= allowed);
-    let scored = near.map(|candidate| {
-        (
-            strsim::osa_distance(&name, &candidate.to_lowercase()),
-            candidate,
-        )
-    });
-    scored
-        .filter(|scored| scored.0 <= allowed)
-        .min_by_key(|scored| scored.0)
-        .map(|scored| scored.1)
+/// The one dialect that has a distribution of this name, if the other does not.
+pub fn only_in(name: &str) -> Option<Dialect> {
+    all()
+        .flat_map(Distribution::spellings)
+        .find(|spelling| spelling.0 == name)?
+        .1
 }
 
 impl Distribution {
+    fn spellings(&self) -> impl Iterator<Item = (&'static str, Option<Dialect>)> {
+        std::iter::once((self.name, self.only_in)).chain(self.aliases.iter().copied())
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
-        std::iter::once(self.name).chain(self.aliases.iter().copied())
+        self.spellings().map(|spelling| spelling.0)
+    }
+
+    /// Whether the other dialect reads the very same call as something else.
+    pub fn is_ambiguous(&self) -> bool {
+        self.dialect.is_some()
+            && all().any(|other| {
+                other.name == self.name
+                    && other.signature() != self.signature()
+                    && other.takes(self.parameters.len())
+            })
     }
 
     fn takes(&self, count: usize) -> bool {
@@ -114,7 +119,7 @@ fn unknown(name: &str) -> Diagnostic {
         .iter()
         .find(|pair| pair.0 == name)
         .map(|pair| pair.1);
-    match known.or_else(|| closest_name(name, all().flat_map(Distribution::names))) {
+    match known.or_else(|| suggest(name, all().flat_map(Distribution::names))) {
         Some("dt") if name == "dcauchy" => {
             error.with_hint("the Cauchy distribution is `dt(mu, tau, 1)`")
         }

@@ -11,7 +11,9 @@ mod lookup;
 pub mod matrix;
 mod parameter;
 mod probability;
+mod property;
 pub mod random;
+mod side;
 mod specials;
 mod support;
 #[cfg(test)]
@@ -21,8 +23,9 @@ use smallvec::SmallVec;
 
 pub use check::{describe_shape, has_rank};
 pub use entries::spatial_prediction;
-pub use lookup::{all, closest_name, find};
+pub use lookup::{all, find, only_in};
 pub use parameter::Parameter;
+pub use property::{Constraint, Dispersion, Family, Flat, NormalEffects};
 pub use specials::gamma_probability;
 pub use support::Support;
 
@@ -47,7 +50,10 @@ type Guard = for<'g> fn(Arguments<'_, 'g>) -> Expr<'g>;
 
 pub struct Distribution {
     pub name: &'static str,
-    pub aliases: &'static [&'static str],
+    /// Set where only one dialect has this name.
+    only_in: Option<Dialect>,
+    /// Other names, each with the one dialect that has it.
+    aliases: &'static [(&'static str, Option<Dialect>)],
     /// Set where another entry has the same name.
     pub dialect: Option<Dialect>,
     pub parameters: &'static [Parameter],
@@ -57,6 +63,23 @@ pub struct Distribution {
     pub proper: bool,
     /// The density takes its first argument to sum to 1, unless that argument is fixed.
     pub assumes_unit_sum: bool,
+    pub constraint: Option<Constraint>,
+    pub family: Option<Family>,
+    pub normal_effects: Option<NormalEffects>,
+    pub dispersion: Option<Dispersion>,
+    pub flat: Option<Flat>,
+    /// The place of an argument that is a precision, and so is often given a variance by mistake.
+    pub precision_at: Option<usize>,
+    /// The constant that the zeros trick or the ones trick observes.
+    pub trick_value: Option<f64>,
+    /// Its values are labels, with no order.
+    pub categorical: bool,
+    /// It only adds a term to the density, in which the value plays no part.
+    pub ignores_value: bool,
+    /// BUGS extends it to fractions through the gamma function, which people use for weighted counts.
+    pub allows_fractions: bool,
+    /// It is a vector that may have a bound. Every scalar may.
+    pub boundable: bool,
     support: for<'g> fn(&'g Builder, Arguments<'_, 'g>) -> Support<'g>,
     density: Density,
     /// The formula is already NaN or −∞ outside the support and for bad parameters.

@@ -1,36 +1,11 @@
 //! Probabilities of intervals, and quantiles, on the log scale and from the nearer tail.
 
+use super::side::Side;
 use super::specials::LN_RISK;
 use super::{Arguments, Distribution, Formula, Numbers, constants, number};
 use crate::expression::{Builder, Expr};
 use crate::math::incomplete::Tails;
 use crate::math::roots::find_root;
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Side {
-    /// Pr(X ≤ x).
-    Lower,
-    /// Pr(X > x).
-    Upper,
-}
-
-impl Side {
-    pub fn other(self) -> Self {
-        if self == Self::Lower {
-            Self::Upper
-        } else {
-            Self::Lower
-        }
-    }
-
-    fn of(self, tails: Tails) -> f64 {
-        if self == Self::Lower {
-            tails.lower
-        } else {
-            tails.upper
-        }
-    }
-}
 
 /// The ways to give a distribution function. Each is used only within the support.
 #[derive(Clone, Copy)]

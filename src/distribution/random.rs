@@ -4,7 +4,8 @@ use rand::Rng as _;
 use rand_distr::{Binomial, Exp1, Gamma, Open01, Poisson, StandardNormal};
 
 use crate::math::Rng;
-use crate::math::linear_algebra::{cholesky_of, dot, side, solve_transposed};
+use crate::math::linear_algebra::{cholesky_of, side, solve_transposed};
+use crate::math::vector::dot;
 
 /// Uniform on the open interval from 0 to 1.
 pub fn uniform(rng: &mut Rng) -> f64 {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_2_PI, LN_2};
 
-use super::probability::Side;
+use super::side::Side;
 use crate::expression::{Expr, Special};
 use crate::math::incomplete::{beta_tails, gamma_tails, student_tails};
 use crate::math::series::{

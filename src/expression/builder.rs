@@ -8,11 +8,59 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 use smallvec::SmallVec;
 
 use super::graph::List;
-use super::{Callee, Domain, Expr, Graph, Node, Special, Term, Value};
+use super::{Callee, Domain, Graph, Node, Special, Term, Value};
 
 #[derive(Default)]
 pub struct Builder {
     store: RefCell<Store>,
+}
+
+/// A constant, or a node of a builder's graph. Arithmetic on it extends the graph.
+#[derive(Clone, Copy)]
+pub struct Expr<'g> {
+    builder: &'g Builder,
+    value: Value,
+}
+
+impl<'g> Expr<'g> {
+    pub fn builder(self) -> &'g Builder {
+        self.builder
+    }
+
+    pub fn value(self) -> Value {
+        self.value
+    }
+
+    pub fn as_constant(self) -> Option<f64> {
+        self.value.as_constant()
+    }
+
+    pub fn node(self) -> Option<Node> {
+        self.value.as_node().map(|id| self.builder.graph().node(id))
+    }
+
+    pub fn domain(self) -> Domain {
+        self.builder.graph().domain(self.value)
+    }
+
+    /// The expression as `scale · node + shift`, looking through a linear node of one term.
+    pub fn as_affine(self) -> (f64, Option<u32>, f64) {
+        let Some(id) = self.value.as_node() else {
+            return (0.0, None, self.as_constant().unwrap_or(f64::NAN));
+        };
+        let graph = self.builder.graph();
+        if let Node::Linear { offset, terms } = graph.node(id)
+            && let [term] = graph.terms(terms)
+        {
+            return (term.coefficient, Some(term.node), offset);
+        }
+        (1.0, Some(id), 0.0)
+    }
+}
+impl std::fmt::Debug for Expr<'_> {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.value.fmt(out)
+    }
 }
 
 #[derive(Default)]
@@ -141,7 +189,10 @@ impl Builder {
 
     /// The expression for a value of this builder's graph.
     pub fn expr(&self, value: Value) -> Expr<'_> {
-        Expr::new(self, value)
+        Expr {
+            builder: self,
+            value,
+        }
     }
 
     pub fn constant(&self, number: f64) -> Expr<'_> {

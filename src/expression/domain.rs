@@ -112,7 +112,7 @@ impl Domain {
 
     pub(super) fn of_binary(self, operation: Binary, other: Self) -> Self {
         let domain = match operation {
-            Binary::Multiply | Binary::Weigh => self.product(other),
+            Binary::Multiply | Binary::MulOrZero => self.product(other),
             Binary::Divide => self.product(other.reciprocal()),
             Binary::Power if self.lower >= 0.0 && self.upper <= 1.0 && other.lower >= 0.0 => {
                 Self::between(0.0, 1.0)

@@ -36,7 +36,7 @@ pub enum Binary {
     Multiply,
     Divide,
     /// The product, but 0 whenever the left side is 0, as in 0 · ln 0.
-    Weigh,
+    MulOrZero,
     Power,
     Max,
     Min,
@@ -115,8 +115,8 @@ impl Binary {
         match self {
             Self::Multiply => a * b,
             Self::Divide => a / b,
-            Self::Weigh if a == 0.0 => 0.0,
-            Self::Weigh => a * b,
+            Self::MulOrZero if a == 0.0 => 0.0,
+            Self::MulOrZero => a * b,
             Self::Power => a.powf(b),
             Self::Max | Self::Min | Self::LnAddExp | Self::Equals if a.is_nan() || b.is_nan() => {
                 f64::NAN
@@ -134,7 +134,7 @@ impl Binary {
     pub fn derivatives(self, a: f64, b: f64, y: f64) -> (f64, f64) {
         let shares = |left: f64| (left, 1.0 - left);
         match self {
-            Self::Multiply | Self::Weigh => (b, a),
+            Self::Multiply | Self::MulOrZero => (b, a),
             Self::Divide => (1.0 / b, -y / b),
             Self::Power => (b * a.powf(b - 1.0), if a > 0.0 { y * a.ln() } else { 0.0 }),
             Self::Max | Self::Min => shares(f64::from(y == a)),

@@ -171,7 +171,10 @@ pub fn binary<'g>(operation: Binary, a: Expr<'g>, b: Expr<'g>) -> Expr<'g> {
         });
     }
     binary_rule(operation, a, b).unwrap_or_else(|| {
-        let commutes = !matches!(operation, Binary::Divide | Binary::Weigh | Binary::Power);
+        let commutes = !matches!(
+            operation,
+            Binary::Divide | Binary::MulOrZero | Binary::Power
+        );
         let (a, b) = if commutes && a.value() > b.value() {
             (b, a)
         } else {
@@ -185,10 +188,10 @@ fn binary_rule<'g>(operation: Binary, a: Expr<'g>, b: Expr<'g>) -> Option<Expr<'
     let scaled = |factor: f64, x: Expr<'g>| Some(a.builder().linear(0.0, [(factor, x)]));
     let (left, right) = (a.domain(), b.domain());
     match (operation, a.as_constant(), b.as_constant()) {
-        (Binary::Multiply | Binary::Weigh, Some(factor), _) => scaled(factor, b),
+        (Binary::Multiply | Binary::MulOrZero, Some(factor), _) => scaled(factor, b),
         (Binary::Multiply, _, Some(factor)) => scaled(factor, a),
-        (Binary::Weigh, _, Some(factor)) if factor.is_finite() => scaled(factor, a),
-        (Binary::Weigh, ..) if left.lower > 0.0 || left.upper < 0.0 => Some(a * b),
+        (Binary::MulOrZero, _, Some(factor)) if factor.is_finite() => scaled(factor, a),
+        (Binary::MulOrZero, ..) if left.lower > 0.0 || left.upper < 0.0 => Some(a * b),
         (Binary::Divide, _, Some(1.0)) => Some(a),
         // 49 · (1/49) is not 1, and the result may be an index.
         (Binary::Divide, ..) if left.discrete && right.discrete => None,

@@ -3,89 +3,11 @@
 use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
+pub use super::estimate::Estimate;
 use super::options::Ensemble;
 use crate::diagnostic::Diagnostic;
-
-/// The standard normal's 95th percentile.
-const Z95: f64 = 1.644_853_626_951_472_2;
-
-/// A posterior median or point estimate, with its 90% interval where the method has one.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub struct Estimate {
-    pub estimate: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub q05: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub q95: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub cv: Option<f64>,
-}
-
-impl Estimate {
-    pub fn point(estimate: f64) -> Self {
-        Self {
-            estimate,
-            q05: None,
-            q95: None,
-            cv: None,
-        }
-    }
-
-    /// An estimate whose logarithm has the standard error `cv`.
-    pub fn with_cv(estimate: f64, cv: f64) -> Self {
-        let factor = (Z95 * cv).exp();
-        if !(estimate * factor).is_finite() {
-            return Self::point(estimate);
-        }
-        Self {
-            estimate,
-            q05: Some(estimate / factor),
-            q95: Some(estimate * factor),
-            cv: Some(cv),
-        }
-    }
-
-    pub fn with_interval(estimate: f64, q05: f64, q95: f64) -> Self {
-        Self {
-            estimate,
-            q05: Some(q05),
-            q95: Some(q95),
-            cv: None,
-        }
-    }
-
-    /// The median and 90% interval of posterior draws.
-    pub fn from_draws(draws: impl IntoIterator<Item = f64>) -> Self {
-        let [q05, median, q95] = quantiles(draws, [0.05, 0.5, 0.95]);
-        Self::with_interval(median, q05, q95)
-    }
-
-    pub fn interval(&self) -> Option<(f64, f64)> {
-        self.q05.zip(self.q95)
-    }
-}
-
-/// Quantiles by linear interpolation, as R gives them by default.
-pub fn quantiles<const N: usize>(
-    draws: impl IntoIterator<Item = f64>,
-    shares: [f64; N],
-) -> [f64; N] {
-    let mut sorted: Vec<f64> = draws.into_iter().collect();
-    sorted.sort_unstable_by(f64::total_cmp);
-    shares.map(|share| {
-        let Some(last) = sorted.len().checked_sub(1) else {
-            return f64::NAN;
-        };
-        let place = share * last as f64;
-        let (below, above) = (
-            sorted[place.floor() as usize],
-            sorted[place.ceil() as usize],
-        );
-        below + (above - below) * place.fract()
-    })
-}
 
 /// Estimates by year or by age.
 pub type Estimates = BTreeMap<i32, Estimate>;

@@ -4,8 +4,15 @@ use super::fit::Fit;
 use super::settings::Settings;
 use super::stock::Stock;
 use crate::diagnostic::{Result, Source};
+use crate::{data, graph};
 
 /// A method with its settings, ready to fit.
+pub enum Estimator {
+    Point(Box<dyn Method>),
+    Bayesian(Box<dyn BayesianMethod>),
+}
+
+/// A method that gives point estimates.
 pub trait Method: Sync + Send {
     /// Fits the stock that the method was prepared for, or a retrospective peel of it, in which
     /// years named by the settings may be gone. An error here fails this fit alone.
@@ -22,20 +29,31 @@ pub struct Context<'a> {
     pub forecast_years: usize,
     /// The unit of biomass and catch, for figures.
     pub biomass_unit: &'a str,
-    /// Where Bayesian methods send their models.
-    pub engine: &'a dyn Engine,
 }
 
-/// Samples BUGS models, into the run folder of the fit at hand.
-pub trait Engine: Sync {
-    /// `data` is in BUGS list format. The convergence verdict covers `monitors`, and is added to
-    /// the fit by the caller. The first forecast year's catch should be monitored as `catch.sq`.
-    fn sample(
-        &self,
-        model: &Source,
-        data: &Source,
-        monitors: &[&str],
-    ) -> Result<Box<dyn Posterior>>;
+/// A method whose model is sampled between these two steps. Both take stocks as [`Method::fit`] does.
+pub trait BayesianMethod: Sync + Send {
+    fn inputs(&self, stock: &Stock, context: &Context) -> Result<ModelInputs>;
+
+    fn read(&self, stock: &Stock, context: &Context, posterior: &dyn Posterior) -> Result<Fit>;
+}
+
+pub struct ModelInputs {
+    pub model: Source,
+    /// In BUGS list format.
+    pub data: Source,
+    /// The convergence verdict covers these. The first forecast year's catch is `catch.sq`.
+    pub monitors: Vec<String>,
+}
+
+impl ModelInputs {
+    /// Compiles the model, to find its faults without sampling.
+    pub fn check(&self) -> Result<()> {
+        let model = graph::compile(&self.model, &data::parse(&self.data)?, None)?;
+        self.monitors
+            .iter()
+            .try_for_each(|node| model.select(node).map(drop))
+    }
 }
 
 /// The draws of a sampled model.

@@ -1,8 +1,10 @@
 //! Fish stocks, the methods that assess them, and their forecasts.
 
 pub mod assess;
+pub mod assessment;
 mod baseline;
 pub mod bayes;
+pub mod estimate;
 pub mod fit;
 pub mod grid;
 pub mod input;

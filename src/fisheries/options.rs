@@ -4,7 +4,7 @@ use rand::SeedableRng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::fit::Estimate;
+use super::estimate::Estimate;
 use super::settings::Settings;
 use super::stock::Stock;
 use crate::diagnostic::Result;

@@ -8,7 +8,7 @@ use super::baseline::METHODS as BASELINES;
 use super::bayes;
 use super::input::files::{Files, SETTINGS_FILE, checksum};
 use super::input::{check, discover, load};
-use super::method::Method;
+use super::method::Estimator;
 use super::options::ForecastSettings;
 use super::settings::{Settings, suggest};
 use super::stock::Stock;
@@ -20,7 +20,7 @@ const FORMAT: u32 = 1;
 const FIT_KEYS: &[&str] = &["method", "title", "default", "like", "data"];
 
 /// A stock's settings, data and fits.
-pub struct Plan {
+pub struct AssessmentPlan {
     pub name: String,
     pub units: Units,
     /// The data of `[data]`, which a fit may replace in part.
@@ -38,7 +38,7 @@ pub struct PlannedFit {
     pub name: String,
     pub title: String,
     pub method_name: String,
-    pub method: Box<dyn Method>,
+    pub method: Estimator,
     pub stock: Stock,
     pub stand_ins: Vec<StandIn>,
 }
@@ -75,7 +75,7 @@ pub enum Choice<'a> {
     Named(&'a [String]),
 }
 
-impl Plan {
+impl AssessmentPlan {
     /// The stock in `path`, a folder or its `stock.toml`. A folder without one gets the defaults.
     pub fn read(path: &Path, choice: Choice) -> Result<Self> {
         let is_settings = path.is_file()
@@ -258,9 +258,9 @@ fn prepare(
     let settings = table.without(FIT_KEYS);
     let method =
         if let Some((_, prepare)) = bayes::METHODS.iter().find(|method| method.0 == method_name) {
-            prepare(&settings, &stock, files)?
+            Estimator::Bayesian(prepare(&settings, &stock, files)?)
         } else if let Some((_, prepare)) = BASELINES.iter().find(|method| method.0 == method_name) {
-            prepare(&settings, &stock)?
+            Estimator::Point(prepare(&settings, &stock)?)
         } else {
             let known: Vec<&str> = bayes::METHODS
                 .iter()
@@ -287,20 +287,20 @@ fn prepare(
 mod tests {
     use super::*;
 
-    fn halibut(replaced: &[(&str, &str)]) -> Plan {
+    fn halibut(replaced: &[(&str, &str)]) -> AssessmentPlan {
         let mut files =
             Files::new(&Path::new(env!("CARGO_MANIFEST_DIR")).join("models/halibut-1999"));
         for (name, text) in replaced {
             files.insert(name, Source::new(name, text));
         }
-        Plan::from_files(
+        AssessmentPlan::from_files(
             files,
             Choice::Named(&["known-selection".into(), "estimated-selection".into()]),
         )
         .unwrap()
     }
 
-    fn labels(plan: &Plan) -> Vec<Vec<&str>> {
+    fn labels(plan: &AssessmentPlan) -> Vec<Vec<&str>> {
         plan.fits
             .iter()
             .map(|fit| {

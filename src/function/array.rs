@@ -1,9 +1,9 @@
 //! Functions that summarise, join or measure arrays.
 
-use super::{Arguments, Function, Outcome, same_length, whole};
+use super::{Applied, Arguments, Function, same_length, whole};
 use crate::distribution::fixed_numbers;
 use crate::expression::{Builder, Expr, Tensor};
-use crate::limits::Limit;
+use crate::limits::InputLimit;
 
 pub(super) const FUNCTIONS: &[Function] = &[
     whole("sum", "x, ...", |builder, a| {
@@ -89,7 +89,7 @@ fn column_major<'g>(array: &Tensor<Expr<'g>>) -> impl Iterator<Item = Expr<'g>> 
     })
 }
 
-fn repeat<'g>(_: &'g Builder, a: Arguments<'_, 'g>) -> Outcome<'g> {
+fn repeat<'g>(_: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
     let counts = fixed_numbers(&a[1].items).filter(|counts| {
         counts
             .iter()
@@ -103,7 +103,7 @@ fn repeat<'g>(_: &'g Builder, a: Arguments<'_, 'g>) -> Outcome<'g> {
     };
     let (length, most) = (
         counts.iter().sum::<f64>() * copies as f64,
-        Limit::ArrayCells.get(),
+        InputLimit::ArrayCells.get(),
     );
     if length > most as f64 {
         return Err(format!(

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::sync::{Arc, Weak};
 
-use super::{Arguments, Function, Outcome, same_length, whole};
+use super::{Applied, Arguments, Function, same_length, whole};
 use crate::distribution::{Dialect, fixed_numbers};
 use crate::expression::{Builder, Callee, Expr, Routine};
 
@@ -22,7 +22,7 @@ pub(super) const FUNCTIONS: &[Function] = &[
     },
 ];
 
-fn interpolate<'g>(builder: &'g Builder, a: Arguments<'_, 'g>, extrapolates: bool) -> Outcome<'g> {
+fn interpolate<'g>(builder: &'g Builder, a: Arguments<'_, 'g>, extrapolates: bool) -> Applied<'g> {
     same_length(&a[1], &a[2])?;
     let (knots, heights) = (fixed_numbers(&a[1].items), &a[2].items);
     if let Some(index) = knots

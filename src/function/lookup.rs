@@ -2,7 +2,8 @@
 
 use super::{Function, array, interpolation, matrix, order, probability, scalar};
 use crate::diagnostic::Diagnostic;
-use crate::distribution::{Dialect, closest_name};
+use crate::diagnostic::suggest;
+use crate::distribution::Dialect;
 
 /// The functions that refer to nodes or to dummy variables, which the graph compiler handles.
 pub const NODE_FUNCTIONS: &[&str] = &[
@@ -107,7 +108,7 @@ fn unknown(name: &str) -> Diagnostic {
         .chain(probability::functions())
         .map(|entry| entry.name)
         .chain(NODE_FUNCTIONS.iter().copied());
-    match closest_name(name, names.filter(|known| known.len() > 2)) {
+    match suggest(name, names.filter(|known| known.len() > 2)) {
         Some(suggestion) => error.with_hint(format!("did you mean `{suggestion}`?")),
         None => {
             error.with_hint("an array takes square brackets; docs/functions.md lists the functions")

@@ -1,6 +1,6 @@
 //! Functions of matrices.
 
-use super::{Arguments, Function, Outcome, whole};
+use super::{Applied, Arguments, Function, whole};
 use crate::distribution::adjacency::ProperMap;
 use crate::distribution::matrix::{exponential, inverse, log_determinant};
 use crate::distribution::{describe_shape, fixed_numbers};
@@ -76,7 +76,7 @@ fn transposed<'g>(items: &[Expr<'g>], columns: usize) -> Vec<Expr<'g>> {
         .collect()
 }
 
-fn product<'g>(builder: &'g Builder, a: Arguments<'_, 'g>) -> Outcome<'g> {
+fn product<'g>(builder: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
     let (left, right) = (sides(&a[0], true)?, sides(&a[1], false)?);
     // A single row or column may be turned to fit, since JAGS does not tell them apart.
     let turned = |(rows, columns): (usize, usize)| {
@@ -113,7 +113,7 @@ fn bound<'g>(
     builder: &'g Builder,
     a: Arguments<'_, 'g>,
     end: fn(&[f64]) -> Option<&f64>,
-) -> Outcome<'g> {
+) -> Applied<'g> {
     let map = ProperMap::from_expressions(a)
         .map_err(|problem| format!("cannot use this map: {problem}"))?;
     Ok(Tensor::scalar(builder.constant(

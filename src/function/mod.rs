@@ -24,7 +24,7 @@ use probability::Aspect;
 type Arguments<'a, 'g> = &'a [Tensor<Expr<'g>>];
 
 /// A result, or the rest of a sentence that begins with the function's name.
-type Outcome<'g> = Result<Tensor<Expr<'g>>, String>;
+type Applied<'g> = Result<Tensor<Expr<'g>>, String>;
 
 pub struct Function {
     pub name: &'static str,
@@ -38,7 +38,7 @@ pub struct Function {
 enum Rule {
     /// A formula of scalars, which arrays pass through element by element.
     Elementwise(for<'g> fn(&[Expr<'g>]) -> Expr<'g>),
-    Whole(for<'g> fn(&'g Builder, Arguments<'_, 'g>) -> Outcome<'g>),
+    Whole(for<'g> fn(&'g Builder, Arguments<'_, 'g>) -> Applied<'g>),
     Of(&'static Distribution, Aspect),
 }
 
@@ -58,7 +58,7 @@ const fn elementwise(
 const fn whole(
     name: &'static str,
     parameters: &'static str,
-    formula: for<'g> fn(&'g Builder, Arguments<'_, 'g>) -> Outcome<'g>,
+    formula: for<'g> fn(&'g Builder, Arguments<'_, 'g>) -> Applied<'g>,
 ) -> Function {
     Function {
         name,
@@ -134,7 +134,7 @@ impl std::fmt::Debug for Function {
 fn broadcast<'g>(
     formula: &dyn Fn(&[Expr<'g>]) -> Expr<'g>,
     arguments: Arguments<'_, 'g>,
-) -> Outcome<'g> {
+) -> Applied<'g> {
     let mut arrays = arguments
         .iter()
         .filter(|argument| argument.items.len() != 1);

@@ -1,6 +1,6 @@
 //! Sorting and ranks.
 
-use super::{Arguments, Function, Outcome, single, whole};
+use super::{Applied, Arguments, Function, single, whole};
 use crate::expression::{Builder, Callee, Expr, Routine, Tensor};
 
 pub(super) const FUNCTIONS: &[Function] = &[
@@ -32,7 +32,7 @@ pub(super) const FUNCTIONS: &[Function] = &[
 ];
 
 /// Element k of a result that calls with any k share.
-fn element<'g>(builder: &'g Builder, sorting: Sorting, a: Arguments<'_, 'g>) -> Outcome<'g> {
+fn element<'g>(builder: &'g Builder, sorting: Sorting, a: Arguments<'_, 'g>) -> Applied<'g> {
     let (k, length) = (single("k", &a[1])?, a[0].items.len());
     match k.as_constant() {
         Some(k) if !(1.0..(length + 1) as f64).contains(&k) => {

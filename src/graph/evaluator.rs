@@ -1,6 +1,7 @@
 //! Computing recorded quantities from a position.
 
 use super::{Limit, Model, Quantity};
+use crate::distribution::Dispersion;
 use crate::expression::{Builder, Copier, Expr, Tensor, Value};
 use crate::program::{Program, Workspace};
 
@@ -128,10 +129,7 @@ impl Model {
     /// The log density of the observed elements alone, for a normal or t vector with gaps.
     fn log_marginal<'g>(&self, node: usize, copier: &mut Copier<'_, 'g>) -> Option<Expr<'g>> {
         let (form, elements) = (self.form(node), self.elements(node));
-        let is_precision = matches!(form.distribution.name, "dmnorm" | "dmt");
-        if !is_precision && form.distribution.name != "dmnorm.vcov" {
-            return None;
-        }
+        let is_precision = form.distribution.dispersion? == Dispersion::Precision;
         let size = elements.len();
         let (seen, missing): (Vec<usize>, Vec<usize>) =
             (0..size).partition(|&at| elements[at].as_constant().is_some());

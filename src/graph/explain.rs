@@ -157,7 +157,7 @@ impl Model {
     /// An observed element of a discrete node that is not a whole number.
     pub(super) fn fractional_count(&self, node: usize) -> Option<f64> {
         let distribution = self.form(node).distribution;
-        if !distribution.discrete || matches!(distribution.name, "dround" | "dsum") {
+        if !distribution.discrete {
             return None;
         }
         let mut observed = self
@@ -167,13 +167,8 @@ impl Model {
         observed.find(|count| (count - count.round()).abs() > 1e-9)
     }
 
-    /// BUGS extends these to fractions through the gamma function, which people use for weighted counts.
     fn allows_fractions(&self, node: usize) -> bool {
-        self.dialect == Dialect::Bugs
-            && matches!(
-                self.form(node).distribution.name,
-                "dbin" | "dpois" | "dpois.conv" | "dmulti"
-            )
+        self.dialect == Dialect::Bugs && self.form(node).distribution.allows_fractions
     }
 
     /// What is wrong with a node, as far as `lookup` knows its values.

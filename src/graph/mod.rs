@@ -1,6 +1,6 @@
 //! A model's text and data to a checked graph of nodes, and what can be asked of that graph.
 
-mod build;
+mod compile;
 mod evaluator;
 mod explain;
 mod initial;
@@ -10,7 +10,7 @@ mod names;
 #[cfg(test)]
 mod tests;
 
-pub use build::compile;
+pub use compile::compile;
 pub use evaluator::Evaluator;
 pub use model::{Form, Input, Limit, Model, Quantity, Stochastic};
 #[cfg(test)]

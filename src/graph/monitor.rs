@@ -1,8 +1,11 @@
 //! Choosing nodes by name, to be recorded.
 
+use std::ops::RangeInclusive;
+
 use super::names::{Array, UNSET, describe};
 use super::{Model, Quantity};
 use crate::diagnostic::{Diagnostic, Result, count, list, suggest};
+use crate::text::NodeName;
 
 /// Longer arrays are recorded only when asked for.
 const LONGEST_BY_DEFAULT: usize = 500;
@@ -28,27 +31,24 @@ fn deviance() -> Monitor {
     }
 }
 
-/// The first and last position, from 1, in each dimension of text such as `2, 1:3, `.
-fn ranges(array: &Array, text: &str) -> Result<Vec<(usize, usize)>, String> {
-    let parts: Vec<&str> = text.split(',').map(str::trim).collect();
-    if parts == [""] || parts == ["1"] && array.shape.is_empty() {
+/// The first and last position, from 1, that a name gives in each dimension.
+fn ranges(array: &Array, name: NodeName) -> Result<Vec<(usize, usize)>, String> {
+    let given = name.ranges()?;
+    if matches!(given[..], [] | [None]) || given == [Some(1..=1)] && array.shape.is_empty() {
         return Ok(array.shape.iter().map(|&extent| (1, extent)).collect());
     }
-    if parts.len() != array.shape.len() {
+    if given.len() != array.shape.len() {
         return Err(format!("it takes {}", count(array.shape.len(), "index")));
     }
-    let range = |(part, &extent): (&str, &usize)| {
-        let (first, last) = part.split_once(':').unwrap_or((part, part));
-        match (first.trim().parse(), last.trim().parse()) {
-            _ if part.is_empty() => Ok((1, extent)),
-            (Ok(first), Ok(last)) if 1 <= first && first <= last && last <= extent => {
-                Ok((first, last))
-            }
-            (Ok(_), Ok(_)) => Err(format!("{part} is not within 1:{extent}")),
-            _ => Err("an index must be a whole number, a range such as 1:3, or empty".into()),
-        }
+    let range = |(range, &extent): (Option<RangeInclusive<usize>>, &usize)| match range
+        .map(RangeInclusive::into_inner)
+    {
+        None => Ok((1, extent)),
+        Some((first, last)) if 1 <= first && first <= last && last <= extent => Ok((first, last)),
+        Some((first, last)) if first == last => Err(format!("{first} is not within 1:{extent}")),
+        Some((first, last)) => Err(format!("{first}:{last} is not within 1:{extent}")),
     };
-    parts.into_iter().zip(&array.shape).map(range).collect()
+    given.into_iter().zip(&array.shape).map(range).collect()
 }
 
 impl Model {
@@ -72,9 +72,8 @@ impl Model {
     /// The elements, in row-major order, of `b`, `b[1:3]`, `b[2,]` or `deviance`. Undefined ones are left out.
     pub(crate) fn select(&self, text: &str) -> Result<Vec<Monitor>> {
         let text = text.trim();
-        let (name, indices) = text
-            .split_once('[')
-            .map_or((text, "]"), |(name, rest)| (name.trim_end(), rest));
+        let wanted = NodeName::parse(text);
+        let name = wanted.array;
         let refuse = |reason: &str| Diagnostic::error(format!("cannot monitor `{text}`: {reason}"));
         let Some(array) = self.array(name) else {
             if text == "deviance" {
@@ -100,11 +99,7 @@ impl Model {
                 .with_hint(hint)
                 .into());
         };
-        let ranges = indices
-            .strip_suffix(']')
-            .ok_or("it must end with `]`".to_owned())
-            .and_then(|indices| ranges(array, indices));
-        let ranges = ranges.map_err(|reason| {
+        let ranges = ranges(array, wanted).map_err(|reason| {
             refuse(&reason).with_note(format!("`{name}` is {}", describe(&array.shape)))
         })?;
         let mut offsets = vec![0];

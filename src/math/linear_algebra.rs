@@ -1,25 +1,11 @@
 //! Dense square matrices as row-major slices. The caller owns all storage, so steps allocate nothing.
 
+use super::vector::dot;
 use nalgebra::{DMatrix, Schur};
 
 /// The side of a square matrix.
 pub fn side<T>(matrix: &[T]) -> usize {
     matrix.len().isqrt()
-}
-
-/// Σ aᵢ bᵢ, in four running sums so that it vectorises.
-#[inline]
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let length = a.len().min(b.len());
-    let ((a, a_rest), (b, b_rest)) = (a[..length].as_chunks::<4>(), b[..length].as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in a.iter().zip(b) {
-        for lane in 0..4 {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
-    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
 }
 
 /// `target += factor · source`.

@@ -10,6 +10,8 @@ pub struct Axis {
     /// Names for the positions 0, 1, 2...
     pub categories: Vec<String>,
     pub no_ticks: bool,
+    /// Ticks are whole numbers, even if marks are set beside them so as not to hide each other.
+    pub whole: bool,
 }
 
 /// An axis with its limits settled.
@@ -31,8 +33,8 @@ impl Axis {
                 .iter()
                 .filter(|value| value.is_finite() && (!logarithmic || **value > 0.0))
         };
-        // Marks may be set beside their year, so that they do not hide each other.
-        let whole = self.label == "Year" || usable().all(|value| value.fract() == 0.0);
+
+        let whole = self.whole || usable().all(|value| value.fract() == 0.0);
         let limits = self
             .limits
             .filter(|(lower, upper)| (upper - lower).is_normal());

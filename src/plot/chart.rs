@@ -96,6 +96,13 @@ impl Chart {
         }
     }
 
+    /// A chart whose x axis counts years.
+    pub fn by_year(title: &str, y_label: &str) -> Self {
+        let mut chart = Self::new(title, "Year", y_label);
+        chart.x.whole = true;
+        chart
+    }
+
     /// The size in pixels; in a grid, that of one panel.
     pub fn size(mut self, width: u32, height: u32) -> Self {
         self.size = (f64::from(width), f64::from(height));

@@ -3,12 +3,14 @@
 use indexmap::IndexMap;
 
 use super::node::NodeSummary;
-use super::sample::{Thinning, array_name, correlations};
-use super::summary::{Summary, Warning, summarise};
+use super::sample::{Thinning, correlations};
+use super::summarise::summarise;
+use super::summary::{Summary, Warning};
 use super::sums::{centre_chains, dot};
 use super::warnings::{Faults, listing};
 use super::{Draws, SamplerRecord, StoredDraws};
 use crate::diagnostic::Result;
+use crate::text::NodeName;
 
 const SAMPLE: usize = 4000;
 /// R-hat above this is a plain failure, which must have a cause.
@@ -78,8 +80,7 @@ fn swapped_labels(draws: &dyn Draws, failed: &[usize]) -> Result<Option<Warning>
     let mut groups: IndexMap<&str, Vec<usize>> = IndexMap::new();
     for &node in failed {
         // Scalars such as mu1 and mu2 form a group too.
-        let name = array_name(&draws.names()[node])
-            .trim_end_matches(|letter: char| letter.is_ascii_digit());
+        let name = NodeName::parse(&draws.names()[node]).stem();
         groups.entry(name).or_default().push(node);
     }
     let mut swapped = Vec::new();

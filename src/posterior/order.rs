@@ -22,6 +22,16 @@ pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
     )
 }
 
+/// Several quantiles of values in any order.
+pub fn quantiles<const N: usize>(
+    values: impl IntoIterator<Item = f64>,
+    probabilities: [f64; N],
+) -> [f64; N] {
+    let mut sorted: Vec<f64> = values.into_iter().collect();
+    sorted.sort_unstable_by(f64::total_cmp);
+    probabilities.map(|probability| quantile(&sorted, probability))
+}
+
 pub fn interpolate(lower: f64, upper: f64, weight: f64) -> f64 {
     if lower == upper {
         lower

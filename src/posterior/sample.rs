@@ -73,8 +73,3 @@ pub fn correlations(columns: &[Vec<f64>]) -> Vec<f64> {
         })
         .collect()
 }
-
-/// The array that a node belongs to: `b` for `b[2,3]`, and the whole name for a scalar.
-pub fn array_name(node: &str) -> &str {
-    node.split_once('[').map_or(node, |(name, _)| name)
-}

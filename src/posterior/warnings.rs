@@ -194,3 +194,12 @@ fn sampler_warnings(record: &SamplerRecord) -> Vec<Warning> {
     }
     warnings
 }
+
+impl Summary {
+    /// Whether some node's chains mix well, each by itself, and yet stay apart: more draws will not help.
+    pub(crate) fn chains_disagree(&self) -> bool {
+        self.nodes
+            .values()
+            .any(|node| stays_apart(node, self.chains))
+    }
+}

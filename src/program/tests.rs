@@ -31,7 +31,9 @@ const UNARY: [Unary; 17] = {
 };
 const BINARY: [Binary; 8] = {
     use Binary::*;
-    [Multiply, Divide, Weigh, Power, Max, Min, LnAddExp, Equals]
+    [
+        Multiply, Divide, MulOrZero, Power, Max, Min, LnAddExp, Equals,
+    ]
 };
 
 fn on_each_set(graph: &Graph, outputs: &[Value], varies: &dyn Fn(usize) -> bool) -> Vec<Program> {

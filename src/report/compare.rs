@@ -14,6 +14,7 @@ use crate::posterior::{
     Draws, SamplerRecord, Summary, Thinning, Verdict, Warning, fixed, listing, significant,
 };
 use crate::run::{Selection, Stored};
+use crate::text::NodeName;
 
 const CRITERIA: [&str; 3] = ["PSIS-LOO", "WAIC", "DIC"];
 const MOST_SHARED_ROWS: usize = 200;
@@ -361,7 +362,7 @@ fn estimates(runs: &[Stored], candidates: &[Candidate], selection: &Selection) -
         .filter(|&(_, count)| count > 1)
         .map(|(name, _)| name)
         .collect();
-    shared.sort_by_key(|name| name.contains('['));
+    shared.sort_by_key(|name| NodeName::parse(name).has_indices());
     shared.truncate(MOST_SHARED_ROWS);
 
     let chart = |name: &&String| Chart::new("", name, "Density").size(285, 170).no_y_ticks();

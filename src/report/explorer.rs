@@ -5,7 +5,7 @@
 
 use serde_json::json;
 
-use super::portrait::{Curves, Detail, View};
+use super::node_plots::{Curves, Detail, View};
 use crate::posterior::{Draws, Faults, Summary};
 
 const MARKUP: &str = include_str!("assets/explorer.html");

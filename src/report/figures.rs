@@ -2,14 +2,14 @@
 
 use indexmap::IndexMap;
 
+use super::node_plots::{Detail, Excerpt, View};
 use super::page::Figure;
-use super::portrait::{Detail, Excerpt, View};
 use crate::diagnostic::Result;
 use crate::plot::{Chart, Colour, caterpillar, grid, heat_map};
 use crate::posterior::{
-    Draws, SamplerRecord, Summary, Thinning, array_name, correlations, energy_fraction, listing,
-    mean, quantile,
+    Draws, SamplerRecord, Summary, Thinning, correlations, energy_fraction, listing, mean, quantile,
 };
+use crate::text::NodeName;
 
 /// The most draws behind one node's figure.
 const FIGURE_DRAWS: usize = 100_000;
@@ -79,7 +79,10 @@ fn arrays(summary: &Summary) -> IndexMap<&str, Vec<usize>> {
         .enumerate()
         .filter(|(_, (_, node))| node.sd > 0.0)
     {
-        arrays.entry(array_name(name)).or_default().push(index);
+        arrays
+            .entry(NodeName::parse(name).array)
+            .or_default()
+            .push(index);
     }
     arrays
 }

@@ -6,10 +6,11 @@ mod explorer;
 mod figures;
 mod fit;
 mod model;
+mod node_plots;
 mod page;
-mod portrait;
 mod review;
 mod stored;
+mod subject;
 #[cfg(test)]
 mod tests;
 mod verdict;

@@ -12,7 +12,8 @@ use crate::posterior::causes::unidentified;
 use crate::posterior::model::{
     Fit, OtherModes, Prior, dic, other_modes, predictive_checks, priors, ridge,
 };
-use crate::posterior::{Positions, Summary, array_name, listing, quantile, significant};
+use crate::posterior::{Positions, Summary, listing, quantile, significant};
+use crate::text::NodeName;
 
 const PRIOR_PANELS: usize = 12;
 const PRIOR_ROWS: usize = 100;
@@ -46,7 +47,7 @@ impl<'a> ModelReview<'a> {
     }
 
     pub fn is_parameter(&self, node: &str) -> bool {
-        self.stochastic_arrays.contains(array_name(node))
+        self.stochastic_arrays.contains(NodeName::parse(node).array)
     }
 
     /// Adds the warnings that only a report looks for, and DIC from more positions.

@@ -7,13 +7,13 @@ use rayon::prelude::*;
 use super::classic::{self, Tests};
 use super::figures::{self, Joint};
 use super::model::ModelReview;
+use super::node_plots::Excerpt;
 use super::page::{Page, Section, Tone, write_file};
-use super::portrait::Excerpt;
+use super::subject::Subject;
 use super::{explorer, verdict};
 use crate::diagnostic::Result;
-use crate::graph::Model;
 use crate::posterior::causes::{causes, lean, worst_first};
-use crate::posterior::{Draws, Faults, Positions, SamplerRecord, Summary, Thinning, Verdict};
+use crate::posterior::{Draws, Faults, Summary, Thinning, Verdict};
 
 /// The draws that the plots and tests of all nodes may use between them, and the range for one node.
 const ALL_DRAWS: usize = 40_000_000;
@@ -22,28 +22,6 @@ const MOST_THREADS: usize = 4;
 const TRACES: usize = 12;
 const CORRELATED: usize = 30;
 const PAIRED: usize = 4;
-
-/// What a review is made from.
-pub struct Subject<'a> {
-    pub title: String,
-    pub draws: &'a dyn Draws,
-    pub record: SamplerRecord,
-    /// Absent for draws from another program.
-    pub model: Option<(&'a Model, &'a Positions)>,
-    pub seed: u64,
-    /// Absent if the run cannot be extended.
-    pub resume: Option<Resume>,
-    /// What is needed to repeat the run.
-    pub origin: Section,
-}
-
-pub struct Resume {
-    /// The run's folder, quoted for a shell.
-    pub folder: String,
-    /// The draws that each chain has in all, of which one in `thin` of some stretch is reviewed.
-    pub stored: usize,
-    pub thin: usize,
-}
 
 /// What a review found.
 pub struct Review {

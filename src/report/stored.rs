@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::page::{Section, Table};
-use super::review::{self, Resume, Review, Subject};
+use super::review::{self, Review};
+use super::subject::{Resume, Subject};
 use crate::diagnostic::Result;
 use crate::posterior::{SamplerRecord, Summary};
 use crate::run::{Named, Run, Selection, Stored, shell_word};

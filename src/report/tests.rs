@@ -5,7 +5,8 @@ use std::fs;
 use tempfile::TempDir;
 
 use super::page::Section;
-use super::review::{self, Review, Subject};
+use super::review::{self, Review};
+use super::subject::Subject;
 use crate::posterior::tests::faulty::funnel;
 use crate::posterior::tests::{Noise, stored};
 use crate::posterior::{Draws, SamplerRecord, summarise};

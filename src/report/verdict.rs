@@ -1,7 +1,7 @@
 //! The first screen of a review: the verdict, what to do about it, and the warnings.
 
 use super::page::{Section, Tone};
-use super::review::Subject;
+use super::subject::Subject;
 use crate::diagnostic::count;
 use crate::posterior::{ESS_LIMIT, RHAT_LIMIT, Summary, Verdict};
 

@@ -8,20 +8,18 @@ use std::time::{Duration, Instant};
 
 use super::manifest::{Manifest, PROGRAM_VERSION};
 use super::observer::{Observer, Progress};
+use super::stepper::{Sink, Stepper};
 use super::store::{ChainWriter, Checkpoint, Folder, STATISTICS};
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::graph::Quantity;
 use crate::math::vector::instruction_set;
-use crate::sampler::{Chain, Recorder, Sampler};
+use crate::sampler::{Chain, Recorder, Sampler, Transition};
 
 /// The kind of an error after which a run can be resumed.
 pub const CHAIN_FAILURE: &str = "chain";
 
 /// How long a chain runs before it reports, and gives its thread to a chain that is waiting.
 const TURN: Duration = Duration::from_millis(100);
-/// Quick iterations are done in batches of about this long between readings of the clock.
-const BATCH: Duration = Duration::from_micros(200);
-const LONGEST_BATCH: u64 = 256;
 /// A run that is over sooner than this leaves it to the system to flush its files: to repeat it
 /// after a power cut costs less than to sync every such run.
 pub(super) const BRIEF: Duration = Duration::from_secs(1);
@@ -32,9 +30,14 @@ pub(super) struct Task<'a> {
     pub writer: ChainWriter<'a>,
     chain: Chain,
     iteration: u64,
-    /// Divergent and saturated transitions since the last draw.
-    troubles: [u64; 2],
-    checkpointed: Instant,
+    unstored: Unstored,
+}
+
+/// What a chain has come to since its last draw and its last checkpoint.
+struct Unstored {
+    divergences: u64,
+    saturations: u64,
+    since: Instant,
 }
 
 impl<'a> Task<'a> {
@@ -45,21 +48,22 @@ impl<'a> Task<'a> {
         writer: ChainWriter<'a>,
         from: Option<&Checkpoint>,
     ) -> Self {
-        let (iteration, troubles) =
-            from.map_or((0, [0; 2]), |from| (from.iteration, from.troubles));
         Self {
             number,
             writer,
             chain,
-            iteration,
-            troubles,
-            checkpointed: Instant::now(),
+            iteration: from.map_or(0, |from| from.iteration),
+            unstored: Unstored {
+                divergences: from.map_or(0, |from| from.divergences),
+                saturations: from.map_or(0, |from| from.saturations),
+                since: Instant::now(),
+            },
         }
     }
 }
 
 /// What the chains of a run share.
-pub(super) struct Crew<'a> {
+pub(super) struct ChainScheduler<'a> {
     pub sampler: &'a Sampler<'a>,
     pub monitors: &'a [Quantity],
     pub position: &'a [Quantity],
@@ -70,7 +74,7 @@ pub(super) struct Crew<'a> {
 }
 
 /// What a thread needs to record any chain.
-struct Desk {
+struct RecordBuffers {
     monitors: Recorder,
     position: Recorder,
     row: Vec<f64>,
@@ -79,11 +83,11 @@ struct Desk {
 #[derive(Default)]
 struct Queue<'a, 'b> {
     waiting: VecDeque<&'a mut Task<'b>>,
-    desks: Vec<Desk>,
+    spare_buffers: Vec<RecordBuffers>,
     failures: Vec<Diagnostic>,
 }
 
-impl Crew<'_> {
+impl ChainScheduler<'_> {
     /// Takes every chain to the manifest's number of draws, or to a checkpoint if told to stop.
     /// A chain that fails does not stop the others.
     pub fn advance(&self, tasks: &mut [Task]) -> Result<()> {
@@ -122,16 +126,17 @@ impl Crew<'_> {
             let Some(task) = lock(queue).waiting.pop_front() else {
                 return;
             };
-            let mut desk = lock(queue).desks.pop();
-            let turn =
-                AssertUnwindSafe(|| self.take_turn(task, desk.get_or_insert_with(|| self.desk())));
+            let mut buffers = lock(queue).spare_buffers.pop();
+            let turn = AssertUnwindSafe(|| {
+                self.take_turn(task, buffers.get_or_insert_with(|| self.buffers()))
+            });
             let result = panic::catch_unwind(turn)
                 .unwrap_or_else(|panic| Err(internal_error(panic.as_ref())));
             self.observer.progress(&self.progress(task));
             let mut shared = lock(queue);
             match result {
                 Ok(goes_on) => {
-                    shared.desks.extend(desk);
+                    shared.spare_buffers.extend(buffers);
                     shared.waiting.extend(goes_on.then_some(task));
                 }
                 Err(Error(causes)) => {
@@ -155,8 +160,8 @@ impl Crew<'_> {
         });
     }
 
-    fn desk(&self) -> Desk {
-        Desk {
+    fn buffers(&self) -> RecordBuffers {
+        RecordBuffers {
             monitors: self.sampler.recorder(self.monitors),
             position: self.sampler.recorder(self.position),
             row: vec![0.0; self.monitors.len() + STATISTICS.len()],
@@ -164,85 +169,22 @@ impl Crew<'_> {
     }
 
     /// Returns whether the chain wants another turn.
-    fn take_turn(&self, task: &mut Task, desk: &mut Desk) -> Result<bool> {
-        let settings = &self.manifest.settings;
-        let began = Instant::now();
-        let (mut batch, mut before) = (1, began);
-        loop {
-            self.iterate(
-                task,
-                desk,
-                settings.iterations().min(task.iteration + batch),
-            );
-            let now = Instant::now();
-            let is_finished = task.iteration == settings.iterations();
-            let is_last = is_finished || self.observer.should_stop();
-            let is_due = is_last
-                || task.writer.is_full()
-                || now - task.checkpointed >= settings.checkpoint_every;
-            if (is_due && !is_finished) || now - self.started >= BRIEF {
-                self.folder.disk.settle()?;
-            }
-            if is_due {
-                self.checkpoint(task, is_last)?;
-            }
-            if is_last || now - began >= TURN {
-                return Ok(!is_last);
-            }
-            batch = if now - before < BATCH {
-                LONGEST_BATCH.min(2 * batch)
-            } else {
-                batch.div_ceil(2)
-            };
-            before = now;
-        }
-    }
-
-    /// Samples up to iteration `end`, or until the draws in memory must be stored.
-    fn iterate(&self, task: &mut Task, desk: &mut Desk, end: u64) {
-        let settings = &self.manifest.settings;
-        while task.iteration < end && !task.writer.is_full() {
-            let transition = self.sampler.step(&mut task.chain);
-            task.iteration += 1;
-            if task.iteration <= settings.warmup {
-                continue;
-            }
-            task.troubles[0] += u64::from(transition.divergent);
-            task.troubles[1] += u64::from(transition.saturated);
-            if task.iteration == settings.warmup + (task.writer.draws() + 1) * settings.thin {
-                let (nodes, statistics) = desk.row.split_at_mut(self.monitors.len());
-                desk.monitors.record(&task.chain, nodes);
-                let [divergent, saturated] = std::mem::take(&mut task.troubles);
-                statistics.copy_from_slice(&[
-                    divergent as f64,
-                    saturated as f64,
-                    transition.energy,
-                    f64::from(transition.steps),
-                ]);
-                if let Some(position) = task.writer.push(&desk.row, settings.draws) {
-                    desk.position.record(&task.chain, position);
-                }
-            }
-        }
-    }
-
-    /// The draws are stored first, so a checkpoint never counts on any that are not.
-    fn checkpoint(&self, task: &mut Task, is_last: bool) -> Result<()> {
-        task.writer.flush(is_last)?;
-        let snapshot = postcard::to_stdvec(&self.sampler.snapshot(&task.chain));
-        let checkpoint = Checkpoint {
-            program_version: PROGRAM_VERSION.to_owned(),
-            instruction_set: instruction_set().to_owned(),
-            seed: self.manifest.seed,
-            chain: task.number,
-            iteration: task.iteration,
-            troubles: task.troubles,
-            snapshot: snapshot
-                .map_err(|error| Diagnostic::error(format!("cannot encode its state: {error}")))?,
+    fn take_turn(&self, task: &mut Task, buffers: &mut RecordBuffers) -> Result<bool> {
+        let mut turn = Turn {
+            scheduler: self,
+            number: task.number,
+            writer: &mut task.writer,
+            unstored: &mut task.unstored,
+            buffers,
+            began: Instant::now(),
+            is_last: false,
         };
-        checkpoint.write(self.folder)?;
-        task.checkpointed = Instant::now();
-        Ok(())
+        let stepper = Stepper {
+            sampler: self.sampler,
+            end: self.manifest.settings.iterations(),
+        };
+        stepper.advance(&mut task.chain, &mut task.iteration, &mut turn)?;
+        Ok(!turn.is_last)
     }
 
     fn progress(&self, task: &Task) -> Progress {
@@ -253,6 +195,83 @@ impl Crew<'_> {
             warmup: settings.warmup,
             total: settings.iterations(),
         }
+    }
+}
+
+/// One chain's turn on a thread, with the run's folder as its sink.
+struct Turn<'a, 'w> {
+    scheduler: &'a ChainScheduler<'a>,
+    number: usize,
+    writer: &'a mut ChainWriter<'w>,
+    unstored: &'a mut Unstored,
+    buffers: &'a mut RecordBuffers,
+    began: Instant,
+    is_last: bool,
+}
+
+impl Sink for Turn<'_, '_> {
+    fn take(&mut self, iteration: u64, chain: &Chain, transition: &Transition) {
+        let settings = &self.scheduler.manifest.settings;
+        if iteration <= settings.warmup {
+            return;
+        }
+        self.unstored.divergences += u64::from(transition.divergent);
+        self.unstored.saturations += u64::from(transition.saturated);
+        if iteration == settings.warmup + (self.writer.draws() + 1) * settings.thin {
+            let (nodes, statistics) = self.buffers.row.split_at_mut(self.scheduler.monitors.len());
+            self.buffers.monitors.record(chain, nodes);
+            statistics.copy_from_slice(&[
+                std::mem::take(&mut self.unstored.divergences) as f64,
+                std::mem::take(&mut self.unstored.saturations) as f64,
+                transition.energy,
+                f64::from(transition.steps),
+            ]);
+            if let Some(position) = self.writer.push(&self.buffers.row, settings.draws) {
+                self.buffers.position.record(chain, position);
+            }
+        }
+    }
+
+    fn is_full(&self) -> bool {
+        self.writer.is_full()
+    }
+
+    fn pause(&mut self, iteration: u64, chain: &Chain, now: Instant) -> Result<bool> {
+        let (scheduler, settings) = (self.scheduler, &self.scheduler.manifest.settings);
+        let is_finished = iteration == settings.iterations();
+        self.is_last = is_finished || scheduler.observer.should_stop();
+        let is_due = self.is_last
+            || self.is_full()
+            || now - self.unstored.since >= settings.checkpoint_every;
+        if (is_due && !is_finished) || now - scheduler.started >= BRIEF {
+            scheduler.folder.disk.settle()?;
+        }
+        if is_due {
+            self.checkpoint(iteration, chain)?;
+        }
+        Ok(!self.is_last && now - self.began < TURN)
+    }
+}
+
+impl Turn<'_, '_> {
+    /// The draws are stored first, so a checkpoint never counts on any that are not.
+    fn checkpoint(&mut self, iteration: u64, chain: &Chain) -> Result<()> {
+        self.writer.flush(self.is_last)?;
+        let snapshot = postcard::to_stdvec(&self.scheduler.sampler.snapshot(chain));
+        let checkpoint = Checkpoint {
+            program_version: PROGRAM_VERSION.to_owned(),
+            instruction_set: instruction_set().to_owned(),
+            seed: self.scheduler.manifest.seed,
+            chain: self.number,
+            iteration,
+            divergences: self.unstored.divergences,
+            saturations: self.unstored.saturations,
+            snapshot: snapshot
+                .map_err(|error| Diagnostic::error(format!("cannot encode its state: {error}")))?,
+        };
+        checkpoint.write(self.scheduler.folder)?;
+        self.unstored.since = Instant::now();
+        Ok(())
     }
 }
 

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use super::store::disk::{self, Disk, Fill, failure};
 use super::store::exists;
 use super::store::parquet::{self, RowGroup};
+use crate::data::coda::{write_draws, write_index, write_number};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::posterior::Draws;
 use crate::text::csv_field;
@@ -56,26 +57,17 @@ pub fn coda(draws: &dyn Draws, index: &Path, chain_files: &[PathBuf]) -> Result<
                     draws
                         .read(node, chain, start, values)
                         .map_err(io::Error::other)?;
-                    for (draw, &value) in (start as u64..).zip(values.iter()) {
-                        write!(out, "{}\t", first + draw * step)?;
-                        write_number(out, value)?;
-                        out.write_all(b"\n")?;
-                    }
+                    write_draws(out, first + start as u64 * step, step, values)?;
                 }
             }
             Ok(())
         })?;
     }
     write_file(index, &mut |out| {
-        let mut names = draws.names().iter().enumerate();
-        names.try_for_each(|(node, name)| {
-            writeln!(
-                out,
-                "{name}\t{}\t{}",
-                node * length + 1,
-                (node + 1) * length
-            )
-        })
+        write_index(
+            out,
+            draws.names().iter().map(|name| (name.as_str(), length)),
+        )
     })
 }
 
@@ -183,19 +175,6 @@ fn write_file(path: &Path, fill: Fill) -> Result<()> {
         return written.map_err(|error| failure("write", path, error));
     }
     Disk::default().replace(path, None, fill)
-}
-
-/// The shortest text that reads back as the same number, in R and in Python.
-fn write_number(out: &mut dyn Write, value: f64) -> io::Result<()> {
-    if value.is_infinite() {
-        out.write_all(if value > 0.0 { b"Inf" } else { b"-Inf" })
-    } else if value.is_nan() {
-        out.write_all(b"NaN")
-    } else if value.fract() == 0.0 && value.abs() < 1e15 {
-        write!(out, "{}", value as i64)
-    } else {
-        Ok(serde_json::to_writer(out, &value)?)
-    }
 }
 
 #[cfg(test)]

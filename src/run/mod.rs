@@ -12,6 +12,8 @@ mod selection;
 mod session;
 mod settings;
 pub mod slurm;
+mod sources;
+mod stepper;
 mod store;
 mod stored;
 #[cfg(test)]
@@ -19,13 +21,14 @@ mod tests;
 mod until;
 
 pub use chains::CHAIN_FAILURE;
-pub use coda::Stored;
 pub use compiled::{Inspection, compile, inspect};
 pub use merge::merge;
 pub use observer::{Observer, Progress};
 pub use selection::{Selected, Selection};
-pub use session::{Outcome, prepare_chains, resume, start, start_compiled};
+pub use session::{RunOutcome, prepare_chains, resume, start, start_compiled};
 pub use settings::{Extension, Inputs, Named, Settings, fresh_seed};
+pub use sources::Stored;
+pub use stepper::{Sink, Stepper};
 pub use store::disk::write_atomically;
-pub use store::{FOLDER_TAKEN, check_unused, exists, new_folder, shell_word};
+pub use store::{FOLDER_TAKEN, Lock, check_unused, exists, new_folder, shell_word};
 pub use stored::Run;

@@ -7,7 +7,7 @@ use std::time::Instant;
 use indicatif::DecimalBytes;
 use rayon::prelude::*;
 
-use super::chains::{BRIEF, Crew, Task};
+use super::chains::{BRIEF, ChainScheduler, Task};
 use super::compiled::{Compiled, describe};
 use super::manifest::{FORMAT_VERSION, InputFile, Manifest, PROGRAM_VERSION, write_json};
 use super::observer::{Observer, Stoppable};
@@ -15,13 +15,13 @@ use super::recovery::Recovery;
 use super::settings::{Extension, Inputs, Settings, fresh_seed};
 use super::store::{ChainWriter, Folder, Lock, disk};
 use super::stored::Run;
-use super::until::{Verdict, review};
+use super::until::{Decision, review};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::Model;
 use crate::math::vector::instruction_set;
 use crate::sampler::{Chain, Plan, Sampler};
 
-pub struct Outcome {
+pub struct RunOutcome {
     pub run: Run,
     /// If not, the run was stopped at a checkpoint and has no `summary.json`.
     pub finished: bool,
@@ -35,7 +35,7 @@ pub fn start(
     settings: &Settings,
     root: &Path,
     observer: &dyn Observer,
-) -> Result<Outcome> {
+) -> Result<RunOutcome> {
     start_compiled(inputs, None, settings, root, observer)
 }
 
@@ -46,7 +46,7 @@ pub fn start_compiled(
     settings: &Settings,
     root: &Path,
     observer: &dyn Observer,
-) -> Result<Outcome> {
+) -> Result<RunOutcome> {
     let started = Instant::now();
     let folder = Folder::at(root);
     settings.check()?;
@@ -112,7 +112,7 @@ pub fn prepare_chains(
 }
 
 /// Finishes or extends a run, with the draws that it would have had if it had never stopped.
-pub fn resume(root: &Path, extension: &Extension, observer: &dyn Observer) -> Result<Outcome> {
+pub fn resume(root: &Path, extension: &Extension, observer: &dyn Observer) -> Result<RunOutcome> {
     let started = Instant::now();
     let folder = Folder::at(root);
     let run = Run::open(root)?;
@@ -120,7 +120,7 @@ pub fn resume(root: &Path, extension: &Extension, observer: &dyn Observer) -> Re
     let has_same_goal = before.draws == after.draws
         && (after.until_ess.is_none() || before.until_ess == after.until_ess);
     if has_same_goal && run.stored_summary().is_some() {
-        return Ok(Outcome {
+        return Ok(RunOutcome {
             run,
             finished: true,
             sampled: false,
@@ -191,7 +191,7 @@ impl Session<'_> {
         mut manifest: Manifest,
         mut tasks: Vec<Task>,
         stoppable: Stoppable,
-    ) -> Result<Outcome> {
+    ) -> Result<RunOutcome> {
         let Self {
             folder,
             compiled,
@@ -204,7 +204,7 @@ impl Session<'_> {
         let mut stoppable = Some(stoppable);
         loop {
             self.warn_if_no_room(&manifest, &tasks);
-            Crew {
+            ChainScheduler {
                 sampler,
                 monitors: &monitors,
                 position: &position,
@@ -225,7 +225,7 @@ impl Session<'_> {
                 recent,
             )?;
             if !run.is_complete() {
-                return Ok(Outcome {
+                return Ok(RunOutcome {
                     run,
                     finished: false,
                     sampled: true,
@@ -237,9 +237,9 @@ impl Session<'_> {
             }
             let mut summary = run.summarise(&Default::default())?;
             match review(&summary, &manifest.settings) {
-                Verdict::Enough => {}
-                Verdict::Hopeless(warning) => summary.warnings.insert(0, warning),
-                Verdict::More(draws) => {
+                Decision::Enough => {}
+                Decision::Hopeless(warning) => summary.warnings.insert(0, warning),
+                Decision::More(draws) => {
                     observer.reviewed(summary.least_ess(), summary.greatest_rhat(), draws);
                     manifest.settings.draws = draws;
                     manifest.write(folder)?;
@@ -255,7 +255,7 @@ impl Session<'_> {
             }
             write_json(folder, &folder.summary(), &summary)?;
             run.set_summary(summary);
-            return Ok(Outcome {
+            return Ok(RunOutcome {
                 run,
                 finished: true,
                 sampled: true,
@@ -359,7 +359,10 @@ fn create(folder: &Folder, manifest: &Manifest, inputs: &Inputs, plan: &Plan) ->
 }
 
 /// Does a job in a pool of this many threads, which the chains and their gradients share.
-fn in_pool(threads: Option<usize>, job: &(dyn Fn() -> Result<Outcome> + Sync)) -> Result<Outcome> {
+fn in_pool(
+    threads: Option<usize>,
+    job: &(dyn Fn() -> Result<RunOutcome> + Sync),
+) -> Result<RunOutcome> {
     match threads {
         Some(threads)
             if rayon::current_thread_index().is_none()

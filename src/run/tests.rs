@@ -3,7 +3,9 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::store::{Checkpoint, Folder};
-use super::{Extension, Inputs, Observer, Outcome, Progress, Selection, Settings, resume, start};
+use super::{
+    Extension, Inputs, Observer, Progress, RunOutcome, Selection, Settings, resume, start,
+};
 use crate::diagnostic::{Diagnostic, Source};
 use crate::posterior::Draws;
 use crate::sampler::Method;
@@ -44,7 +46,7 @@ impl Observer for Watcher {
     }
 }
 
-fn begin(settings: &Settings, folder: &Path, observer: &dyn Observer) -> Outcome {
+fn begin(settings: &Settings, folder: &Path, observer: &dyn Observer) -> RunOutcome {
     let inputs = Inputs {
         model: Source::new("model", MODEL),
         data: vec![Source::new("data", DATA)],
@@ -66,7 +68,7 @@ fn settings(method: Method) -> Settings {
 }
 
 /// The bits of the draws, and of the sampler's own statistics.
-fn bits(outcome: &Outcome) -> Vec<u64> {
+fn bits(outcome: &RunOutcome) -> Vec<u64> {
     let draws = outcome.run.draws(&Selection::default()).unwrap();
     let record = draws.sampler_record().unwrap().chains.remove(0);
     let values = (0..draws.names().len()).flat_map(|node| draws.node(node).unwrap().concat());

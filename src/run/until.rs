@@ -13,7 +13,7 @@ const LOST_RHAT: f64 = 1.3;
 const LOST_ITERATIONS: u64 = 500_000;
 
 #[derive(Debug, PartialEq)]
-pub(super) enum Verdict {
+pub(super) enum Decision {
     Enough,
     /// The new total of draws per chain.
     More(u64),
@@ -21,18 +21,18 @@ pub(super) enum Verdict {
 }
 
 /// Depends on the draws alone, so a run that is interrupted ends where it would have.
-pub(super) fn review(summary: &Summary, settings: &Settings) -> Verdict {
+pub(super) fn review(summary: &Summary, settings: &Settings) -> Decision {
     let Some(goal) = settings.until_ess else {
-        return Verdict::Enough;
+        return Decision::Enough;
     };
     if settings.draws < LEAST_DRAWS {
-        return Verdict::More(LEAST_DRAWS);
+        return Decision::More(LEAST_DRAWS);
     }
     // Undefined figures are NaN, and `max` passes over them. R-hat's excess falls as 1 / draws.
     let (ess, rhat) = (summary.least_ess(), summary.greatest_rhat());
     let shortfall = (goal / ess).max((rhat - 1.0) / (RHAT_GOAL - 1.0));
     if !(ess < goal || rhat > RHAT_GOAL) {
-        return Verdict::Enough;
+        return Decision::Enough;
     }
     let is_apart = |node: &NodeSummary| {
         node.rhat > RHAT_GOAL && node.mixing.ess_within >= AMPLE_ESS * summary.chains as f64
@@ -49,9 +49,9 @@ pub(super) fn review(summary: &Summary, settings: &Settings) -> Verdict {
              and more are unlikely to help. Look for several modes, or for a parameter that the data do not identify",
             settings.draws
         );
-        return Verdict::Hopeless(Warning::new("rhat", message));
+        return Decision::Hopeless(Warning::new("rhat", message));
     }
-    Verdict::More((settings.draws as f64 * (1.1 * shortfall).clamp(1.25, 4.0)).ceil() as u64)
+    Decision::More((settings.draws as f64 * (1.1 * shortfall).clamp(1.25, 4.0)).ceil() as u64)
 }
 
 #[cfg(test)]
@@ -63,7 +63,7 @@ mod tests {
     use crate::posterior::{SamplerRecord, StoredDraws, summarise};
 
     /// Reviews a constant, and a node with independent uniform draws that chain 2 has shifted.
-    fn verdict(draws: usize, shift: f64, goal: f64) -> Verdict {
+    fn verdict(draws: usize, shift: f64, goal: f64) -> Decision {
         let mut rng = Rng::seed_from_u64(1);
         let mut chain = |shift: f64| (0..draws).map(|_| rng.random::<f64>() + shift).collect();
         let values = vec![vec![vec![1.0; draws]; 2], vec![chain(0.0), chain(shift)]];
@@ -81,12 +81,12 @@ mod tests {
 
     #[test]
     fn goes_on_only_while_more_draws_are_needed_and_would_help() {
-        assert_eq!(verdict(2000, 0.0, 1000.0), Verdict::Enough);
-        assert_eq!(verdict(2, 0.0, 1.0), Verdict::More(100));
-        assert_eq!(verdict(2000, 0.0, 1e6), Verdict::More(8000));
+        assert_eq!(verdict(2000, 0.0, 1000.0), Decision::Enough);
+        assert_eq!(verdict(2, 0.0, 1.0), Decision::More(100));
+        assert_eq!(verdict(2000, 0.0, 1e6), Decision::More(8000));
         for (draws, shift) in [(1000, 5.0), (10_000, 0.15)] {
             assert!(
-                matches!(verdict(draws, shift, 1000.0), Verdict::Hopeless(warning) if warning.message.contains("`x`"))
+                matches!(verdict(draws, shift, 1000.0), Decision::Hopeless(warning) if warning.message.contains("`x`"))
             );
         }
     }

@@ -26,10 +26,7 @@ pub fn find(model: &Model, joint: &Joint) -> Vec<bool> {
         .flat_map(|factor| factor.nodes())
         .map(|&node| node as usize)
     {
-        if matches!(
-            model.form(node).distribution.name,
-            "dinterval" | "dround" | "dsum"
-        ) {
+        if model.form(node).distribution.constraint.is_some() {
             sources.extend(model.parents(node));
         }
     }

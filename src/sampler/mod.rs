@@ -14,10 +14,10 @@ mod plan;
 mod recorder;
 mod start;
 mod sweep;
-mod target;
 #[cfg(test)]
 mod tests;
 mod trial;
+mod unconstrained;
 mod update;
 
 use std::sync::Arc;

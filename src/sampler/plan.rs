@@ -12,6 +12,7 @@ use super::sweep::{Strategy, Sweep, Sweeps};
 use super::update::{decode, encode};
 use super::{Method, trial};
 use crate::diagnostic::{Diagnostic, Result};
+use crate::distribution::Family;
 use crate::graph::Model;
 
 /// Raise it when a change to the samplers makes stored plans or tuning mean something else.
@@ -136,7 +137,7 @@ fn is_smooth(sweeps: &Sweeps) -> bool {
             && sweep
                 .target
                 .as_ref()
-                .is_some_and(|target| !target.has_walls)
+                .is_some_and(|target| !target.has_hard_limits)
     };
     !sweeps.has_jumps
         && sweeps.strategy != Strategy::GibbsWithoutBlock
@@ -152,30 +153,17 @@ pub fn settled_without_trial(model: &Model, method: Method) -> Option<Sweeps> {
 
 /// A quick look at the families, to save compiling exact updates where they cannot exist.
 fn may_be_conjugate(model: &Model) -> bool {
-    let name = |node: usize| model.form(node).distribution.name;
+    let family = |node: usize| model.form(node).distribution.family;
+    let is_plain_normal =
+        |node: usize| family(node) == Some(Family::Normal) && model.form(node).length == 1;
     if model.nodes.len() > MOST_TRIED_CONJUGATE
-        && (0..model.nodes.len()).any(|node| model.is_observed(node) && name(node) != "dnorm")
+        && (0..model.nodes.len()).any(|node| model.is_observed(node) && !is_plain_normal(node))
     {
         return false;
     }
     let joint = Joint::new(model);
     let sampled = || (0..model.nodes.len()).filter(|&node| joint.roles[node] == Role::Sampled);
-    let is_exact = |node: usize| {
-        matches!(
-            name(node),
-            "dnorm"
-                | "dmnorm"
-                | "dflat"
-                | "dgamma"
-                | "dexp"
-                | "dchisqr"
-                | "dbeta"
-                | "dunif"
-                | "dwish"
-                | "ddirich"
-                | "ddirch"
-        )
-    };
-    sampled().all(|node| is_exact(node) && joint::unknowns(model, node).next().is_some())
+
+    sampled().all(|node| family(node).is_some() && joint::unknowns(model, node).next().is_some())
         && sampled().next().is_some()
 }

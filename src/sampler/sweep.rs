@@ -9,7 +9,7 @@ use super::gibbs::{self, Block, Request};
 use super::joint::{self, Joint, Stage};
 use super::jumps;
 use super::nuts::Nuts;
-use super::target::Target;
+use super::unconstrained::Target;
 use super::update::Update;
 use crate::graph::Model;
 use crate::program::Program;
@@ -99,11 +99,11 @@ impl Sweeps {
             };
             let gibbs::Assigned {
                 mut updates,
-                awkward,
+                non_conjugate,
             } = gibbs::assign(model, &joint, &request, &mut memory)?;
             let together = match uses_nuts {
                 true => smooth,
-                false if awkward.is_empty() => Vec::new(),
+                false if non_conjugate.is_empty() => Vec::new(),
                 false => block_members(model, smooth),
             };
             let target = (!together.is_empty())

@@ -1,13 +1,13 @@
 //! The DIC monitor: running sums from which the table is made, for each observed array.
 
-use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::language::Language;
 use super::log::Log;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::{Evaluator, Model, Quantity};
-use crate::posterior::model::{discrete_parent, observations};
+use crate::posterior::Dic;
+use crate::posterior::model::{dic_by_array, discrete_parent, observations};
 
 pub struct Deviance {
     /// The log density of each node in the deviance, and then the whole position.
@@ -82,19 +82,27 @@ impl Deviance {
             ),
             None => Evaluator::new(model, &self.quantities[..self.nodes.len()]).evaluate(mean_position, &mut at_mean),
         }
-        let mut arrays: IndexMap<&str, [f64; 2]> = IndexMap::new();
-        for (index, &node) in self.nodes.iter().enumerate() {
-            let [dbar, dhat] = arrays.entry(model.array_name(node)).or_default();
-            *dbar -= 2.0 * mean_densities[index];
-            *dhat -= 2.0 * at_mean[index];
-        }
+        let deviances = self.nodes.iter().zip(mean_densities).zip(at_mean);
+        let mut arrays = dic_by_array(
+            model,
+            deviances.map(|((&node, mean), at_mean)| (node, -2.0 * mean, -2.0 * at_mean)),
+        );
         arrays.sort_keys();
-        let total = [0, 1].map(|column| arrays.values().map(|figures| figures[column]).sum());
-        let row = |(name, [dbar, dhat]): (&str, [f64; 2])| {
-            let dhat = if dhat.is_finite() { dhat } else { f64::NAN };
-            let (pd, dic) = (dbar - dhat, 2.0 * dbar - dhat);
+        let total = Dic::new(
+            arrays.values().map(|array| array.dbar).sum(),
+            arrays.values().map(|array| array.dhat).sum(),
+        );
+        let row = |(
+            name,
+            Dic {
+                dbar,
+                dhat,
+                pd,
+                dic,
+            },
+        ): (String, Dic)| {
             log.row(
-                name,
+                &name,
                 &if language == Language::WinBugs {
                     [dbar, dhat, pd, dic]
                 } else {
@@ -104,7 +112,7 @@ impl Deviance {
         };
         let rows: Vec<String> = arrays
             .into_iter()
-            .chain([("total", total)])
+            .chain([("total".to_owned(), total)])
             .map(row)
             .collect();
         let heading = match language {

@@ -5,7 +5,7 @@ use super::monitors::{self, Series};
 use super::results::Results;
 use crate::diagnostic::Result;
 use crate::plot::{Chart, Colour, grid};
-use crate::posterior::{Autocovariance, quantile};
+use crate::posterior::{Autocovariance, Running};
 
 /// R asks for the history of every monitored node, of which there may be thousands.
 pub const MOST_PANELS: usize = 48;
@@ -73,7 +73,13 @@ fn histogram(name: &str, ranks: &[f64], size: usize) -> Chart {
 fn panel(figure: Figure, series: &Series, results: &Results) -> Chart {
     let length = series.chains[0].len();
     let iteration = |index: usize| series.first as f64 + index as f64 * results.window.thin as f64;
-    let stages = || (1..=STAGES).map(|stage| (length * stage).div_ceil(STAGES));
+    let along = |running: &Running, values: &[f64]| -> Vec<(f64, f64)> {
+        let points = running.ends.iter().zip(values);
+        points
+            .map(|(end, &value)| (iteration(end - 1), value))
+            .filter(|point| point.1.is_finite())
+            .collect()
+    };
     let numbers = results.window.chains(results.simulation.chains());
     let chains = numbers.zip(&series.chains).map(|(number, draws)| {
         (
@@ -103,34 +109,21 @@ fn panel(figure: Figure, series: &Series, results: &Results) -> Chart {
                 chart.line(&label, colour, &points)
             },
         ),
-        Figure::Quantiles => chains.fold(
-            chart("Iteration", "2.5%, 50%, 97.5%"),
-            |chart, (label, colour, draws)| {
-                let running: Vec<_> = stages()
-                    .map(|end| {
-                        (
-                            iteration(end - 1),
-                            quantiles(draws[..end].to_vec(), [0.025, 0.5, 0.975]),
-                        )
-                    })
-                    .collect();
-                let curve = |which: usize| {
-                    running
-                        .iter()
-                        .map(|(x, values)| (*x, values[which]))
-                        .collect::<Vec<_>>()
-                };
-                chart
-                    .dashed_line("", colour, &curve(0))
-                    .line(&label, colour, &curve(1))
-                    .dashed_line("", colour, &curve(2))
-            },
-        ),
+        Figure::Quantiles => {
+            let running = Running::of(&series.chains, STAGES);
+            chains.zip(&running.quantiles).fold(
+                chart("Iteration", "2.5%, 50%, 97.5%"),
+                |chart, ((label, colour, _), [lower, median, upper])| {
+                    chart
+                        .dashed_line("", colour, &along(&running, lower))
+                        .line(&label, colour, &along(&running, median))
+                        .dashed_line("", colour, &along(&running, upper))
+                },
+            )
+        }
         Figure::Convergence => {
-            let points: Vec<_> = stages()
-                .map(|end| (iteration(end - 1), width_ratio(&series.chains, end)))
-                .filter(|point| point.1.is_finite())
-                .collect();
+            let running = Running::of(&series.chains, STAGES);
+            let points = along(&running, &running.ratios());
             chart("Iteration", "Pooled / within")
                 .horizontal("", Colour::GREY, 1.0)
                 .line("", Colour::RED, &points)
@@ -138,39 +131,5 @@ fn panel(figure: Figure, series: &Series, results: &Results) -> Chart {
         Figure::Density | Figure::Ranks => {
             chart("", "Density").density("", Colour::BLUE, &series.chains.concat())
         }
-    }
-}
-
-fn quantiles<const N: usize>(mut values: Vec<f64>, probabilities: [f64; N]) -> [f64; N] {
-    values.sort_unstable_by(f64::total_cmp);
-    probabilities.map(|probability| quantile(&values, probability))
-}
-
-/// Brooks and Gelman's (1998) ratio, over the second half of the first `end` draws: the width of
-/// the pooled 80% interval over the mean width of the chains' own.
-fn width_ratio(chains: &[Vec<f64>], end: usize) -> f64 {
-    let width = |values: Vec<f64>| {
-        let [lower, upper] = quantiles(values, [0.1, 0.9]);
-        upper - lower
-    };
-    let halves: Vec<&[f64]> = chains.iter().map(|chain| &chain[end / 2..end]).collect();
-    width(halves.concat()) * halves.len() as f64
-        / halves.iter().map(|half| width(half.to_vec())).sum::<f64>()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::width_ratio;
-
-    #[test]
-    fn the_ratio_grows_as_chains_part() {
-        let chain: Vec<f64> = (0..200).map(|index| f64::from(index % 10)).collect();
-        assert!((width_ratio(&[chain.clone(), chain.clone()], 200) - 1.0).abs() < 1e-9);
-        assert!(
-            width_ratio(
-                &[chain.iter().map(|value| value + 100.0).collect(), chain],
-                200
-            ) > 10.0
-        );
     }
 }

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::log::Log;
 use super::monitors::Series;
 use super::paths::Paths;
+use crate::data::coda::{write_draws, write_index};
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::text::{self, Part};
 
@@ -138,9 +139,16 @@ impl Files {
         let write = |(number, path): (usize, &PathBuf)| {
             let mut out = BufWriter::with_capacity(1 << 16, File::create(path)?);
             if number + 1 == drafts.len() {
-                write_index(&mut out, series)
+                write_index(
+                    &mut out,
+                    series
+                        .iter()
+                        .map(|node| (node.name.as_str(), node.chains[0].len())),
+                )
             } else {
-                write_chain(&mut out, series, number, thin)
+                series.iter().try_for_each(|node| {
+                    write_draws(&mut out, node.first, thin, &node.chains[number])
+                })
             }?;
             out.flush()
         };
@@ -177,46 +185,4 @@ fn announced(name: &str, (path, is_guess): (PathBuf, bool), log: &mut Log) -> Pa
 
 fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
     Diagnostic::error(format!("cannot write {}: {error}", path.display()))
-}
-
-fn write_index(out: &mut dyn Write, series: &[Series]) -> io::Result<()> {
-    let mut lines = 0;
-    series.iter().try_for_each(|series| {
-        let first = lines + 1;
-        lines += series.chains[0].len();
-        writeln!(out, "{}\t{first}\t{lines}", series.name)
-    })
-}
-
-fn write_chain(
-    out: &mut BufWriter<File>,
-    series: &[Series],
-    chain: usize,
-    thin: u64,
-) -> io::Result<()> {
-    for series in series {
-        for (index, &value) in series.chains[chain].iter().enumerate() {
-            writeln!(
-                out,
-                "{}\t{}",
-                series.first + index as u64 * thin,
-                Exact(value)
-            )?;
-        }
-    }
-    Ok(())
-}
-
-/// A number that reads back as itself, in R and in BUGS data.
-pub struct Exact(pub f64);
-
-impl std::fmt::Display for Exact {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self.0 {
-            value if value.is_nan() => out.write_str("NA"),
-            value if value.is_infinite() => out.write_str(if value > 0.0 { "Inf" } else { "-Inf" }),
-            value if value == 0.0 || (1e-5..1e15).contains(&value.abs()) => write!(out, "{value}"),
-            value => write!(out, "{value:E}"),
-        }
-    }
 }

@@ -13,6 +13,7 @@ mod saved;
 mod session;
 mod setup;
 mod simulation;
+mod sink;
 
 pub use log::Host;
 pub use paths::locate;

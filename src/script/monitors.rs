@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::language::{Bound, Tool};
-use crate::posterior::array_name;
+use crate::text::NodeName;
 
 /// One node's draws in one chain.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -80,37 +80,39 @@ enum StoredTool {
 }
 
 impl Watch {
-    pub fn indices(&self) -> Vec<u64> {
-        let inside = self
-            .name
-            .split_once('[')
-            .map_or("", |(_, inside)| inside.trim_end_matches(']'));
-        inside
-            .split_terminator(',')
-            .filter_map(|index| index.parse().ok())
-            .collect()
+    pub fn indices(&self) -> Vec<usize> {
+        NodeName::parse(&self.name).indices()
     }
 }
 
 /// Sorts by array, and row-major within each, which R needs since it rebuilds arrays by position.
 pub fn sort(watches: &mut [&Watch]) {
-    watches.sort_by_cached_key(|watch| (array_name(&watch.name).to_owned(), watch.indices()));
+    watches.sort_by_cached_key(|watch| {
+        (
+            NodeName::parse(&watch.name).array.to_owned(),
+            watch.indices(),
+        )
+    });
 }
 
 /// The arrays whose watched elements, already sorted, do not fill a rectangle.
 pub fn ragged_arrays<'a>(watches: &[&'a Watch]) -> Vec<&'a str> {
-    let arrays = watches.chunk_by(|one, other| array_name(&one.name) == array_name(&other.name));
+    let arrays = watches.chunk_by(|one, other| {
+        NodeName::parse(&one.name).array == NodeName::parse(&other.name).array
+    });
     let is_ragged = |array: &&[&Watch]| {
-        let indices: Vec<Vec<u64>> = array.iter().map(|watch| watch.indices()).collect();
+        let indices: Vec<Vec<usize>> = array.iter().map(|watch| watch.indices()).collect();
         // Whoever names a whole array expects its indices to count from 1.
-        let is_whole = array.iter().any(|watch| !watch.request.contains('['));
+        let is_whole = array
+            .iter()
+            .any(|watch| !NodeName::parse(&watch.request).has_indices());
         let extent = |axis: usize| {
-            let seen: FxHashSet<u64> = indices
+            let seen: FxHashSet<usize> = indices
                 .iter()
                 .filter_map(|indices| indices.get(axis).copied())
                 .collect();
             if is_whole {
-                seen.into_iter().max().unwrap_or(0) as usize
+                seen.into_iter().max().unwrap_or(0)
             } else {
                 seen.len()
             }
@@ -122,7 +124,7 @@ pub fn ragged_arrays<'a>(watches: &[&'a Watch]) -> Vec<&'a str> {
     };
     arrays
         .filter(is_ragged)
-        .map(|array| array_name(&array[0].name))
+        .map(|array| NodeName::parse(&array[0].name).array)
         .collect()
 }
 

@@ -8,11 +8,11 @@ use super::files::Files;
 use super::language::{self, Command, Statement};
 use super::log::{Host, Log};
 use super::monitors::Window;
-use super::saved;
+
 use super::simulation::Simulation;
 use crate::data::{self, Values};
 use crate::diagnostic::{Diagnostic, Error, Result, Source};
-use crate::limits::Limit;
+use crate::limits::InputLimit;
 use crate::syntax::{self, Reading};
 use crate::text::Part;
 
@@ -212,9 +212,9 @@ impl Session<'_> {
             }
             Command::Externalize(file) => {
                 self.start(statements)?;
-                saved::externalize(self, file)?;
+                self.externalize(file)?;
             }
-            Command::Internalize(file) => saved::internalize(self, file)?,
+            Command::Internalize(file) => self.internalize(file)?,
             Command::Values(nodes) => {
                 self.start(statements)?;
                 self.node_values(nodes)?;
@@ -222,8 +222,10 @@ impl Session<'_> {
             Command::Ask(question) => self.answer(*question, statements)?,
             Command::Precision(digits) => self.log.digits = (*digits).min(17) as usize,
             Command::SaveLog(file) => self.files.write(file, self.log.text.as_bytes())?,
-            Command::Script(_) if depth >= Limit::Nesting.get() => {
-                return Err(Limit::Nesting.exceeded("the nesting of scripts").into());
+            Command::Script(_) if depth >= InputLimit::Nesting.get() => {
+                return Err(InputLimit::Nesting
+                    .exceeded("the nesting of scripts")
+                    .into());
             }
             Command::Script(file) => {
                 for script in self.files.read(file, Part::Script, &mut self.log)? {

@@ -1,15 +1,13 @@
 //! A compiled model's chains, updated a stretch at a time while monitors come and go.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
-
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-use super::deviance::{Deviance, Totals};
+use super::deviance::Deviance;
 use super::language::Tool;
 use super::log::{Host, Log};
 use super::monitors::{self, Trace, Watch};
+use super::sink::{Monitors, Stretch};
 use crate::data::{self, Values};
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::graph::{self, Model, Quantity};
@@ -18,8 +16,6 @@ use crate::sampler::{Chain, Method, Plan, Sampler};
 
 /// The samplers tune for at least this many iterations, whatever the script's burn-in.
 const LEAST_WARMUP: u64 = 1000;
-/// Enough consecutive energies to judge how well NUTS explores them.
-const MOST_ENERGIES: usize = 10_000;
 
 pub struct Simulation {
     pub model: Model,
@@ -43,47 +39,6 @@ pub struct Running {
     /// It keeps what was compiled for it, so a sampler is made from it at little cost.
     pub plan: Plan,
     pub chains: Vec<Chain>,
-}
-
-/// One chain, and everything that an update of it writes to.
-struct Lane<'a> {
-    chain: &'a mut Chain,
-    traces: Vec<(&'a mut Trace, usize)>,
-    totals: Option<&'a mut Totals>,
-    record: &'a mut ChainRecord,
-}
-
-/// Passes on the chains' joint progress a few times a second.
-struct Progress<'a> {
-    host: &'a dyn Host,
-    done: AtomicU64,
-    total: u64,
-}
-
-impl<'a> Progress<'a> {
-    fn new(host: &'a dyn Host, total: u64) -> Self {
-        Self {
-            host,
-            done: AtomicU64::new(0),
-            total,
-        }
-    }
-
-    /// Does `step` so many times.
-    fn repeat(&self, times: u64, mut step: impl FnMut(u64)) {
-        let (mut reported, mut clock) = (0, Instant::now());
-        for done in 1..=times {
-            step(done);
-            if done == times || (done % 16 == 0 && clock.elapsed() > Duration::from_millis(200)) {
-                let news = done - reported;
-                self.host.progress(
-                    self.done.fetch_add(news, Ordering::Relaxed) + news,
-                    self.total,
-                );
-                (reported, clock) = (done, Instant::now());
-            }
-        }
-    }
 }
 
 impl Simulation {
@@ -163,16 +118,18 @@ impl Simulation {
         let plan = Plan::choose(&self.model, Method::Auto, seed, self.inits[0].as_deref())?;
         let sampler = Sampler::new(&self.model, &plan)?;
         let extra = LEAST_WARMUP.saturating_sub(burn_in);
-        let progress = Progress::new(log.host, extra * self.chains() as u64);
+        let tuning = Stretch::new(&sampler, log.host, extra, self.chains());
         let start = |(number, inits): (usize, &Option<Vec<f64>>)| {
             let mut chain = sampler.start(number, inits.as_deref(), burn_in + extra)?;
-            progress.repeat(extra, |_| {
-                sampler.step(&mut chain);
-            });
+            tuning.advance(&mut chain, None)?;
             Ok(chain)
         };
         let chains: Vec<Result<Chain>> = self.inits.par_iter().enumerate().map(start).collect();
-        let chains = chains.into_iter().collect::<Result<_>>()?;
+        let chains: Vec<Chain> = chains.into_iter().collect::<Result<_>>()?;
+        chains
+            .iter()
+            .flat_map(|chain| &chain.warnings)
+            .for_each(|warning| log.notice(warning));
         if extra > 0 {
             log.line(&format!(
                 "note: {burn_in} iterations come before the first monitor, so the samplers were tuned in {extra} extra ones, which are not counted"
@@ -193,8 +150,7 @@ impl Simulation {
             return Ok(());
         };
         let sampler = Sampler::new(&self.model, plan)?;
-        let iterations = draws.saturating_mul(thin);
-        let progress = Progress::new(host, iterations.saturating_mul(chains.len() as u64));
+        let stretch = Stretch::new(&sampler, host, draws.saturating_mul(thin), chains.len());
         let mut quantities = self.quantities.clone();
         quantities.extend(
             self.deviance
@@ -205,48 +161,31 @@ impl Simulation {
             .deviance
             .iter_mut()
             .flat_map(|deviance| &mut deviance.totals);
-        let lane = |(chain, record)| Lane {
-            chain,
-            traces: Vec::new(),
-            totals: totals.next(),
-            record,
-        };
-        let mut lanes: Vec<Lane> = chains.iter_mut().zip(&mut self.records).map(lane).collect();
+        let mut traces: Vec<Vec<(&mut Trace, usize)>> = chains.iter().map(|_| Vec::new()).collect();
         for watch in &mut self.watches {
             let capacity = monitors::capacity(watch.tool);
-            for (lane, trace) in lanes.iter_mut().zip(&mut watch.traces) {
+            for (own, trace) in traces.iter_mut().zip(&mut watch.traces) {
                 trace.kept.try_reserve((draws as usize).min(capacity - trace.kept.len())).map_err(|_| {
                     Diagnostic::error(format!("there is not enough memory for {draws} more draws"))
                         .with_hint("thin the updates, monitor fewer nodes, or use `halibugs run`, which keeps draws on disk")
                 })?;
-                lane.traces.push((trace, capacity));
+                own.push((trace, capacity));
             }
         }
-        lanes.into_par_iter().for_each(|mut lane| {
-            let mut recorder = is_storing.then(|| sampler.recorder(&quantities));
-            let mut values = vec![0.0; quantities.len()];
-            progress.repeat(iterations, |done| {
-                let transition = sampler.step(lane.chain);
-                let Some(recorder) = &mut recorder else {
-                    return;
-                };
-                lane.record.transitions += 1;
-                lane.record.divergences += u64::from(transition.divergent);
-                lane.record.saturated += u64::from(transition.saturated);
-                if lane.record.energy.len() < MOST_ENERGIES {
-                    lane.record.energy.push(transition.energy);
-                }
-                if done % thin == 0 {
-                    recorder.record(lane.chain, &mut values);
-                    let (watched, rest) = values.split_at(lane.traces.len());
-                    lane.traces
-                        .iter_mut()
-                        .zip(watched)
-                        .for_each(|((trace, capacity), &value)| trace.push(value, *capacity));
-                    lane.totals.iter_mut().for_each(|totals| totals.add(rest));
-                }
-            });
-        });
+        let totals: Vec<_> = chains.iter().map(|_| totals.next()).collect();
+        (chains, traces, totals, &mut self.records)
+            .into_par_iter()
+            .try_for_each(|(chain, traces, totals, record)| {
+                let monitors = is_storing.then(|| Monitors {
+                    recorder: sampler.recorder(&quantities),
+                    values: vec![0.0; quantities.len()],
+                    thin,
+                    traces,
+                    totals,
+                    record,
+                });
+                stretch.advance(chain, monitors)
+            })?;
         self.iteration += draws;
         Ok(())
     }

@@ -3,13 +3,7 @@
 use super::Operator;
 use super::lexer::{Kind, Token};
 use crate::diagnostic::Source;
-
-/// Which program's reading is taken where the same text means different things.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Dialect {
-    Bugs,
-    Jags,
-}
+use crate::distribution::{self, Dialect};
 
 /// What is known of the dialect before the model is read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -20,14 +14,12 @@ pub enum Reading {
     Detect { r_dump: bool },
 }
 
-const ONLY_BUGS: &str = "dflat dloglik dgeom dgeom0 dggamma gen.gamma dgev dgpar dtrap dweib3 dpois.conv \
-    car.normal car.l1 car.proper mv.car spatial.exp spatial.disc spatial.matern \
-    cut ranked eigen.vals gammap density cumulative deviance replicate.post replicate.prior \
+/// Functions that only one program has. A distribution's entry says this of its own names.
+const ONLY_BUGS: &str = "cut ranked eigen.vals gammap density cumulative deviance replicate.post replicate.prior \
     post.p.value prior.p.value integral solution ode ode.block";
 
-const ONLY_JAGS: &str = "dinterval dround dsum dsample drw1 dmnorm.vcov dnchisqr dnt dbetabin dnormmix \
-    dordered.logit dordered.probit dscaled.gamma dscaled.wishart dmstate dbinom dnbinom dchisq dweibull \
-    dgen.gamma ifelse c rep order t mexp length dim asin acos atan asinh acosh atanh pnorm qnorm";
+const ONLY_JAGS: &str =
+    "ifelse c rep order t mexp length dim asin acos atan asinh acosh atanh pnorm qnorm";
 
 /// The dialect, and the reason for it.
 pub fn choose(source: &Source, tokens: &[Token], reading: Reading) -> (Dialect, String) {
@@ -81,7 +73,7 @@ fn called<'a>(text: &'a str, tokens: &[Token], at: usize) -> Option<&'a str> {
 }
 
 fn is_only_bugs(text: &str, tokens: &[Token], at: usize) -> bool {
-    called(text, tokens, at).is_some_and(|name| name == "C" || is_listed(ONLY_BUGS, name))
+    called(text, tokens, at).is_some_and(|name| name == "C" || is_only_in(Dialect::Bugs, name))
 }
 
 fn is_only_jags(text: &str, tokens: &[Token], at: usize) -> bool {
@@ -91,10 +83,15 @@ fn is_only_jags(text: &str, tokens: &[Token], at: usize) -> bool {
         Kind::Equals | Kind::Not => true,
         Kind::Name if at == 0 => matches!(tokens[0].text(text), "var" | "data"),
         _ => called(text, tokens, at)
-            .is_some_and(|name| name.starts_with("logdensity.") || is_listed(ONLY_JAGS, name)),
+            .is_some_and(|name| name.starts_with("logdensity.") || is_only_in(Dialect::Jags, name)),
     }
 }
 
-fn is_listed(names: &str, name: &str) -> bool {
-    names.split(' ').any(|listed| listed == name)
+fn is_only_in(dialect: Dialect, name: &str) -> bool {
+    let functions = match dialect {
+        Dialect::Bugs => ONLY_BUGS,
+        Dialect::Jags => ONLY_JAGS,
+    };
+    functions.split(' ').any(|listed| listed == name)
+        || distribution::only_in(name) == Some(dialect)
 }

@@ -9,7 +9,7 @@ mod term;
 mod tests;
 mod tree;
 
-pub use dialect::{Dialect, Reading};
+pub use dialect::Reading;
 pub use tree::*;
 
 use crate::diagnostic::{Result, Source};

@@ -3,9 +3,10 @@
 use indexmap::IndexSet;
 
 use super::lexer::{Kind, Token};
-use super::{Dialect, Name, Reference, Tree};
+use super::{Name, Reference, Tree};
 use crate::diagnostic::{Diagnostic, Error, Result, Source, Span};
-use crate::limits::Limit;
+use crate::distribution::Dialect;
+use crate::limits::InputLimit;
 
 const MOST_ERRORS: usize = 10;
 
@@ -42,7 +43,7 @@ impl<'a> Parser<'a> {
             tokens,
             names: IndexSet::new(),
             errors: Vec::new(),
-            deepest: Limit::Nesting.get(),
+            deepest: InputLimit::Nesting.get(),
         }
     }
 
@@ -220,7 +221,7 @@ impl<'a> Parser<'a> {
         if self.depth <= self.deepest {
             return Ok(());
         }
-        let error = Limit::Nesting
+        let error = InputLimit::Nesting
             .exceeded("the nesting of brackets and loops")
             .at(self.source, self.peek().span);
         self.position = self.tokens.len() - 1;

@@ -2,8 +2,9 @@
 
 use super::lexer::{Kind, is_minus};
 use super::parser::{Parsed, Parser};
-use super::{Call, Dialect, Operator, Reference, Term, TermKind};
+use super::{Call, Operator, Reference, Term, TermKind};
 use crate::diagnostic::{Diagnostic, Span};
+use crate::distribution::Dialect;
 
 /// How tightly an operator binds, loosest first. The dialects differ only in where `:` stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

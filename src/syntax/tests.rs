@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::distribution::Dialect;
 
 const DETECT: Reading = Reading::Detect { r_dump: false };
 

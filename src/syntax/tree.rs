@@ -1,7 +1,7 @@
 //! The tree that the parser builds.
 
-use super::Dialect;
 use crate::diagnostic::{Diagnostic, Span};
+use crate::distribution::Dialect;
 
 /// A whole model file.
 #[derive(Debug)]

@@ -2,6 +2,7 @@
 
 mod decode;
 mod document;
+mod node_name;
 mod odc;
 #[cfg(test)]
 pub(crate) mod odc_writer;
@@ -16,9 +17,10 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use crate::diagnostic::{Diagnostic, Result, Source};
-use crate::limits::Limit;
+use crate::limits::InputLimit;
 
 pub(crate) use document::Document;
+pub(crate) use node_name::NodeName;
 pub(crate) use roles::Usage;
 pub(crate) use typography::plain;
 
@@ -83,8 +85,8 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     }
     let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
     let size = file.metadata().map_or(0, |metadata| metadata.len());
-    if size > Limit::FileBytes.get() as u64 {
-        return Err(Limit::FileBytes
+    if size > InputLimit::FileBytes.get() as u64 {
+        return Err(InputLimit::FileBytes
             .exceeded(format_args!("the file {name}"))
             .into());
     }
@@ -93,14 +95,14 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 
 /// Reads to the end of a stream whose length may be unknown, such as a pipe.
 pub(crate) fn read_stream(name: &str, stream: impl Read, expected_size: usize) -> Result<Vec<u8>> {
-    let limit = Limit::FileBytes.get();
+    let limit = InputLimit::FileBytes.get();
     let mut bytes = Vec::with_capacity(expected_size + 1);
     stream
         .take(limit as u64 + 1)
         .read_to_end(&mut bytes)
         .map_err(|error| unreadable(name, &error))?;
     if bytes.len() > limit {
-        return Err(Limit::FileBytes
+        return Err(InputLimit::FileBytes
             .exceeded(format_args!("the file {name}"))
             .into());
     }

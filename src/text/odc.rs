@@ -6,7 +6,7 @@
 use encoding_rs::WINDOWS_1252;
 
 use crate::diagnostic::Diagnostic;
-use crate::limits::Limit;
+use crate::limits::InputLimit;
 
 const SIGNATURE: &[u8] = b"CDOo";
 
@@ -35,7 +35,7 @@ pub fn read(name: &str, bytes: &[u8]) -> Result<Contents, Diagnostic> {
             has_doodle: reader.has_doodle,
         }),
         None if reader.too_deep => {
-            Err(Limit::Nesting.exceeded(format_args!("the nesting of views in {name}")))
+            Err(InputLimit::Nesting.exceeded(format_args!("the nesting of views in {name}")))
         }
         None => Err(
             Diagnostic::error(format!("{name} is a damaged or incomplete .odc document"))
@@ -79,7 +79,7 @@ impl Reader<'_> {
 
     /// Appends the text of the store at `at`, which must end by `limit`.
     fn store(&mut self, at: usize, limit: usize, depth: usize, out: &mut String) -> Option<Store> {
-        self.too_deep = depth > Limit::Nesting.get();
+        self.too_deep = depth > InputLimit::Nesting.get();
         let (kind, comment) = match *self.bytes.get(at).filter(|_| !self.too_deep)? {
             0x80 => (None, at + 1),
             0x81 | 0x84 => (None, at + 5),
@@ -188,7 +188,7 @@ impl Reader<'_> {
                 let mut inner = String::new();
                 let view = self.store(at + 8, runs_end, depth + 1, &mut inner)?;
                 at = view.end;
-                self.too_deep = depth + folds.len() > Limit::Nesting.get();
+                self.too_deep = depth + folds.len() > InputLimit::Nesting.get();
                 match self.bytes[view.body..view.end] {
                     _ if self.too_deep => return None,
                     [_, _, _, 0, 0, open, ..] if view.kind == Type::Fold => {

@@ -6,8 +6,8 @@ use crate::distribution::matrix::log_determinant;
 use crate::distribution::parameter::Range::{Positive, PositiveDefinite, Real};
 use crate::distribution::support::Support;
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Numbers, Parameter, Sample, Scalars, fixed_numbers,
-    random,
+    Arguments, Centre, Density, Dialect, Distribution, NormalEffects, Numbers, Parameter, Sample,
+    Scalars, fixed_numbers, random,
 };
 use crate::expression::Expr;
 use crate::math::Rng;
@@ -45,6 +45,9 @@ const INTRINSIC: Distribution = Distribution {
 pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "car.normal",
+        only_in: Some(Dialect::Bugs),
+        normal_effects: Some(NormalEffects::Map),
+        precision_at: Some(3),
         density: Density::Joint(|x, a| {
             let (pairs, tau) = (Pairs::new(a), a.at(3));
             0.5 * (pairs.rank * tau.ln() - tau * pairs.sum(|i, j| (x[i] - x[j]).square()))
@@ -53,6 +56,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "car.l1",
+        only_in: Some(Dialect::Bugs),
         density: Density::Joint(|x, a| {
             let (pairs, tau) = (Pairs::new(a), a.at(3));
             pairs.rank * tau.ln() - tau * pairs.sum(|i, j| (x[i] - x[j]).abs())
@@ -62,11 +66,13 @@ pub(super) const ENTRIES: &[Distribution] = &[
     MULTIVARIATE,
     Distribution {
         name: "mv.car.uncon",
+        normal_effects: None,
         support: |_, _| Support::Reals,
         ..MULTIVARIATE
     },
     Distribution {
         name: "car.proper",
+        only_in: Some(Dialect::Bugs),
         parameters: &[
             Real.vector("mu"),
             Real.vector("C").free().fixed(),
@@ -96,6 +102,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "drw1",
+        only_in: Some(Dialect::Jags),
         parameters: &[Positive.scalar("tau"), Real.vector("t").fixed()],
         support: |_, a| Support::SumToZero {
             rows: 1,
@@ -136,6 +143,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
 
 const MULTIVARIATE: Distribution = Distribution {
     name: "mv.car",
+    only_in: Some(Dialect::Bugs),
+    normal_effects: Some(NormalEffects::Map),
     parameters: &[ADJ, WEIGHTS, NUM, PositiveDefinite.matrix("Omega").free()],
     rank: 2,
     density: Density::Joint(|x, a| {

@@ -2,7 +2,8 @@
 
 use super::{COUNT, ln_factorial, ln_logistic};
 use crate::distribution::parameter::Range::{NonNegative, Positive, Real};
-use crate::distribution::probability::{Cdf, Side, symmetric_between};
+use crate::distribution::probability::{Cdf, symmetric_between};
+use crate::distribution::side::Side;
 use crate::distribution::support::{Support, integers};
 use crate::distribution::{
     Arguments, Centre, Density, Dialect, Distribution, Guard, Numbers, Sample, Scalars,
@@ -21,6 +22,7 @@ pub(super) const SOME_WEIGHT_IN_LAST: (&str, Guard) =
 
 const CATEGORICAL: Distribution = Distribution {
     name: "dcat",
+    categorical: true,
     dialect: Some(Dialect::Jags),
     parameters: &[NonNegative.vector("p")],
     support: |builder, a| integers(builder, 1.0, a[0].items.len() as f64),
@@ -35,12 +37,13 @@ const CATEGORICAL: Distribution = Distribution {
 
 const MULTINOMIAL: Distribution = Distribution {
     name: "dmulti",
+    allows_fractions: true,
     dialect: Some(Dialect::Jags),
     parameters: &[NonNegative.vector("p"), NonNegative.scalar("N")],
     rank: 1,
     support: |_, a| Support::Counts { total: a.at(1) },
     density: Density::Joint(|x, a| {
-        multinomial_kernel(x, a) - a.at(1).weigh(ln_normaliser(&a[0].items))
+        multinomial_kernel(x, a) - a.at(1).mul_or_zero(ln_normaliser(&a[0].items))
     }),
     guards_itself: true,
     sample: Sample::Joint(|rng, a, out| {
@@ -80,13 +83,14 @@ pub(super) const ENTRIES: &[Distribution] = &[
         dialect: Some(Dialect::Bugs),
         assumes_unit_sum: true,
         density: Density::Joint(|x, a| {
-            multinomial_kernel(x, a) - a.at(1).weigh(ln_fixed_normaliser(&a[0].items))
+            multinomial_kernel(x, a) - a.at(1).mul_or_zero(ln_fixed_normaliser(&a[0].items))
         }),
         ..MULTINOMIAL
     },
     MULTINOMIAL,
     Distribution {
         name: "dordered.logit",
+        only_in: Some(Dialect::Jags),
         density: Density::Scalar(|x, a| ordered_density(x, a, ln_logistic)),
         cdf: Some(Cdf::Symmetric(cutpoint, |z, _| ln_logistic(z))),
         sample: Sample::Scalar(|rng, a| interval_of((1.0 / random::uniform(rng) - 1.0).ln(), a)),
@@ -94,6 +98,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dordered.probit",
+        only_in: Some(Dialect::Jags),
         density: Density::Scalar(|x, a| ordered_density(x, a, Expr::ln_phi)),
         cdf: Some(Cdf::Symmetric(cutpoint, |z, _| z.ln_phi())),
         sample: Sample::Scalar(|rng, a| interval_of(random::normal(rng), a)),
@@ -101,6 +106,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dmstate",
+        only_in: Some(Dialect::Jags),
         parameters: &[
             Positive.scalar("i"),
             NonNegative.scalar("t"),
@@ -125,6 +131,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dsample",
+        only_in: Some(Dialect::Jags),
         parameters: &[NonNegative.vector("p"), NonNegative.scalar("k").fixed()],
         rank: 1,
         support: |_, a| Support::Subset { size: a.at(1) },
@@ -210,8 +217,13 @@ fn multinomial_kernel<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Expr<'g> {
         .iter()
         .zip(&a[0].items)
         .filter(|(count, _)| count.as_constant() != Some(0.0));
-    let terms =
-        seen.flat_map(|(&count, p)| [count.weigh(p.ln()), -ln_factorial(count), count.require()]);
+    let terms = seen.flat_map(|(&count, p)| {
+        [
+            count.mul_or_zero(p.ln()),
+            -ln_factorial(count),
+            count.require(),
+        ]
+    });
     size.builder()
         .sum(terms.chain([ln_factorial(size), sum_guard(x, size)]))
 }
@@ -317,7 +329,7 @@ fn subset_density<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Expr<'g> {
     let terms = x
         .iter()
         .zip(&a[0].items)
-        .flat_map(|(&x, p)| [x.weigh(p.ln()), x.require(), (1.0 - x).require()]);
+        .flat_map(|(&x, p)| [x.mul_or_zero(p.ln()), x.require(), (1.0 - x).require()]);
     builder.sum(terms.chain([-sums[k], sum_guard(x, size)]))
 }
 

@@ -2,7 +2,8 @@
 
 use super::{COUNT, ln_factorial, ln_power};
 use crate::distribution::parameter::Range::{NonNegative, Positive, Probability};
-use crate::distribution::probability::{Cdf, Side};
+use crate::distribution::probability::Cdf;
+use crate::distribution::side::Side;
 use crate::distribution::specials::{self, apply, beta_tail, gamma_tail};
 use crate::distribution::support::{Support, integers};
 use crate::distribution::{
@@ -17,6 +18,7 @@ const SOME_CHANCE: (&str, Guard) = ("p > 0", |a| a.at(0).require_positive());
 pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dbern",
+        trick_value: Some(1.0),
         parameters: &[Probability.scalar("p")],
         support: |builder, _| integers(builder, 0.0, 1.0),
         density: Density::Scalar(|x, a| {
@@ -43,7 +45,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dbin",
-        aliases: &["dbinom"],
+        allows_fractions: true,
+        aliases: &[("dbinom", Some(Dialect::Jags))],
         parameters: &[Probability.scalar("p"), NonNegative.scalar("n")],
         support: |builder, a| integers(builder, 0.0, a.at(1)),
         density: Density::Scalar(|x, a| {
@@ -67,6 +70,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dbetabin",
+        only_in: Some(Dialect::Jags),
         parameters: &[
             Positive.scalar("a"),
             Positive.scalar("b"),
@@ -102,6 +106,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dpois",
+        trick_value: Some(0.0),
+        allows_fractions: true,
         parameters: &[NonNegative.scalar("lambda")],
         density: Density::Scalar(|x, a| poisson_density(x, a.at(0))),
         guards_itself: true,
@@ -114,6 +120,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dpois.conv",
+        only_in: Some(Dialect::Bugs),
+        allows_fractions: true,
         parameters: &[NonNegative.vector("m")],
         density: Density::Scalar(|x, a| poisson_density(x, sum_of_means(a))),
         guards_itself: true,
@@ -126,7 +134,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dnegbin",
-        aliases: &["dnbinom"],
+        aliases: &[("dnbinom", Some(Dialect::Jags))],
         parameters: &[Probability.scalar("p"), NonNegative.scalar("r")],
         density: Density::Scalar(|x, a| {
             let [p, r] = scalars(a);
@@ -159,20 +167,24 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dgeom",
+        only_in: Some(Dialect::Bugs),
         parameters: &[Probability.scalar("p")],
         support: |builder, _| integers(builder, 1.0, f64::INFINITY),
-        density: Density::Scalar(|x, a| a.at(0).ln() + (x - 1.0).weigh((1.0 - a.at(0)).ln())),
+        density: Density::Scalar(|x, a| a.at(0).ln() + (x - 1.0).mul_or_zero((1.0 - a.at(0)).ln())),
         condition: Some(SOME_CHANCE),
-        cdf: Some(Cdf::Hazard(|x, a| -x.weigh((-a.at(0)).ln_1p()))),
+        cdf: Some(Cdf::Hazard(|x, a| -x.mul_or_zero((-a.at(0)).ln_1p()))),
         sample: Sample::Scalar(|rng, a| 1.0 + failures(rng, a.at(0))),
         ..COUNT
     },
     Distribution {
         name: "dgeom0",
+        only_in: Some(Dialect::Bugs),
         parameters: &[Probability.scalar("p")],
-        density: Density::Scalar(|x, a| a.at(0).ln() + x.weigh((1.0 - a.at(0)).ln())),
+        density: Density::Scalar(|x, a| a.at(0).ln() + x.mul_or_zero((1.0 - a.at(0)).ln())),
         condition: Some(SOME_CHANCE),
-        cdf: Some(Cdf::Hazard(|x, a| -(x + 1.0).weigh((-a.at(0)).ln_1p()))),
+        cdf: Some(Cdf::Hazard(|x, a| {
+            -(x + 1.0).mul_or_zero((-a.at(0)).ln_1p())
+        })),
         sample: Sample::Scalar(|rng, a| failures(rng, a.at(0))),
         ..COUNT
     },

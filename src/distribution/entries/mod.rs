@@ -37,6 +37,18 @@ const REAL: Distribution = Distribution {
     discrete: false,
     proper: true,
     assumes_unit_sum: false,
+    only_in: None,
+    constraint: None,
+    family: None,
+    normal_effects: None,
+    dispersion: None,
+    flat: None,
+    precision_at: None,
+    trick_value: None,
+    categorical: false,
+    ignores_value: false,
+    allows_fractions: false,
+    boundable: false,
     support: support::real,
     density: Density::Scalar(|x, _| x.builder().constant(0.0)),
     guards_itself: false,
@@ -78,7 +90,7 @@ fn off_zero(x: Expr<'_>) -> Expr<'_> {
 
 /// `count` · ln `rate`, impossible for a negative rate even when the count is 0.
 fn ln_power<'g>(rate: Expr<'g>, count: Expr<'g>) -> Expr<'g> {
-    let term = count.weigh(rate.ln());
+    let term = count.mul_or_zero(rate.ln());
     if count.domain().lower > 0.0 {
         term
     } else {

@@ -8,7 +8,8 @@ use crate::distribution::matrix::{covariance_form, log_determinant, precision_fo
 use crate::distribution::parameter::Range::{NonNegative, Positive, PositiveDefinite, Real};
 use crate::distribution::support::Support;
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Sample, Scalars, fixed_numbers, random, total,
+    Arguments, Centre, Density, Dialect, Dispersion, Distribution, Family, NormalEffects, Sample,
+    Scalars, fixed_numbers, random, total,
 };
 use crate::expression::Expr;
 use crate::math::linear_algebra::{add_scaled, cholesky_of, invert, multiply_lower, side};
@@ -22,6 +23,11 @@ const MATRIX: Distribution = Distribution {
 pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dmnorm",
+        family: Some(Family::Normal),
+        normal_effects: Some(NormalEffects::Plain),
+        dispersion: Some(Dispersion::Precision),
+        precision_at: Some(1),
+        boundable: true,
         parameters: &[Real.vector("mu"), PositiveDefinite.matrix("T")],
         density: Density::Joint(|x, a| {
             let (ln_precision, quadratic) = precision_form(&a[1].items, &residuals(x, &a[0].items));
@@ -35,6 +41,9 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dmnorm.vcov",
+        only_in: Some(Dialect::Jags),
+        dispersion: Some(Dispersion::Covariance),
+        boundable: true,
         parameters: &[Real.vector("mu"), PositiveDefinite.matrix("Sigma")],
         density: Density::Joint(|x, a| {
             let (ln_precision, quadratic) =
@@ -52,6 +61,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dmt",
+        dispersion: Some(Dispersion::Precision),
+        precision_at: Some(1),
         parameters: &[
             Real.vector("mu"),
             PositiveDefinite.matrix("T"),
@@ -81,7 +92,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "ddirich",
-        aliases: &["ddirch"],
+        family: Some(Family::Dirichlet),
+        aliases: &[("ddirch", None)],
         parameters: &[NonNegative.vector("alpha")],
         support: |_, a| Support::Simplex {
             zero: a[0]
@@ -107,6 +119,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dwish",
+        family: Some(Family::Wishart),
         parameters: &[PositiveDefinite.matrix("R"), Positive.scalar("k")],
         density: Density::Joint(|x, a| {
             let (rate, k, n) = (&a[0].items, a.at(1), side(x));
@@ -136,6 +149,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dscaled.wishart",
+        only_in: Some(Dialect::Jags),
         parameters: &[Positive.vector("s"), Positive.scalar("k")],
         density: Density::Joint(scaled_wishart_density),
         sample: Sample::Joint(|rng, a, out| {
@@ -164,7 +178,11 @@ fn dirichlet_density<'g>(x: &[Expr<'g>], a: Arguments<'_, 'g>) -> Expr<'g> {
             |(&x, &alpha)| match (alpha.as_constant(), x.as_constant()) {
                 (Some(0.0), Some(_)) => [x.require(), (-x).require(), alpha],
                 (Some(0.0), None) => [alpha; 3],
-                _ => [(alpha - 1.0).weigh(x.ln()), -alpha.ln_gamma(), off_zero(x)],
+                _ => [
+                    (alpha - 1.0).mul_or_zero(x.ln()),
+                    -alpha.ln_gamma(),
+                    off_zero(x),
+                ],
             },
         );
     let is_off_simplex =

@@ -4,13 +4,16 @@ use super::REAL;
 use crate::distribution::parameter::Range::{Any, Real};
 use crate::distribution::support::Support;
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Numbers, Sample, Scalars, scalars,
+    Arguments, Centre, Constraint, Density, Dialect, Distribution, Numbers, Sample, Scalars,
+    scalars,
 };
 use crate::expression::Expr;
 
 pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dloglik",
+        only_in: Some(Dialect::Bugs),
+        ignores_value: true,
         parameters: &[Any.scalar("L")],
         proper: false,
         density: Density::Scalar(|_, a| a.at(0)),
@@ -21,6 +24,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dinterval",
+        only_in: Some(Dialect::Jags),
+        constraint: Some(Constraint::Interval),
         parameters: &[Any.scalar("t"), Any.vector("c")],
         discrete: true,
         support: |_, a| Support::Determined(cuts_below(a)),
@@ -32,6 +37,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dround",
+        only_in: Some(Dialect::Jags),
+        constraint: Some(Constraint::Rounding),
         parameters: &[Real.scalar("t"), Real.scalar("d")],
         support: |_, a| {
             let [t, digits] = scalars(a);
@@ -50,7 +57,9 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dsum",
-        aliases: &["sum"],
+        only_in: Some(Dialect::Jags),
+        constraint: Some(Constraint::Sum),
+        aliases: &[("sum", None)],
         parameters: &[Real.scalar("a").repeated()],
         support: |_, a| Support::Determined(sum(a)),
         density: Density::Scalar(|x, a| (1e-9 * (1.0 + x.abs()) - (x - sum(a)).abs()).require()),

@@ -3,11 +3,13 @@
 use super::real::{normal_density, normal_draw, standardise, unstandardise};
 use super::{POSITIVE, normal_quantile, off_zero};
 use crate::distribution::parameter::Range::{NonNegative, Positive, Real};
-use crate::distribution::probability::{Cdf, Side};
+use crate::distribution::probability::Cdf;
+use crate::distribution::side::Side;
 use crate::distribution::specials::{self, apply, beta_tail, gamma_tail};
 use crate::distribution::support::interval;
 use crate::distribution::{
-    Centre, Density, Dialect, Distribution, Sample, Scalars, random, scalars, total,
+    Centre, Density, Dialect, Distribution, Family, NormalEffects, Sample, Scalars, random,
+    scalars, total,
 };
 use crate::expression::Expr;
 use crate::math::Rng;
@@ -18,6 +20,8 @@ const TINY: f64 = f64::MIN_POSITIVE;
 pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dlnorm",
+        normal_effects: Some(NormalEffects::Logarithmic),
+        precision_at: Some(1),
         parameters: &[Real.scalar("mu"), Positive.scalar("tau")],
         density: Density::Scalar(|x, a| match x.as_constant() {
             Some(0.0) => x.builder().constant(f64::NEG_INFINITY),
@@ -41,6 +45,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dexp",
+        family: Some(Family::Gamma),
         parameters: &[Positive.scalar("lambda")],
         density: Density::Scalar(|x, a| {
             let [lambda] = scalars(a);
@@ -57,6 +62,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dgamma",
+        family: Some(Family::Gamma),
         parameters: &[Positive.scalar("r"), Positive.scalar("lambda")],
         density: Density::Scalar(|x, a| gamma_density(x, a.at(0), a.at(1))),
         guards_itself: true,
@@ -69,7 +75,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dchisqr",
-        aliases: &["dchisq"],
+        family: Some(Family::Gamma),
+        aliases: &[("dchisq", Some(Dialect::Jags))],
         parameters: &[Positive.scalar("k")],
         density: Density::Scalar(|x, a| gamma_density(x, 0.5 * a.at(0), x.builder().constant(0.5))),
         guards_itself: true,
@@ -82,7 +89,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dnchisqr",
-        aliases: &["dnchisq"],
+        only_in: Some(Dialect::Jags),
+        aliases: &[("dnchisq", None)],
         parameters: &[Positive.scalar("k"), NonNegative.scalar("delta")],
         density: Density::Scalar(|x, a| {
             apply(&specials::NONCENTRAL_CHI_DENSITY, &[a.at(0), a.at(1), x])
@@ -102,7 +110,11 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dggamma",
-        aliases: &["dgen.gamma", "gen.gamma"],
+        only_in: Some(Dialect::Bugs),
+        aliases: &[
+            ("dgen.gamma", Some(Dialect::Jags)),
+            ("gen.gamma", Some(Dialect::Bugs)),
+        ],
         parameters: &[
             Positive.scalar("r"),
             Positive.scalar("lambda"),
@@ -110,7 +122,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
         ],
         density: Density::Scalar(|x, a| {
             let [r, lambda, b] = scalars(a);
-            let powers = b * r * lambda.ln() + (b * r - 1.0).weigh(x.ln());
+            let powers = b * r * lambda.ln() + (b * r - 1.0).mul_or_zero(x.ln());
             total([
                 b.ln(),
                 powers,
@@ -132,6 +144,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dscaled.gamma",
+        only_in: Some(Dialect::Jags),
         parameters: &[Positive.scalar("s"), Positive.scalar("k")],
         density: Density::Scalar(|x, a| {
             let [s, k] = scalars(a);
@@ -155,7 +168,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dweib",
-        aliases: &["dweibull"],
+        aliases: &[("dweibull", Some(Dialect::Jags))],
         parameters: &[Positive.scalar("v"), Positive.scalar("lambda")],
         density: Density::Scalar(|x, a| weibull_density(x, a.at(0), a.at(1))),
         guards_itself: true,
@@ -165,6 +178,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dweib3",
+        only_in: Some(Dialect::Bugs),
         parameters: &[
             Positive.scalar("v"),
             Positive.scalar("lambda"),
@@ -235,7 +249,7 @@ fn gamma_density<'g>(x: Expr<'g>, r: Expr<'g>, lambda: Expr<'g>) -> Expr<'g> {
     let terms = [
         (1.0, r * lambda.ln()),
         (-1.0, r.ln_gamma()),
-        (1.0, (r - 1.0).weigh(x.ln())),
+        (1.0, (r - 1.0).mul_or_zero(x.ln())),
         (-1.0, lambda * x),
         (1.0, off_zero(x)),
     ];
@@ -246,7 +260,7 @@ fn weibull_density<'g>(x: Expr<'g>, v: Expr<'g>, lambda: Expr<'g>) -> Expr<'g> {
     total([
         v.ln(),
         lambda.ln(),
-        (v - 1.0).weigh(x.ln()),
+        (v - 1.0).mul_or_zero(x.ln()),
         -(lambda * x.pow(v)),
         off_zero(x),
     ])
@@ -262,7 +276,7 @@ fn beta_prime_density<'g>(x: Expr<'g>, scale: Expr<'g>, a: Expr<'g>, b: Expr<'g>
     ]);
     total([
         constant,
-        (a - 1.0).weigh(x.ln()),
+        (a - 1.0).mul_or_zero(x.ln()),
         -(a + b) * (scale * x).ln_1p(),
         off_zero(x),
     ])

@@ -4,12 +4,13 @@ use std::f64::consts::{LN_2, PI};
 
 use super::{REAL, gaussian, ln_logistic, logistic_density, normal_quantile, off_zero};
 use crate::distribution::parameter::Range::{NonNegative, Positive, Real};
-use crate::distribution::probability::{Cdf, Side, hazard_tail};
+use crate::distribution::probability::{Cdf, hazard_tail};
+use crate::distribution::side::Side;
 use crate::distribution::specials::{self, apply, beta_tail};
 use crate::distribution::support::{Support, interval};
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Numbers, Parameter, Sample, Scalars, random, scalars,
-    total,
+    Arguments, Centre, Density, Dialect, Distribution, Family, Flat, NormalEffects, Numbers,
+    Parameter, Sample, Scalars, random, scalars, total,
 };
 use crate::expression::{Builder, Expr};
 
@@ -29,6 +30,9 @@ const AT_LOCATION: Centre = Centre::Scalar(|a| a.at(0));
 pub(super) const ENTRIES: &[Distribution] = &[
     Distribution {
         name: "dnorm",
+        family: Some(Family::Normal),
+        normal_effects: Some(NormalEffects::Plain),
+        precision_at: Some(1),
         parameters: LOCATION_PRECISION,
         density: Density::Scalar(|x, a| normal_density(x, a.at(0), a.at(1))),
         guards_itself: true,
@@ -40,6 +44,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dt",
+        precision_at: Some(1),
         parameters: STUDENT,
         density: Density::Scalar(|x, a| {
             let [mu, tau, k] = scalars(a);
@@ -66,6 +71,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dnt",
+        only_in: Some(Dialect::Jags),
+        precision_at: Some(1),
         parameters: STUDENT,
         density: Density::Scalar(|x, a| {
             let [mu, tau, k] = scalars(a);
@@ -125,6 +132,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dnormmix",
+        only_in: Some(Dialect::Jags),
         parameters: &[
             Real.vector("mu"),
             Positive.vector("tau"),
@@ -145,6 +153,9 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dflat",
+        only_in: Some(Dialect::Bugs),
+        family: Some(Family::Normal),
+        flat: Some(Flat::Everywhere),
         proper: false,
         guards_itself: true,
         sample: Sample::Limited(|rng, _, (lower, upper)| match (upper - lower).is_finite() {
@@ -156,6 +167,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dunif",
+        family: Some(Family::Beta),
+        flat: Some(Flat::BetweenArguments),
         parameters: &[Real.scalar("a"), Real.scalar("b")],
         support: |builder, a| interval(builder, a.at(0), a.at(1)),
         density: Density::Scalar(|_, a| -(a.at(1) - a.at(0)).ln()),
@@ -185,6 +198,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dbeta",
+        family: Some(Family::Beta),
         parameters: &[Positive.scalar("a"), Positive.scalar("b")],
         support: |builder, _| interval(builder, 0.0, 1.0),
         density: Density::Scalar(|x, arguments| {
@@ -192,8 +206,8 @@ pub(super) const ENTRIES: &[Distribution] = &[
             let constant = (a + b).ln_gamma() - a.ln_gamma() - b.ln_gamma();
             total([
                 constant,
-                (a - 1.0).weigh(x.ln()),
-                (b - 1.0).weigh((1.0 - x).ln()),
+                (a - 1.0).mul_or_zero(x.ln()),
+                (b - 1.0).mul_or_zero((1.0 - x).ln()),
                 off_zero(x),
                 off_zero(1.0 - x),
             ])
@@ -208,6 +222,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dtrap",
+        only_in: Some(Dialect::Bugs),
         parameters: &[
             Real.scalar("a"),
             Real.scalar("b"),
@@ -261,6 +276,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dgev",
+        only_in: Some(Dialect::Bugs),
         parameters: EXTREME,
         support: |builder, a| match a.at(2).as_constant() {
             Some(eta) if eta > 0.0 => interval(builder, extreme_end(a), f64::INFINITY),
@@ -275,6 +291,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dgpar",
+        only_in: Some(Dialect::Bugs),
         parameters: EXTREME,
         support: |builder, a| below_extreme_end(builder, a.at(0), a),
         density: Density::Scalar(pareto_density),

@@ -4,7 +4,8 @@ use std::f64::consts::LN_2;
 
 use super::{POSITIVE, REAL, ln_logistic, logistic_density, normal_quantile};
 use crate::distribution::parameter::Range::{NonNegative, Positive, Real};
-use crate::distribution::probability::{Cdf, Side, hazard_tail, ln_difference};
+use crate::distribution::probability::{Cdf, hazard_tail, ln_difference};
+use crate::distribution::side::Side;
 use crate::distribution::specials::{LN_REVERSED_HAZARD, apply};
 use crate::distribution::{
     Arguments, Centre, Density, Distribution, Parameter, Sample, Scalars, random, scalars, total,
@@ -302,7 +303,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
             total([
                 alpha.ln(),
                 (beta + lambda * x).ln(),
-                (beta - 1.0).weigh(x.ln()),
+                (beta - 1.0).mul_or_zero(x.ln()),
                 lambda * x,
                 -modified_hazard(x, a),
             ])
@@ -314,7 +315,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
 
 /// The log of the derivative of xᵖ.
 fn power_slope<'g>(x: Expr<'g>, power: Expr<'g>) -> Expr<'g> {
-    power.ln() + (power - 1.0).weigh(x.ln())
+    power.ln() + (power - 1.0).mul_or_zero(x.ln())
 }
 
 /// ln(1 + xᵖ).
@@ -359,7 +360,11 @@ fn fatigue<'g>(x: Expr<'g>, a: Arguments<'_, 'g>) -> Expr<'g> {
 
 /// The log density of h, where F = (1 − e⁻ʰ)ᵖ.
 fn exponentiated_density<'g>(hazard: Expr<'g>, power: Expr<'g>) -> Expr<'g> {
-    total([power.ln(), (power - 1.0).weigh(ln_risk(hazard)), -hazard])
+    total([
+        power.ln(),
+        (power - 1.0).mul_or_zero(ln_risk(hazard)),
+        -hazard,
+    ])
 }
 
 fn exponentiated_tail<'g>(hazard: Expr<'g>, power: Expr<'g>, side: Side) -> Expr<'g> {

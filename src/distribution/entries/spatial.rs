@@ -8,14 +8,13 @@ use crate::distribution::matrix::covariance_form;
 use crate::distribution::parameter::Range::{Positive, Real};
 use crate::distribution::specials::{DISC_CORRELATION, MATERN_CORRELATION, apply};
 use crate::distribution::{
-    Arguments, Centre, Density, Distribution, Numbers, Parameter, Sample, Scalars, fixed_numbers,
-    random, scalars, support,
+    Arguments, Centre, Density, Dialect, Distribution, Numbers, Parameter, Sample, Scalars,
+    fixed_numbers, random, scalars, support,
 };
 use crate::expression::{Expr, Tensor};
 use crate::math::Rng;
-use crate::math::linear_algebra::{
-    cholesky, cholesky_semidefinite, dot, multiply_lower, solve_lower,
-};
+use crate::math::linear_algebra::{cholesky, cholesky_semidefinite, multiply_lower, solve_lower};
+use crate::math::vector::dot;
 
 /// A correlation as a function of distance. `shape` holds the arguments that follow τ.
 trait Kernel {
@@ -119,6 +118,7 @@ static PREDICTIONS: [(&str, Distribution); 3] = [
 const fn field<K: Kernel>(parameters: &'static [Parameter]) -> Distribution {
     Distribution {
         name: K::NAME,
+        only_in: Some(Dialect::Bugs),
         parameters,
         density: Density::Joint(|x, a| {
             field_density::<K>(

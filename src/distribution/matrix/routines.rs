@@ -2,8 +2,9 @@
 
 use crate::expression::Routine;
 use crate::math::linear_algebra::{
-    self as dense, add_scaled, cholesky, cholesky_into, dot, invert, multiply, side,
+    self as dense, add_scaled, cholesky, cholesky_into, invert, multiply, side,
 };
+use crate::math::vector::dot;
 
 /// The nanoseconds of a factorisation of a matrix with this many elements.
 fn factorisation_cost(elements: usize) -> f64 {

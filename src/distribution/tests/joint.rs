@@ -5,7 +5,8 @@ use super::{
 };
 use crate::distribution::{Support, constants, matrix, spatial_prediction};
 use crate::expression::{Builder, Domain, Expr, Node, Tensor, Value};
-use crate::math::linear_algebra::{cholesky_of, dot, log_determinant, solve_lower};
+use crate::math::linear_algebra::{cholesky_of, log_determinant, solve_lower};
+use crate::math::vector::dot;
 use crate::program::Program;
 
 const DRAWS: usize = 50_000;

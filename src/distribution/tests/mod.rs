@@ -353,7 +353,7 @@ fn the_manual_lists_exactly_the_catalogue() {
             entry
                 .aliases
                 .iter()
-                .all(|alias| row.contains(&format!("`{alias}`"))),
+                .all(|(alias, _)| row.contains(&format!("`{alias}`"))),
             "{signature} lacks an alias"
         );
     }

@@ -1,24 +1,19 @@
-//! The three ways in which a Bayesian method's model is met: sampled, only compiled, or read back.
+//! Gets the draws of a Bayesian method's model, by sampling it or from its finished run.
 
-use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::path::PathBuf;
+
 use std::sync::{Arc, OnceLock};
 
-use crate::diagnostic::{Diagnostic, Result, Source};
-use crate::fisheries::method::{Engine, Posterior};
-use crate::posterior::{Draws, Summary, Verdict};
+use crate::diagnostic::{Diagnostic, Result};
+use crate::fisheries::assessment::Sampled;
+use crate::fisheries::method::{ModelInputs, Posterior};
+use crate::posterior::{Draws, Verdict};
+use crate::report;
 use crate::run::{self, Extension, Inputs, Observer, Run, Selection};
-use crate::{data, graph, report};
-
-/// A fit's finished run, and whether it can be trusted.
-pub struct Sampled {
-    pub run: Arc<Run>,
-    pub summary: Summary,
-    pub verdict: Verdict,
-}
+use crate::text::NodeName;
 
 impl Sampled {
-    fn new(run: Run, with_report: bool) -> Result<Self> {
+    pub(super) fn new(run: Run, with_report: bool) -> Result<Self> {
         let summary = match run
             .stored_summary()
             .filter(|_| !with_report || run.has_report())
@@ -39,7 +34,8 @@ impl Sampled {
     }
 
     /// The draws, if they are of this model and data. Another version may have written others.
-    fn posterior(&self, model: &Source, data: &Source) -> Result<Box<dyn Posterior>> {
+    pub(super) fn posterior(&self, inputs: &ModelInputs) -> Result<Box<dyn Posterior>> {
+        let ModelInputs { model, data, .. } = inputs;
         let stored = self.run.inputs()?;
         if stored.model.text().trim() != model.text().trim()
             || !stored
@@ -68,12 +64,7 @@ impl Posterior for Arc<Run> {
         };
         let selected = Run::draws(self, &selection)?;
         let elements = |node: &&str| {
-            let is_part = |name: &String| {
-                name == node
-                    || name
-                        .strip_prefix(node)
-                        .is_some_and(|rest| rest.starts_with('['))
-            };
+            let is_part = |name: &String| NodeName::parse(node).covers(NodeName::parse(name));
             let places = selected
                 .names()
                 .iter()
@@ -128,7 +119,7 @@ impl<'a> RunFolder<'a> {
         }
     }
 
-    fn advance(&self, inputs: &Inputs, monitors: &[&str]) -> Result<Option<Sampled>> {
+    fn advance(&self, inputs: &Inputs, monitors: &[String]) -> Result<Option<Sampled>> {
         let outcome = if run::exists(&self.folder) {
             // The goal comes from the assessment, since an extension may have been interrupted before this run's turn.
             let is_longer =
@@ -141,7 +132,7 @@ impl<'a> RunFolder<'a> {
             };
             run::resume(&self.folder, &extension, self.observer)?
         } else {
-            let monitors = monitors.iter().map(|&node| node.to_owned()).collect();
+            let monitors = monitors.to_vec();
             run::start(
                 inputs,
                 &run::Settings {
@@ -157,23 +148,16 @@ impl<'a> RunFolder<'a> {
             .then(|| Sampled::new(outcome.run, self.sampling.report))
             .transpose()
     }
-}
 
-impl Engine for RunFolder<'_> {
-    fn sample(
-        &self,
-        model: &Source,
-        data: &Source,
-        monitors: &[&str],
-    ) -> Result<Box<dyn Posterior>> {
+    pub fn sample(&self, wanted: &ModelInputs) -> Result<Box<dyn Posterior>> {
         let inputs = Inputs {
-            model: model.clone(),
-            data: vec![data.clone()],
+            model: wanted.model.clone(),
+            data: vec![wanted.data.clone()],
             inits: Vec::new(),
         };
-        let (ending, posterior) = match self.advance(&inputs, monitors) {
+        let (ending, posterior) = match self.advance(&inputs, &wanted.monitors) {
             Ok(Some(sampled)) => {
-                let posterior = sampled.posterior(model, data);
+                let posterior = sampled.posterior(wanted);
                 (Ending::Finished(Box::new(sampled)), posterior)
             }
             Ok(None) => (
@@ -197,46 +181,5 @@ impl Observer for StopOnly<'_> {
 
     fn set_stoppable(&self, stoppable: bool) {
         self.0.set_stoppable(stoppable);
-    }
-}
-
-/// Compiles the model and goes no further, so that a faulty one is refused before anything is written.
-#[derive(Default)]
-pub struct Rehearsal(AtomicBool);
-
-impl Rehearsal {
-    pub fn passed(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
-    }
-}
-
-impl Engine for Rehearsal {
-    fn sample(
-        &self,
-        model: &Source,
-        data: &Source,
-        monitors: &[&str],
-    ) -> Result<Box<dyn Posterior>> {
-        let model = graph::compile(model, &data::parse(data)?, None)?;
-        for node in monitors {
-            model.select(node)?;
-        }
-        self.0.store(true, Ordering::Relaxed);
-        Err(Diagnostic::error("a rehearsal has no draws").into())
-    }
-}
-
-/// Gives the draws of a finished run.
-pub struct Stored(pub Sampled);
-
-impl Stored {
-    pub fn open(folder: &Path) -> Result<Self> {
-        Sampled::new(Run::open(folder)?, false).map(Self)
-    }
-}
-
-impl Engine for Stored {
-    fn sample(&self, model: &Source, data: &Source, _: &[&str]) -> Result<Box<dyn Posterior>> {
-        self.0.posterior(model, data)
     }
 }

@@ -1,27 +1,27 @@
 //! Runs a stock's fits, and keeps what is needed to resume them or to forecast again.
 
 mod engine;
-mod request;
-pub mod retrospective;
+
 mod series;
 
 use std::path::Path;
 
 use rayon::prelude::*;
 
-pub use self::engine::Sampled;
-use self::engine::{Rehearsal, RunFolder, StopOnly, Stored};
-pub use self::request::{Request, is_assessment};
-use self::retrospective::{Peel, Retrospective};
-use super::fit::{Estimates, Fit};
-use super::method::{Context, Engine};
-use super::options::{CatchOptions, ForecastSettings};
-use super::plan::{Choice, Plan, PlannedFit};
+use self::engine::{RunFolder, StopOnly};
+pub use super::assessment::request::is_assessment;
+use super::assessment::request::{self, Request};
+use super::assessment::retrospective::{self, Peel, Retrospective};
+use super::assessment::{Assessment, FitOutcome, Sampled};
+use super::fit::Fit;
+use super::method::{Context, Estimator, ModelInputs, Posterior};
+use super::options::ForecastSettings;
+use super::output;
+use super::plan::{AssessmentPlan, Choice, PlannedFit};
 use super::stock::Stock;
-use super::{bayes, output};
-use crate::diagnostic::{Diagnostic, Error, Result, Severity};
-use crate::posterior::Verdict;
-use crate::run::{self, Extension, Observer};
+use crate::diagnostic::{Diagnostic, Error, Result};
+
+use crate::run::{self, Extension, Observer, Run};
 
 /// Draws kept per chain unless the user says otherwise: enough for a forecast with an ESS of
 /// some thousands.
@@ -33,94 +33,9 @@ pub trait Listener: Observer {
     fn begin(&self, _what: &str) {}
 }
 
-/// Everything that an assessment found.
-pub struct Assessment {
-    pub plan: Plan,
-    pub request: Request,
-    /// One for each of the plan's fits.
-    pub outcomes: Vec<Outcome>,
-    /// The year that relative series are divided by.
-    pub reference_year: Option<i32>,
-}
-
-/// What came of one fit.
-#[derive(Default)]
-pub struct Outcome {
-    /// Empty but for a warning, if the fit failed.
-    pub fit: Fit,
-    pub failed: bool,
-    pub sampled: Option<Sampled>,
-    pub options: Option<CatchOptions>,
-    /// Series over their value in the reference year.
-    pub relative: Vec<(String, Estimates)>,
-    pub retrospective: Option<Retrospective>,
-}
-
-/// A warning or a note, from a method or from its chains.
-pub struct Remark<'a> {
-    pub kind: &'a str,
-    /// What is wrong, and what to try.
-    pub message: String,
-    pub is_serious: bool,
-}
-
-impl<'a> From<&'a Diagnostic> for Remark<'a> {
-    fn from(diagnostic: &'a Diagnostic) -> Self {
-        let parts: Vec<&str> = [&diagnostic.message]
-            .into_iter()
-            .chain(&diagnostic.notes)
-            .chain(&diagnostic.hint)
-            .map(String::as_str)
-            .collect();
-        Self {
-            kind: diagnostic.kind,
-            message: parts.join("; "),
-            is_serious: diagnostic.severity != Severity::Note,
-        }
-    }
-}
-
-impl Outcome {
-    pub fn warnings(&self) -> impl Iterator<Item = Remark<'_>> {
-        let of_chains = self
-            .sampled
-            .iter()
-            .flat_map(|sampled| &sampled.summary.warnings);
-        let of_chains = of_chains.map(|warning| Remark {
-            kind: &warning.kind,
-            message: warning.message.clone(),
-            is_serious: true,
-        });
-        of_chains.chain(self.fit.warnings.iter().map(Remark::from))
-    }
-}
-
-impl Assessment {
-    pub fn fits(&self) -> impl Iterator<Item = (&PlannedFit, &Outcome)> + Clone {
-        self.plan.fits.iter().zip(&self.outcomes)
-    }
-
-    /// The draws a chain that would satisfy every fit whose verdict is to run longer.
-    pub fn draws_needed(&self) -> Option<usize> {
-        let needed = |sampled: &Sampled| match sampled.verdict {
-            Verdict::RunLonger { draws, .. } => Some(draws),
-            _ => None,
-        };
-        self.outcomes
-            .iter()
-            .filter_map(|outcome| needed(outcome.sampled.as_ref()?))
-            .max()
-    }
-
-    /// Whether the job as a whole ran: some fit gave results, and no sampling broke off.
-    pub fn succeeded(&self) -> bool {
-        self.request.finished && self.outcomes.iter().any(|outcome| !outcome.failed)
-    }
-}
-
 /// Assesses a stock into a new folder. `None` means that it stopped at a checkpoint.
 pub fn start(
-    plan: Plan,
+    plan: AssessmentPlan,
     mut sampling: run::Settings,
     peels: usize,
     folder: &Path,
@@ -131,13 +46,11 @@ pub fn start(
     let request = Request::new(&plan, sampling, peels);
     for planned in &plan.fits {
         retrospective::check(planned, peels)?;
-        if bayes::METHODS
-            .iter()
-            .any(|method| method.0 == planned.method_name)
-        {
-            let rehearsal = Rehearsal::default();
-            let error = fit_with(&plan, planned, &planned.stock, request.seed(), &rehearsal).err();
-            error.filter(|_| !rehearsal.passed()).map_or(Ok(()), Err)?;
+        // A faulty model is refused before anything is written.
+        if let Estimator::Bayesian(method) = &planned.method {
+            method
+                .inputs(&planned.stock, &context(&plan, request.seed()))?
+                .check()?;
         }
     }
     request.create(&plan, folder)?;
@@ -168,7 +81,7 @@ pub fn resume(folder: &Path, extension: Extension, listener: &dyn Listener) -> R
     if request.finished && was == (request.sampling.draws, request.sampling.until_ess) {
         return Ok(Resumed::AlreadyFinished);
     }
-    let plan = Plan::from_files(request.files(folder)?, Choice::Named(&request.fits))?;
+    let plan = AssessmentPlan::from_files(request.files(folder)?, Choice::Named(&request.fits))?;
     request.finished = false;
     request.write(folder)?;
     let assessment = Job {
@@ -201,23 +114,25 @@ pub fn forecast(
         return Err(error.with_hint("finish it with `halibugs resume`").into());
     }
     let names = if fits.is_empty() { &request.fits } else { fits };
-    let mut plan = Plan::from_files(request.files(folder)?, Choice::Named(names))?;
+    let mut plan = AssessmentPlan::from_files(request.files(folder)?, Choice::Named(names))?;
     change(&mut plan.forecast)?;
     let mut kept = Vec::new();
     for planned in std::mem::take(&mut plan.fits) {
         let run = folder.join("runs").join(&planned.name);
         if run::exists(&run) {
-            let stored = Stored::open(&run)?;
-            let fit = fit_with(&plan, &planned, &planned.stock, request.seed(), &stored)?;
+            let stored = Sampled::new(Run::open(&run)?, false)?;
+            let fit = fit_with(&plan, &planned, &planned.stock, request.seed(), &|inputs| {
+                stored.posterior(inputs)
+            })?;
             let options = fit
                 .ensemble
                 .as_ref()
                 .map(|ensemble| ensemble.options(&plan.forecast, request.seed()));
-            let outcome = Outcome {
+            let outcome = FitOutcome {
                 fit,
                 options,
-                sampled: Some(stored.0),
-                ..Outcome::default()
+                sampled: Some(stored),
+                ..FitOutcome::default()
             };
             kept.extend(outcome.options.is_some().then_some((planned, outcome)));
         }
@@ -242,26 +157,36 @@ pub fn forecast(
     })
 }
 
-fn fit_with(
-    plan: &Plan,
-    planned: &PlannedFit,
-    stock: &Stock,
-    seed: u64,
-    engine: &dyn Engine,
-) -> Result<Fit> {
-    let context = Context {
+fn context(plan: &AssessmentPlan, seed: u64) -> Context<'_> {
+    Context {
         seed,
         forecast_years: plan.forecast.years,
         biomass_unit: &plan.units.biomass,
-        engine,
+    }
+}
+
+/// `draws_of` gives the posterior of a Bayesian method's model.
+fn fit_with(
+    plan: &AssessmentPlan,
+    planned: &PlannedFit,
+    stock: &Stock,
+    seed: u64,
+    draws_of: &dyn Fn(&ModelInputs) -> Result<Box<dyn Posterior>>,
+) -> Result<Fit> {
+    let context = context(plan, seed);
+    let mut fit = match &planned.method {
+        Estimator::Point(method) => method.fit(stock, &context)?,
+        Estimator::Bayesian(method) => {
+            let posterior = draws_of(&method.inputs(stock, &context)?)?;
+            method.read(stock, &context, posterior.as_ref())?
+        }
     };
-    let mut fit = planned.method.fit(stock, &context)?;
     series::define_biomass(&mut fit, stock);
     Ok(fit)
 }
 
 struct Job<'a> {
-    plan: Plan,
+    plan: AssessmentPlan,
     request: Request,
     folder: &'a Path,
     extension: Extension,
@@ -299,7 +224,7 @@ impl Job<'_> {
     }
 
     /// `None` if it was stopped. `is_whole` is cleared if sampling broke off, so that `resume` tries again.
-    fn assess(&self, planned: &PlannedFit, is_whole: &mut bool) -> Option<Outcome> {
+    fn assess(&self, planned: &PlannedFit, is_whole: &mut bool) -> Option<FitOutcome> {
         self.listener.begin(&planned.name);
         let seed = self.request.seed();
         let folder = self.folder.join("runs").join(&planned.name);
@@ -309,19 +234,21 @@ impl Job<'_> {
             &self.extension,
             self.listener,
         );
-        let result = fit_with(&self.plan, planned, &planned.stock, seed, &engine);
+        let result = fit_with(&self.plan, planned, &planned.stock, seed, &|inputs| {
+            engine.sample(inputs)
+        });
         let (sampled, broke_off) = engine.finish()?;
         *is_whole &= !broke_off;
         let mut outcome = match result {
-            Ok(fit) => Outcome {
+            Ok(fit) => FitOutcome {
                 fit,
                 sampled,
-                ..Outcome::default()
+                ..FitOutcome::default()
             },
-            Err(error) => Outcome {
+            Err(error) => FitOutcome {
                 fit: failure(error),
                 failed: true,
-                ..Outcome::default()
+                ..FitOutcome::default()
             },
         };
         outcome.options = outcome
@@ -362,7 +289,7 @@ impl Job<'_> {
             planned,
             &planned.stock.truncated(last_year),
             self.request.seed(),
-            &engine,
+            &|inputs| engine.sample(inputs),
         );
         let (sampled, broke_off) = engine.finish()?;
         Some((

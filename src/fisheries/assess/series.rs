@@ -1,6 +1,6 @@
 //! Makes the series of different fits comparable.
 
-use super::Outcome;
+use crate::fisheries::assessment::FitOutcome;
 use crate::fisheries::fit::{Estimate, Estimates, Fit};
 use crate::fisheries::grid::Range;
 use crate::fisheries::stock::Stock;
@@ -32,7 +32,7 @@ pub fn define_biomass(fit: &mut Fit, stock: &Stock) {
 }
 
 /// The first year that every fit with a series covers.
-pub fn first_common_year(outcomes: &[Outcome]) -> Option<i32> {
+pub fn first_common_year(outcomes: &[FitOutcome]) -> Option<i32> {
     let series = outcomes.iter().flat_map(|outcome| {
         RELATIVE
             .iter()

@@ -3,11 +3,11 @@
 //! Each method writes its equations on expressions and leaves gradients, the search and the
 //! uncertainty to `estimation`.
 
-mod estimation;
-mod figure;
+pub(super) mod estimation;
+pub(super) mod figure;
 mod length;
 mod population;
-mod production;
+pub(super) mod production;
 mod scaa;
 mod separable;
 mod spa;
@@ -25,7 +25,6 @@ pub const METHODS: &[(&str, Prepare)] = &[
     ("production-regression", production::prepare_regression),
     ("production-annual", production::prepare_annual),
     ("production-continuous", production::prepare_continuous),
-    ("production-bayes", production::prepare_bayes),
     ("growth", length::prepare_growth),
     ("elefan", length::prepare_elefan),
     ("catch-curve", length::prepare_catch_curve),

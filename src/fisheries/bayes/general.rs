@@ -3,15 +3,15 @@
 use indexmap::IndexMap;
 use serde::Deserialize;
 
-use super::bugs_data::BugsData;
 use super::observations::{Observations, Track};
 use super::results::{self, Draws};
-use super::{Model, require_biology};
+use super::{ModelFile, require_biology};
+use crate::data::ListWriter;
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::fisheries::fit::{Comparison, Estimate, Fit};
 use crate::fisheries::grid::Range;
 use crate::fisheries::input::files::Files;
-use crate::fisheries::method::{Context, Method};
+use crate::fisheries::method::{BayesianMethod, Context, ModelInputs, Posterior};
 use crate::fisheries::projection::Biology;
 use crate::fisheries::settings::Settings;
 use crate::fisheries::stock::{RECENT_YEARS, Stock};
@@ -71,7 +71,7 @@ impl Default for Priors {
 }
 
 struct General {
-    model: Model,
+    model: ModelFile,
     first_year: i32,
     flat: i32,
     /// The first years of the selection blocks after the first.
@@ -80,9 +80,13 @@ struct General {
     priors: Priors,
 }
 
-pub fn prepare(settings: &Settings, stock: &Stock, files: &mut Files) -> Result<Box<dyn Method>> {
-    let options: Options = settings.without(Model::KEYS).parse()?;
-    let model = Model::read(settings, files, Some(Source::new("separable.bug", MODEL)))?;
+pub fn prepare(
+    settings: &Settings,
+    stock: &Stock,
+    files: &mut Files,
+) -> Result<Box<dyn BayesianMethod>> {
+    let options: Options = settings.without(ModelFile::KEYS).parse()?;
+    let model = ModelFile::read(settings, files, Some(Source::new("separable.bug", MODEL)))?;
     require_biology(settings, stock)?;
     let (all, ages) = (stock.years, stock.ages);
     let first_year = options
@@ -185,7 +189,7 @@ impl General {
             .collect()
     }
 
-    fn structure(&self, data: &mut BugsData, stock: &Stock, seen: &Observations) {
+    fn structure(&self, data: &mut ListWriter, stock: &Stock, seen: &Observations) {
         let (years, ages) = (stock.years, stock.ages);
         let blocks = self.blocks(years);
         let fbar = stock.mean_f_ages().unwrap_or(ages);
@@ -239,7 +243,7 @@ impl General {
         table("pm", |year| year.m_before_spawning.clone());
     }
 
-    fn priors(&self, data: &mut BugsData, stock: &Stock, seen: &Observations) {
+    fn priors(&self, data: &mut ListWriter, stock: &Stock, seen: &Observations) {
         let priors = &self.priors;
         let aged_years = stock
             .years
@@ -281,7 +285,7 @@ impl General {
     }
 }
 
-fn observed(data: &mut BugsData, stock: &Stock, seen: &Observations) {
+fn observed(data: &mut ListWriter, stock: &Stock, seen: &Observations) {
     let (years, ages) = (
         Range::new(stock.years.first, stock.years.last + 1),
         stock.ages,
@@ -368,21 +372,29 @@ fn compare(fit: &mut Fit, seen: &Observations, draws: &Draws) {
         .retain(|comparison| !comparison.cells.is_empty());
 }
 
-impl Method for General {
-    fn fit(&self, stock: &Stock, context: &Context) -> Result<Fit> {
-        let stock = &Stock {
-            years: Range::new(self.first_year, stock.years.last),
+impl General {
+    /// The stock over the years that are fitted, and what was observed in them.
+    fn window(&self, stock: &Stock) -> Result<(Stock, Observations)> {
+        let years = Range::new(self.first_year, stock.years.last);
+        let stock = Stock {
+            years,
             ..stock.clone()
         };
-        let (years, ages) = (stock.years, stock.ages);
-        let seen = Observations::gather(stock, years.last + i32::from(self.later_surveys));
+        let seen = Observations::gather(&stock, years.last + i32::from(self.later_surveys));
         if years.len() < LEAST_YEARS || seen.catch.is_empty() {
             return Err(Diagnostic::error(format!(
                 "too few years of catch at age are left in {years}"
             ))
             .into());
         }
-        let mut data = BugsData::default();
+        Ok((stock, seen))
+    }
+}
+
+impl BayesianMethod for General {
+    fn inputs(&self, stock: &Stock, _: &Context) -> Result<ModelInputs> {
+        let (ref stock, seen) = self.window(stock)?;
+        let mut data = ListWriter::default();
         self.structure(&mut data, stock, &seen);
         self.priors(&mut data, stock, &seen);
         observed(&mut data, stock, &seen);
@@ -396,7 +408,12 @@ impl Method for General {
         } else {
             &["logq", "sd.u"]
         });
-        let posterior = self.model.sample(data, &monitors, context)?;
+        Ok(self.model.inputs(data, &monitors))
+    }
+
+    fn read(&self, stock: &Stock, context: &Context, posterior: &dyn Posterior) -> Result<Fit> {
+        let (ref stock, seen) = self.window(stock)?;
+        let (years, ages) = (stock.years, stock.ages);
         let fitted = [
             ("mu.catch", seen.catch.len()),
             ("mu.landings", seen.landings.len()),
@@ -405,7 +422,7 @@ impl Method for General {
             ("logq", seen.tracks.len()),
             ("sd.r", 1),
         ];
-        let draws = Draws::read(posterior.as_ref(), &self.model, stock, &fitted)?;
+        let draws = Draws::read(posterior, &self.model, stock, &fitted)?;
         let mut fit = results::fit(
             stock,
             &draws,

@@ -2,16 +2,16 @@
 
 use serde::Deserialize;
 
-use super::bugs_data::BugsData;
 use super::results::{self, Draws};
-use super::{Model, require_biology};
+use super::{ModelFile, require_biology};
+use crate::data::ListWriter;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::fisheries::fit::{Cell, Comparison, Fit};
 use crate::fisheries::grid::Range;
 use crate::fisheries::input::files::Files;
-use crate::fisheries::method::{Context, Method};
+use crate::fisheries::method::{BayesianMethod, Context, ModelInputs, Posterior};
 use crate::fisheries::settings::Settings;
-use crate::fisheries::stock::Stock;
+use crate::fisheries::stock::{Stock, Survey};
 
 const MONITORS: &[&str] = &[
     "Fref", "biomass", "logR", "logN0", "logq", "sd.f", "sd.u", "tau.f", "tau.u",
@@ -27,13 +27,17 @@ struct Options {
 }
 
 struct Landings {
-    model: Model,
+    model: ModelFile,
     options: Options,
 }
 
-pub fn prepare(settings: &Settings, stock: &Stock, files: &mut Files) -> Result<Box<dyn Method>> {
-    let options: Options = settings.without(Model::KEYS).parse()?;
-    let model = Model::read(settings, files, None)?;
+pub fn prepare(
+    settings: &Settings,
+    stock: &Stock,
+    files: &mut Files,
+) -> Result<Box<dyn BayesianMethod>> {
+    let options: Options = settings.without(ModelFile::KEYS).parse()?;
+    let model = ModelFile::read(settings, files, None)?;
     require_biology(settings, stock)?;
     settings.require(
         stock.surveys.len() == 1,
@@ -126,10 +130,10 @@ impl Landings {
         )
     }
 
-    fn data(&self, stock: &Stock, proportions: &[(i32, Vec<f64>)]) -> BugsData {
+    fn data(&self, stock: &Stock, proportions: &[(i32, Vec<f64>)]) -> ListWriter {
         let (years, ages) = (stock.years, stock.ages);
         let biology = stock.biology(years.last);
-        let mut data = BugsData::default();
+        let mut data = ListWriter::default();
         data.count("nyear", years.len());
         data.count("nage", ages.len());
         data.scalar("M", biology.natural_mortality[0]);
@@ -182,17 +186,24 @@ fn landed(stock: &Stock, year: i32) -> Option<f64> {
         .filter(|&landed| landed > 0.0)
 }
 
-impl Method for Landings {
-    fn fit(&self, stock: &Stock, context: &Context) -> Result<Fit> {
-        let (years, ages) = (stock.years, stock.ages);
-        let survey = stock
-            .surveys
-            .first()
-            .ok_or_else(|| Diagnostic::error("the survey had not yet begun"))?;
-        let proportions = self.proportions(stock);
-        let posterior = self
+fn first_survey(stock: &Stock) -> Result<&Survey, Diagnostic> {
+    stock
+        .surveys
+        .first()
+        .ok_or_else(|| Diagnostic::error("the survey had not yet begun"))
+}
+
+impl BayesianMethod for Landings {
+    fn inputs(&self, stock: &Stock, _: &Context) -> Result<ModelInputs> {
+        first_survey(stock)?;
+        Ok(self
             .model
-            .sample(self.data(stock, &proportions), MONITORS, context)?;
+            .inputs(self.data(stock, &self.proportions(stock)), MONITORS))
+    }
+
+    fn read(&self, stock: &Stock, context: &Context, posterior: &dyn Posterior) -> Result<Fit> {
+        let (years, ages) = (stock.years, stock.ages);
+        let (survey, proportions) = (first_survey(stock)?, self.proportions(stock));
         let mut fitted = vec![
             ("logU", years.len() * ages.len()),
             ("logY", years.len()),
@@ -205,7 +216,7 @@ impl Method for Landings {
             "p",
             proportions.iter().map(|(_, shares)| shares.len()).sum(),
         ));
-        let draws = Draws::read(posterior.as_ref(), &self.model, stock, &fitted)?;
+        let draws = Draws::read(posterior, &self.model, stock, &fitted)?;
         let mut fit = results::fit(stock, &draws, false, context);
 
         let cells = years

@@ -1,42 +1,44 @@
 //! The Bayesian assessments: data for their BUGS models, and results from the draws.
 
-pub mod bugs_data;
 mod general;
 mod landings;
 mod observations;
 mod populations;
+mod production;
 mod results;
 
 use indexmap::IndexMap;
 
-use self::bugs_data::BugsData;
 use super::input::files::Files;
-use super::method::{Context, Method, Posterior};
+use super::method::{BayesianMethod, ModelInputs};
 use super::settings::Settings;
 use super::stock::Stock;
+use crate::data::ListWriter;
 use crate::diagnostic::{Result, Source};
+use crate::text::NodeName;
 
 /// As [`Prepare`](super::method::Prepare), for methods that read a model file.
-type Prepare = fn(&Settings, &Stock, &mut Files) -> Result<Box<dyn Method>>;
+type Prepare = fn(&Settings, &Stock, &mut Files) -> Result<Box<dyn BayesianMethod>>;
 
 pub const METHODS: &[(&str, Prepare)] = &[
     ("bayes", general::prepare),
     ("bayes-landings", landings::prepare),
+    ("production-bayes", production::prepare),
 ];
 
 /// The nodes that results are made from, which every model must have.
 const REQUIRED_NODES: &[&str] = &["N", "F", "Fref", "sd.f", "catch.sq"];
 
 /// A BUGS model, with what the user adds to its data and monitors.
-struct Model {
+struct ModelFile {
     source: Source,
     constants: IndexMap<String, Vec<f64>>,
     scalars: IndexMap<String, f64>,
     monitors: Vec<String>,
 }
 
-impl Model {
-    /// The keys that [`Model::read`] takes from a fit's table.
+impl ModelFile {
+    /// The keys that [`ModelFile::read`] takes from a fit's table.
     const KEYS: &[&str] = &["model", "constants", "monitors"];
 
     fn read(settings: &Settings, files: &mut Files, built_in: Option<Source>) -> Result<Self> {
@@ -88,13 +90,8 @@ impl Model {
             .any(|word| word == name)
     }
 
-    /// Samples the model. Data and monitors that an edited model no longer has are left out.
-    fn sample(
-        &self,
-        mut data: BugsData,
-        monitors: &[&str],
-        context: &Context,
-    ) -> Result<Box<dyn Posterior>> {
+    /// Data and monitors that an edited model no longer has are left out.
+    fn inputs(&self, mut data: ListWriter, monitors: &[&str]) -> ModelInputs {
         for (name, values) in &self.constants {
             data.vector(name, values.iter().copied());
         }
@@ -105,15 +102,18 @@ impl Model {
         let usual = monitors
             .iter()
             .copied()
-            .filter(|node| self.mentions(node.split('[').next().unwrap_or(node)));
-        let monitors: Vec<&str> = ["catch.sq", "deviance"]
+            .filter(|node| self.mentions(NodeName::parse(node).array));
+        let monitors = ["catch.sq", "deviance"]
             .into_iter()
             .chain(usual)
             .chain(self.monitors.iter().map(String::as_str))
+            .map(String::from)
             .collect();
-        context
-            .engine
-            .sample(&self.source, &data.source(), &monitors)
+        ModelInputs {
+            model: self.source.clone(),
+            data: data.source(),
+            monitors,
+        }
     }
 }
 

@@ -1,10 +1,10 @@
 //! The observations that the general model fits, one cell at a time.
 
 use crate::diagnostic::Diagnostic;
-use crate::fisheries::fit::quantiles;
 use crate::fisheries::grid::Range;
 use crate::fisheries::input::check::{landings_ratios, list_years};
 use crate::fisheries::stock::Stock;
+use crate::posterior::quantiles;
 
 /// One age of one survey, or one biomass index.
 pub struct Track {

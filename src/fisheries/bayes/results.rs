@@ -3,12 +3,13 @@
 use indexmap::IndexMap;
 
 use super::populations::{Population, Populations};
-use super::{Model, REQUIRED_NODES};
+use super::{ModelFile, REQUIRED_NODES};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::fisheries::fit::{Estimate, Estimates, Fit, quantiles};
+use crate::fisheries::fit::{Estimate, Estimates, Fit};
 use crate::fisheries::grid::Range;
 use crate::fisheries::method::{Context, Posterior};
 use crate::fisheries::stock::Stock;
+use crate::posterior::quantiles;
 
 /// The single nodes that are reported, where a method has read them.
 const QUANTITIES: &[&str] = &["sd.f", "sd.r", "sd.u", "drift", "tau.comp"];
@@ -33,7 +34,7 @@ impl Draws {
     /// Reads the required nodes, and those of `fitted` that the model has, each with its length.
     pub fn read(
         posterior: &dyn Posterior,
-        model: &Model,
+        model: &ModelFile,
         stock: &Stock,
         fitted: &[(&str, usize)],
     ) -> Result<Self> {

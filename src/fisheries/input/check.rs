@@ -1,9 +1,9 @@
 //! What was understood of a stock's data, and what looks wrong with them.
 
 use crate::diagnostic::Diagnostic;
-use crate::fisheries::fit::quantiles;
 use crate::fisheries::grid::{Grid, Range};
 use crate::fisheries::stock::Stock;
+use crate::posterior::quantiles;
 
 /// Sums of products further than this from the landings are pointed out.
 const LANDINGS_TOLERANCE: f64 = 0.1;

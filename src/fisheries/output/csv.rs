@@ -1,6 +1,6 @@
 //! An assessment's tables as CSV, in long form.
 
-use crate::fisheries::assess::{Assessment, Outcome};
+use crate::fisheries::assessment::{Assessment, FitOutcome};
 use crate::fisheries::fit::{Estimate, Estimates};
 use crate::fisheries::options::Rule;
 use crate::text::csv_field;
@@ -29,7 +29,7 @@ fn lines<'a>(start: String, values: &'a Estimates) -> impl Iterator<Item = Strin
 fn table(
     assessment: &Assessment,
     header: &str,
-    rows: impl Fn(&Outcome) -> Vec<String>,
+    rows: impl Fn(&FitOutcome) -> Vec<String>,
 ) -> Option<String> {
     let mut body = String::new();
     for (planned, outcome) in assessment.fits() {
@@ -79,7 +79,7 @@ pub fn catch_options(assessment: &Assessment) -> Option<String> {
     })
 }
 
-fn series(Outcome { fit, relative, .. }: &Outcome) -> Vec<String> {
+fn series(FitOutcome { fit, relative, .. }: &FitOutcome) -> Vec<String> {
     let absolute = fit.series.iter().map(|(name, values)| ("", name, values));
     let relative = relative
         .iter()
@@ -94,7 +94,7 @@ fn series(Outcome { fit, relative, .. }: &Outcome) -> Vec<String> {
     absolute.chain(relative).flat_map(rows).collect()
 }
 
-fn residuals(outcome: &Outcome) -> Vec<String> {
+fn residuals(outcome: &FitOutcome) -> Vec<String> {
     let mut rows = Vec::new();
     for comparison in &outcome.fit.comparisons {
         let (name, kind) = (csv_field(&comparison.name), csv_field(&comparison.residual));
@@ -115,7 +115,7 @@ fn residuals(outcome: &Outcome) -> Vec<String> {
     rows
 }
 
-fn peels(outcome: &Outcome) -> Vec<String> {
+fn peels(outcome: &FitOutcome) -> Vec<String> {
     let mut rows = Vec::new();
     for peel in outcome
         .retrospective
@@ -141,7 +141,7 @@ fn peels(outcome: &Outcome) -> Vec<String> {
 
 /// The names and texts of all the tables that have rows.
 pub fn tables(assessment: &Assessment) -> Vec<(String, String)> {
-    let quantities = |outcome: &Outcome| {
+    let quantities = |outcome: &FitOutcome| {
         let objective = outcome.fit.objective.map(Estimate::point);
         let all = objective.iter().map(|value| ("objective", value)).chain(
             outcome
@@ -160,7 +160,7 @@ pub fn tables(assessment: &Assessment) -> Vec<(String, String)> {
         })
         .collect()
     };
-    let selectivity = |outcome: &Outcome| {
+    let selectivity = |outcome: &FitOutcome| {
         outcome
             .fit
             .selectivity
@@ -168,7 +168,7 @@ pub fn tables(assessment: &Assessment) -> Vec<(String, String)> {
             .flat_map(|(name, values)| lines(csv_field(name) + ",", values))
             .collect()
     };
-    let rho = |outcome: &Outcome| {
+    let rho = |outcome: &FitOutcome| {
         let values = outcome
             .retrospective
             .iter()
@@ -229,7 +229,7 @@ pub fn tables(assessment: &Assessment) -> Vec<(String, String)> {
                     .collect();
                 cells.join(",")
             };
-            let rows = |other: &Outcome| {
+            let rows = |other: &FitOutcome| {
                 if std::ptr::eq(other, outcome) {
                     own.rows.iter().map(row).collect()
                 } else {

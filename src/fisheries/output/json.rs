@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde_json::{Value, json};
 
 use super::words::stand_ins;
-use crate::fisheries::assess::{Assessment, Outcome};
+use crate::fisheries::assessment::{Assessment, FitOutcome};
 use crate::fisheries::plan::PlannedFit;
 use crate::posterior::Verdict;
 
@@ -20,7 +20,7 @@ fn without_empty(mut object: Value) -> Value {
     object
 }
 
-fn options(assessment: &Assessment, outcome: &Outcome) -> Option<Value> {
+fn options(assessment: &Assessment, outcome: &FitOutcome) -> Option<Value> {
     let options = outcome.options.as_ref()?;
     let settings = &assessment.plan.forecast;
     Some(without_empty(json!({
@@ -34,7 +34,7 @@ fn options(assessment: &Assessment, outcome: &Outcome) -> Option<Value> {
     })))
 }
 
-fn convergence(outcome: &Outcome) -> Option<Value> {
+fn convergence(outcome: &FitOutcome) -> Option<Value> {
     let sampled = outcome.sampled.as_ref()?;
     let forecast = sampled.summary.nodes.get("catch.sq");
     Some(without_empty(json!({
@@ -47,7 +47,7 @@ fn convergence(outcome: &Outcome) -> Option<Value> {
     })))
 }
 
-fn warnings(planned: &PlannedFit, outcome: &Outcome) -> Vec<Value> {
+fn warnings(planned: &PlannedFit, outcome: &FitOutcome) -> Vec<Value> {
     let serious = outcome
         .warnings()
         .filter(|warning| warning.is_serious)
@@ -59,7 +59,7 @@ fn warnings(planned: &PlannedFit, outcome: &Outcome) -> Vec<Value> {
         .collect()
 }
 
-fn fit(assessment: &Assessment, planned: &PlannedFit, outcome: &Outcome) -> Value {
+fn fit(assessment: &Assessment, planned: &PlannedFit, outcome: &FitOutcome) -> Value {
     let fit = &outcome.fit;
     let notes: Vec<String> = outcome
         .warnings()
@@ -93,7 +93,7 @@ fn fit(assessment: &Assessment, planned: &PlannedFit, outcome: &Outcome) -> Valu
     }))
 }
 
-fn document(assessment: &Assessment, entry: impl Fn(&PlannedFit, &Outcome) -> Value) -> String {
+fn document(assessment: &Assessment, entry: impl Fn(&PlannedFit, &FitOutcome) -> Value) -> String {
     let (plan, request) = (&assessment.plan, &assessment.request);
     let fits: IndexMap<_, _> = assessment
         .fits()

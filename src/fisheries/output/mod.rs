@@ -9,7 +9,7 @@ mod words;
 
 use std::path::Path;
 
-use super::assess::Assessment;
+use super::assessment::Assessment;
 use crate::diagnostic::Result;
 use crate::run::write_atomically;
 

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use indexmap::IndexSet;
 
 use super::words::{amount, defined_title, percent, series_title, starred, with_interval};
-use crate::fisheries::assess::{Assessment, Outcome, Sampled};
+use crate::fisheries::assessment::{Assessment, FitOutcome, Sampled};
 use crate::fisheries::options::{CatchOptions, Measure, Rule};
 use crate::fisheries::plan::PlannedFit;
 
@@ -62,7 +62,7 @@ pub fn forecast(assessment: &Assessment) -> Sheet {
 pub fn risks(assessment: &Assessment) -> Vec<String> {
     let (settings, unit) = (&assessment.plan.forecast, &assessment.plan.units.biomass);
     let measure = series_title(settings.measure.series()).to_lowercase();
-    let risk = |(planned, outcome): (&PlannedFit, &Outcome)| {
+    let risk = |(planned, outcome): (&PlannedFit, &FitOutcome)| {
         let first = &outcome.options.as_ref()?.status_quo;
         let breach = |(limit, risk)| {
             format!(
@@ -101,7 +101,7 @@ pub fn status(assessment: &Assessment) -> Sheet {
         Measure::Ssb => &["ssb", "biomass"],
         _ => &["biomass", "ssb"],
     };
-    for (planned, Outcome { fit, .. }) in assessment.fits() {
+    for (planned, FitOutcome { fit, .. }) in assessment.fits() {
         let year = planned.stock.years.last;
         let first_of = |names: &[&str]| {
             let found = names
@@ -126,7 +126,7 @@ pub fn status(assessment: &Assessment) -> Sheet {
     sheet
 }
 
-pub fn quantities(planned: &PlannedFit, outcome: &Outcome) -> Sheet {
+pub fn quantities(planned: &PlannedFit, outcome: &FitOutcome) -> Sheet {
     let mut sheet = Sheet::new(
         format!("Estimates of {}, with 90% intervals", starred(planned)),
         ["Quantity", "Estimate"],
@@ -179,7 +179,7 @@ pub fn rule(rule: Rule, unit: &str) -> String {
 }
 
 /// One table for each forecast year.
-pub fn options(assessment: &Assessment, planned: &PlannedFit, outcome: &Outcome) -> Vec<Sheet> {
+pub fn options(assessment: &Assessment, planned: &PlannedFit, outcome: &FitOutcome) -> Vec<Sheet> {
     let Some(CatchOptions {
         today,
         rules: options,

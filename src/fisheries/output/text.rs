@@ -4,9 +4,9 @@ use unicode_width::UnicodeWidthStr;
 
 use super::sheets::{self, Sheet};
 use super::words::{stand_ins, starred};
-use crate::fisheries::assess::Assessment;
+use crate::fisheries::assessment::Assessment;
 use crate::fisheries::input::check;
-use crate::fisheries::plan::Plan;
+use crate::fisheries::plan::AssessmentPlan;
 
 /// Columns of numbers are set to the right, and all others to the left. An empty table is nothing.
 fn aligned(sheet: &Sheet) -> String {
@@ -55,7 +55,7 @@ fn paragraphs(parts: impl IntoIterator<Item = String>) -> String {
 }
 
 /// What was understood of the stock's data.
-pub fn understood(plan: &Plan) -> String {
+pub fn understood(plan: &AssessmentPlan) -> String {
     let lines = check::describe(&plan.stock)
         .into_iter()
         .map(|(heading, text)| format!("  {heading:<12}  {text}\n"));

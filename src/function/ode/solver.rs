@@ -7,7 +7,8 @@ use smallvec::{SmallVec, smallvec};
 use crate::diagnostic::Diagnostic;
 use crate::expression::{Expr, Routine};
 use crate::function::calculus::{Body, Formula, Session, accuracy};
-use crate::math::linear_algebra::{add_scaled, dot};
+use crate::math::linear_algebra::add_scaled;
+use crate::math::vector::dot;
 
 /// Each stage's time, and the weights of the earlier slopes in its state. The last is the step's result.
 const STAGES: [(f64, &[f64]); 7] = [

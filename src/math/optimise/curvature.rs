@@ -1,6 +1,6 @@
 //! The limited-memory estimate of the inverse Hessian.
 
-use super::dot;
+use crate::math::vector::dot;
 
 /// The last few steps and gradient changes, on top of a diagonal that learns each coordinate's scale.
 pub struct Curvature {

@@ -1,8 +1,9 @@
 //! Limited-memory BFGS, guarded against impossible points and long first steps.
 
+use super::Objective;
 use super::curvature::Curvature;
 use super::line_search::{LineSearch, Point};
-use super::{Objective, dot};
+use crate::math::vector::dot;
 
 /// Progress along a ridge comes in bursts, so convergence is judged over this many steps.
 const WINDOW: usize = 10;
@@ -37,7 +38,7 @@ impl Default for Settings {
         reason = "callers judge the point itself; the tests read these"
     )
 )]
-pub struct Outcome {
+pub struct Minimum {
     /// The lowest value reached; infinite if the start was impossible.
     pub value: f64,
     pub evaluations: usize,
@@ -45,7 +46,7 @@ pub struct Outcome {
 }
 
 /// Moves `x` downhill to a local minimum of `objective`. It never ends higher than it began.
-pub fn minimise(objective: &mut Objective, x: &mut [f64], settings: &Settings) -> Outcome {
+pub fn minimise(objective: &mut Objective, x: &mut [f64], settings: &Settings) -> Minimum {
     let mut current = Point::new(x);
     current.evaluate(objective);
     let budget = settings.max_evaluations.saturating_sub(1);
@@ -53,7 +54,7 @@ pub fn minimise(objective: &mut Objective, x: &mut [f64], settings: &Settings) -
     let converged =
         current.value.is_finite() && descend(objective, &mut current, &mut line, settings);
     x.copy_from_slice(&current.position);
-    Outcome {
+    Minimum {
         value: current.value,
         evaluations: 1 + budget - line.evaluations_left,
         converged,

@@ -1,6 +1,7 @@
 //! A bracketing search for a step that meets the Wolfe conditions.
 
-use super::{Objective, dot};
+use super::Objective;
+use crate::math::vector::dot;
 
 /// The share of the decrease promised by the slope that a step must deliver.
 const SUFFICIENT_DECREASE: f64 = 1e-4;

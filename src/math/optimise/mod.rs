@@ -9,7 +9,3 @@ pub use lbfgs::{Settings, minimise};
 /// A function to minimise: fills the gradient at the given point and returns the value there.
 /// A value or gradient that is NaN or infinite marks the point as impossible.
 pub type Objective<'a> = dyn FnMut(&[f64], &mut [f64]) -> f64 + 'a;
-
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
-}

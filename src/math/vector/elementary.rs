@@ -38,19 +38,19 @@ fn polynomial<V: Lanes, const N: usize>(x: V, coefficients: [f64; N]) -> V {
     let square = x * x;
     let (mut even, mut odd) = (V::splat(coefficients[N - 2]), V::splat(coefficients[N - 1]));
     for pair in (0..N / 2 - 1).rev() {
-        even = even.fused(square, V::splat(coefficients[2 * pair]));
-        odd = odd.fused(square, V::splat(coefficients[2 * pair + 1]));
+        even = even.mul_add(square, V::splat(coefficients[2 * pair]));
+        odd = odd.mul_add(square, V::splat(coefficients[2 * pair + 1]));
     }
-    odd.fused(x, even)
+    odd.mul_add(x, even)
 }
 
 /// 2ᵏ and eʳ − 1, where x = k ln 2 + r.
 #[inline(always)]
 fn exponential_parts<V: Lanes>(x: V) -> (V, V) {
     let shift = V::splat(1.5 * INTEGERS + 1023.0);
-    let biased = x.fused(V::splat(LOG2_E), shift);
+    let biased = x.mul_add(V::splat(LOG2_E), shift);
     let k = biased - shift;
-    let r = k.fused(V::splat(-LN_2_LOW), k.fused(V::splat(-LN_2_HIGH), x));
+    let r = k.mul_add(V::splat(-LN_2_LOW), k.mul_add(V::splat(-LN_2_HIGH), x));
     (biased.into_exponent(), r * polynomial(r, EXPONENTIAL))
 }
 
@@ -58,7 +58,11 @@ fn exponential_parts<V: Lanes>(x: V) -> (V, V) {
 #[inline(always)]
 pub fn exp<V: Lanes>(x: V) -> V {
     let (scale, excess) = exponential_parts(x);
-    let result = x.if_less(V::splat(-708.0), V::splat(0.0), scale.fused(excess, scale));
+    let result = x.if_less(
+        V::splat(-708.0),
+        V::splat(0.0),
+        scale.mul_add(excess, scale),
+    );
     V::splat(709.0).if_less(x, V::splat(f64::INFINITY), result)
 }
 
@@ -68,7 +72,7 @@ pub fn exp_m1<V: Lanes>(x: V) -> V {
     let result = x.if_less(
         V::splat(-708.0),
         V::splat(-1.0),
-        scale.fused(excess, scale - V::splat(1.0)),
+        scale.mul_add(excess, scale - V::splat(1.0)),
     );
     V::splat(709.0).if_less(x, V::splat(f64::INFINITY), result)
 }
@@ -87,7 +91,7 @@ pub fn ln<V: Lanes>(x: V) -> V {
     let exponent = exponent + V::splat(SQRT_2).if_less(mantissa, one, zero);
     let mantissa = V::splat(SQRT_2).if_less(mantissa, mantissa * V::splat(0.5), mantissa);
     let s = (mantissa - one) / (mantissa + one);
-    let result = exponent.fused(
+    let result = exponent.mul_add(
         V::splat(LN_2),
         s * polynomial(s * s, const { logarithmic::<10>() }),
     );
@@ -110,11 +114,11 @@ pub fn ln_1p<V: Lanes>(x: V) -> V {
 pub fn softplus_and_logistic<V: Lanes>(x: V) -> (V, V) {
     let (zero, one, magnitude) = (V::splat(0.0), V::splat(1.0), x.magnitude());
     let (scale, excess) = exponential_parts(zero - magnitude);
-    let small = V::splat(708.0).if_less(magnitude, zero, scale.fused(excess, scale));
+    let small = V::splat(708.0).if_less(magnitude, zero, scale.mul_add(excess, scale));
     let (plus_one, plus_two) = (small + one, small + V::splat(2.0));
     let reciprocal = one / (plus_one * plus_two);
     let s = small * plus_one * reciprocal;
-    let softplus = s.fused(
+    let softplus = s.mul_add(
         polynomial(s * s, const { logarithmic::<16>() }),
         x.if_less(zero, zero, x),
     );
@@ -133,7 +137,7 @@ fn shifted<V: Lanes>(x: V) -> (V, V, V) {
     let (mut product, mut derivative) = (x, V::splat(1.0));
     for step in 1..SHIFT as usize {
         let factor = x + V::splat(step as f64);
-        derivative = derivative.fused(factor, product);
+        derivative = derivative.mul_add(factor, product);
         product = product * factor;
     }
     let limit = V::splat(SHIFT);
@@ -157,11 +161,11 @@ pub fn ln_gamma<V: Lanes>(x: V) -> V {
     ];
     let (z, product, _) = shifted(x);
     let reciprocal = V::splat(1.0) / z;
-    let series = reciprocal.fused(
+    let series = reciprocal.mul_add(
         polynomial(reciprocal * reciprocal, STIRLING),
         V::splat(0.918_938_533_204_672_8),
     );
-    let result = (z - V::splat(0.5)).fused(ln(z), series - z) - ln(product);
+    let result = (z - V::splat(0.5)).mul_add(ln(z), series - z) - ln(product);
     x.if_less(V::splat(0.0), V::splat(f64::INFINITY), result)
 }
 
@@ -179,6 +183,6 @@ pub fn digamma<V: Lanes>(x: V) -> V {
     let reciprocal = V::splat(1.0) / z;
     let square = reciprocal * reciprocal;
     ln(z)
-        - square.fused(polynomial(square, STIRLING), V::splat(0.5) * reciprocal)
+        - square.mul_add(polynomial(square, STIRLING), V::splat(0.5) * reciprocal)
         - derivative / product
 }

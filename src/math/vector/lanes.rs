@@ -16,8 +16,8 @@ pub trait Lanes:
     /// `WIDTH` numbers must be writable at `to`.
     unsafe fn store(self, to: *mut f64);
     /// `self · factor + addend`
-    fn fused(self, factor: Self, addend: Self) -> Self;
-    fn root(self) -> Self;
+    fn mul_add(self, factor: Self, addend: Self) -> Self;
+    fn sqrt(self) -> Self;
     fn total(self) -> f64;
     /// `then` where `self < other`, and `otherwise` elsewhere, as for NaN.
     fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self;
@@ -50,7 +50,7 @@ pub trait Lanes:
 
     /// The product, but 0 where `self` is 0, even if `other` is not finite.
     #[inline(always)]
-    fn weigh(self, other: Self) -> Self {
+    fn mul_or_zero(self, other: Self) -> Self {
         let zero = Self::splat(0.0);
         self.if_equal(zero, zero, self * other)
     }
@@ -75,11 +75,11 @@ impl Lanes for f64 {
     }
     /// Not fused, since a CPU on this path may have no such instruction.
     #[inline(always)]
-    fn fused(self, factor: Self, addend: Self) -> Self {
+    fn mul_add(self, factor: Self, addend: Self) -> Self {
         self * factor + addend
     }
     #[inline(always)]
-    fn root(self) -> Self {
+    fn sqrt(self) -> Self {
         self.sqrt()
     }
     #[inline(always)]

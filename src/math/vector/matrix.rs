@@ -78,7 +78,7 @@ impl Kernel for Combine<'_> {
                     let mut sum = V::load(out.as_ptr().add(column));
                     for (row, &weight) in weights.iter().enumerate() {
                         sum = V::load(cells.add(row * matrix.stride + column))
-                            .fused(V::splat(weight), sum);
+                            .mul_add(V::splat(weight), sum);
                     }
                     sum.store(out.as_mut_ptr().add(column));
                 }
@@ -103,7 +103,7 @@ impl Kernel for Project<'_> {
                     // SAFETY: `vector` and each row of the block hold `stride` cells, a whole number of registers.
                     *sum = unsafe {
                         V::load(cells.add(row * matrix.stride + column))
-                            .fused(V::load(vector.as_ptr().add(column)), *sum)
+                            .mul_add(V::load(vector.as_ptr().add(column)), *sum)
                     };
                 }
                 column += V::WIDTH;

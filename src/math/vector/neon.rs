@@ -8,8 +8,8 @@ register! {
     Neon(float64x2_t; 2), vld1q_f64, vst1q_f64,
     operators { Add add vaddq_f64, Sub sub vsubq_f64, Mul mul vmulq_f64, Div div vdivq_f64 }
     fn splat(number: f64) -> Self { Self(vdupq_n_f64(number)) }
-    fn fused(self, factor: Self, addend: Self) -> Self { Self(vfmaq_f64(addend.0, self.0, factor.0)) }
-    fn root(self) -> Self { Self(vsqrtq_f64(self.0)) }
+    fn mul_add(self, factor: Self, addend: Self) -> Self { Self(vfmaq_f64(addend.0, self.0, factor.0)) }
+    fn sqrt(self) -> Self { Self(vsqrtq_f64(self.0)) }
     fn total(self) -> f64 { vaddvq_f64(self.0) }
     fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
         Self(vbslq_f64(vcltq_f64(self.0, other.0), then.0, otherwise.0))

@@ -1,6 +1,7 @@
 //! Finds posteriors that press on a limit of their uniform prior.
 
 use super::{column, informed_nodes, input_of};
+use crate::distribution::Flat;
 use crate::expression::{Builder, Copier};
 use crate::graph::{Limit, Model};
 use crate::posterior::sums::{mean, variance};
@@ -26,9 +27,9 @@ struct Suspect {
 /// The fixed limits of an unobserved node that is uniform between them.
 fn uniform_limits(model: &Model, node: usize) -> Option<(usize, f64, f64)> {
     let form = model.form(node);
-    let limits = match form.distribution.name {
-        "dunif" if form.limit == Limit::None => model.parents(node),
-        "dflat" if form.limit != Limit::None => model.parents(node),
+    let limits = match form.distribution.flat? {
+        Flat::BetweenArguments if form.limit == Limit::None => model.parents(node),
+        Flat::Everywhere if form.limit != Limit::None => model.parents(node),
         _ => return None,
     };
     Some((

@@ -50,8 +50,23 @@ fn mean_position(model: &Model, positions: &Positions, observations: &[usize]) -
     Some(sums)
 }
 
+/// DIC for each observed array, from each node with its mean deviance and its deviance at the mean.
+pub fn dic_by_array(
+    model: &Model,
+    nodes: impl Iterator<Item = (usize, f64, f64)>,
+) -> IndexMap<String, Dic> {
+    let mut sums: IndexMap<&str, (f64, f64)> = IndexMap::new();
+    for (node, dbar, dhat) in nodes {
+        let sum = sums.entry(model.array_name(node)).or_default();
+        *sum = (sum.0 + dbar, sum.1 + dhat);
+    }
+    sums.into_iter()
+        .map(|(name, (dbar, dhat))| (name.to_owned(), Dic::new(dbar, dhat)))
+        .collect()
+}
+
 impl Dic {
-    fn new(dbar: f64, dhat: f64) -> Self {
+    pub(crate) fn new(dbar: f64, dhat: f64) -> Self {
         let dhat = if dhat.is_finite() { dhat } else { f64::NAN };
         Self {
             dbar,
@@ -132,7 +147,7 @@ impl Fit {
 
         let mut observations = Vec::with_capacity(nodes.len());
         let mut dic_terms = Vec::with_capacity(nodes.len());
-        let mut deviances: IndexMap<&str, (f64, f64)> = IndexMap::new();
+        let mut deviances = Vec::with_capacity(nodes.len());
         for part in nodes.chunks((HELD / used.len()).max(1)) {
             let quantities: Vec<_> = part
                 .iter()
@@ -156,9 +171,8 @@ impl Fit {
             for ((&node, densities), at_centre) in
                 part.iter().zip(densities.chunks(used.len())).zip(&row)
             {
-                let (dbar, dhat) = deviances.entry(model.array_name(node)).or_default();
                 let own = Dic::new(-2.0 * mean(densities), -2.0 * at_centre);
-                (*dbar, *dhat) = (*dbar + own.dbar, *dhat + own.dhat);
+                deviances.push((node, own.dbar, own.dhat));
                 dic_terms.push(own.dic);
             }
             let figures = densities
@@ -166,10 +180,7 @@ impl Fit {
                 .map_init(LeaveOneOut::default, |loo, row| loo.pointwise(row, chains));
             observations.extend(part.iter().copied().zip(figures.collect::<Vec<_>>()));
         }
-        let arrays = deviances
-            .into_iter()
-            .map(|(name, (dbar, dhat))| (name.to_owned(), Dic::new(dbar, dhat)))
-            .collect();
+        let arrays = dic_by_array(model, deviances.into_iter());
         Some(Self {
             observations,
             dic_terms,

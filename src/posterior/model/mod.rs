@@ -6,7 +6,7 @@ mod modes;
 mod predictive;
 mod priors;
 
-pub use fit::{Fit, dic, discrete_parent, observations};
+pub use fit::{Fit, dic, dic_by_array, discrete_parent, observations};
 pub use modes::{OtherModes, other_modes};
 pub use predictive::{PredictiveCheck, predictive_checks};
 pub use priors::{Prior, priors, ridge};

@@ -5,8 +5,9 @@ use indexmap::IndexMap;
 use super::{column, informed_nodes};
 use crate::graph::{Evaluator, Input, Model, Quantity};
 use crate::posterior::sums::{mean, variance};
-use crate::posterior::{Positions, Warning, array_name, listing, significant};
+use crate::posterior::{Positions, Warning, listing, significant};
 use crate::sampler::{Mode, find_modes};
+use crate::text::NodeName;
 
 /// Unvisited modes with this share of the mass in all get a warning, and lesser ones a note.
 const WARNING_SHARE: f64 = 0.05;
@@ -128,8 +129,7 @@ fn place(coordinates: &[Coordinate], position: &[f64]) -> String {
 fn compare_sorted(coordinates: &[Coordinate], one: &[f64], other: &[f64]) -> (bool, bool) {
     let mut groups: IndexMap<&str, Vec<&Coordinate>> = IndexMap::new();
     for coordinate in coordinates {
-        let name =
-            array_name(&coordinate.name).trim_end_matches(|letter: char| letter.is_ascii_digit());
+        let name = NodeName::parse(&coordinate.name).stem();
         groups.entry(name).or_default().push(coordinate);
     }
     let (mut permuted, mut unexplained) = (false, false);

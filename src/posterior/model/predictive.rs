@@ -2,6 +2,7 @@
 
 use indexmap::IndexMap;
 
+use crate::distribution::Constraint;
 use crate::graph::{Evaluator, Input, Model, Quantity};
 use crate::posterior::sums::{extremes, mean, variance};
 use crate::posterior::{Positions, quantile};
@@ -78,7 +79,9 @@ pub fn predictive_checks(model: &Model, positions: &Positions) -> Vec<Predictive
     let mut arrays: IndexMap<&str, Vec<(u32, u32, f64)>> = IndexMap::new();
     // These distributions only say which interval a node is in, or what nodes sum to.
     let is_data = |&node: &usize| {
-        !["dinterval", "dsum", "dloglik"].contains(&model.form(node).distribution.name)
+        let distribution = model.form(node).distribution;
+        !distribution.ignores_value
+            && matches!(distribution.constraint, None | Some(Constraint::Rounding))
     };
     for node in (0..model.nodes.len()).filter(is_data) {
         for (element, value) in model.elements(node).iter().enumerate() {
@@ -93,12 +96,8 @@ pub fn predictive_checks(model: &Model, positions: &Positions) -> Vec<Predictive
     }
     // The zeros and ones tricks observe a constant, which is not data.
     arrays.retain(|_, cells| {
-        let trick = match model.form(cells[0].0 as usize).distribution.name {
-            "dpois" => 0.0,
-            "dbern" => 1.0,
-            _ => return true,
-        };
-        cells.iter().any(|cell| cell.2 != trick)
+        let trick = model.form(cells[0].0 as usize).distribution.trick_value;
+        cells.iter().any(|cell| Some(cell.2) != trick)
     });
     let noise = model.inputs.iter().position(|input| *input == Input::Noise);
     let check = |(array, cells): (&str, Vec<(u32, u32, f64)>)| {

@@ -65,8 +65,8 @@ impl Kernel for Backward<'_> {
                     let (shared, mut sum) = (V::splat(values.one(factor)), V::splat(0.0));
                     each!(lane in length => {
                         let weight: V = adjoints.get(out, lane);
-                        sum = sum + weight.weigh(values.get(operand, lane));
-                        adjoints.add(operand, lane, weight.weigh(shared))
+                        sum = sum + weight.mul_or_zero(values.get(operand, lane));
+                        adjoints.add(operand, lane, weight.mul_or_zero(shared))
                     });
                     adjoints.add(factor, 0, sum.total());
                 }
@@ -159,7 +159,7 @@ fn linear<V: Lanes>(adjoints: Memory, out: Slot, length: u32, columns: &[Column]
         let coefficients = Constants::of(coefficients);
         if broadcast {
             let (mut sum, mut other) = (V::splat(0.0), V::splat(0.0));
-            each!(lane in length => (sum, other) = (other, adjoints.get::<V>(out, lane).fused(coefficients.get(lane), sum)));
+            each!(lane in length => (sum, other) = (other, adjoints.get::<V>(out, lane).mul_add(coefficients.get(lane), sum)));
             adjoints.add(operand, 0, (sum + other).total());
         } else {
             each!(lane in length => adjoints.add(operand, lane, adjoints.get::<V>(out, lane) * coefficients.get(lane)));
@@ -182,7 +182,7 @@ impl Pass {
             ($name:ident = $slot:expr => $derivative:expr) => {
                 each!(lane in length => {
                     let $name: V = values.get($slot, lane);
-                    adjoints.add(operand, lane, adjoints.get::<V>(out, lane).weigh($derivative))
+                    adjoints.add(operand, lane, adjoints.get::<V>(out, lane).mul_or_zero($derivative))
                 })
             };
         }
@@ -214,14 +214,14 @@ impl Pass {
                 each!(lane in length => {
                     let ($p, $q, weight): (V, V, V) = (values.get($first, lane), values.get($second, lane), adjoints.get(out, lane));
                     let (by_left, by_right) = $derivatives;
-                    adjoints.add(left, lane, weight.weigh(by_left));
-                    adjoints.add(right, lane, weight.weigh(by_right))
+                    adjoints.add(left, lane, weight.mul_or_zero(by_left));
+                    adjoints.add(right, lane, weight.mul_or_zero(by_right))
                 })
             };
         }
         let (zero, one) = (V::splat(0.0), V::splat(1.0));
         match operation {
-            Binary::Multiply | Binary::Weigh => chain!(a = left, b = right => (b, a)),
+            Binary::Multiply | Binary::MulOrZero => chain!(a = left, b = right => (b, a)),
             Binary::Divide => chain!(y = out, b = right => (one / b, zero - y * (one / b))),
             Binary::Max | Binary::Min => {
                 chain!(a = left, y = out => (a.if_equal(y, one, zero), a.if_equal(y, zero, one)))

@@ -72,7 +72,7 @@ impl Kernel for Forward<'_> {
                         let weights = Constants(coefficients.as_ptr(), 1);
                         // Two sums in turn hide the latency of addition.
                         each!(lane in length => {
-                            (sum, other) = (other, sum + weights.get::<V>(lane).weigh(values.get(start, lane)))
+                            (sum, other) = (other, sum + weights.get::<V>(lane).mul_or_zero(values.get(start, lane)))
                         });
                     }
                     values.set(
@@ -123,7 +123,7 @@ fn unary<V: Lanes>(values: Memory, operation: Unary, out: Slot, operand: Slot, l
         Unary::ExpM1 => map!(x => vector::exp_m1(x)),
         Unary::Ln => map!(x => vector::ln(x)),
         Unary::Ln1p => map!(x => vector::ln_1p(x)),
-        Unary::Sqrt => map!(x => x.root()),
+        Unary::Sqrt => map!(x => x.sqrt()),
         Unary::Square => map!(x => x * x),
         Unary::Reciprocal => map!(x => one / x),
         Unary::Logistic => map!(x => one / (one + vector::exp(zero - x))),
@@ -162,7 +162,7 @@ fn binary<V: Lanes>(
     match operation {
         Binary::Multiply => map!(a, b, lane => a * b),
         Binary::Divide => map!(a, b, lane => a / b),
-        Binary::Weigh => map!(a, b, lane => a.weigh(b)),
+        Binary::MulOrZero => map!(a, b, lane => a.mul_or_zero(b)),
         Binary::Max => map!(a, b, lane => a.if_less(b, b, b.if_equal(b, a, b))),
         Binary::Min => map!(a, b, lane => b.if_less(a, b, b.if_equal(b, a, b))),
         Binary::Equals => {
@@ -193,11 +193,11 @@ fn linear<V: Lanes>(values: Memory, out: Slot, length: u32, offsets: &Numbers, c
         );
         if first.broadcast {
             let [x, y] = [V::splat(values.one(x)), V::splat(values.one(y))];
-            each!(lane in length => values.set(out, lane, y.fused(b.get(lane), x.fused(a.get(lane), sums.get(lane)))));
+            each!(lane in length => values.set(out, lane, y.mul_add(b.get(lane), x.mul_add(a.get(lane), sums.get(lane)))));
         } else {
             each!(lane in length => {
-                let partial = values.get::<V>(x, lane).fused(a.get(lane), sums.get(lane));
-                values.set(out, lane, values.get::<V>(y, lane).fused(b.get(lane), partial))
+                let partial = values.get::<V>(x, lane).mul_add(a.get(lane), sums.get(lane));
+                values.set(out, lane, values.get::<V>(y, lane).mul_add(b.get(lane), partial))
             });
         }
         (sums, columns) = (Constants(values.0.wrapping_add(out as usize), 1), rest);
@@ -211,10 +211,10 @@ fn linear<V: Lanes>(values: Memory, out: Slot, length: u32, offsets: &Numbers, c
         let coefficients = Constants::of(coefficients);
         if broadcast {
             let shared = V::splat(values.one(operand));
-            each!(lane in length => values.set(out, lane, shared.fused(coefficients.get(lane), sums.get(lane))));
+            each!(lane in length => values.set(out, lane, shared.mul_add(coefficients.get(lane), sums.get(lane))));
         } else {
             each!(lane in length => {
-                values.set(out, lane, values.get::<V>(operand, lane).fused(coefficients.get(lane), sums.get(lane)))
+                values.set(out, lane, values.get::<V>(operand, lane).mul_add(coefficients.get(lane), sums.get(lane)))
             });
         }
         sums = Constants(values.0.wrapping_add(out as usize), 1);

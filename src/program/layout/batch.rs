@@ -18,7 +18,7 @@ const SMALL_BATCH: usize = 8;
 const MOST_COLUMNS: usize = 24;
 
 /// A batch's items by lane. A lane is empty where skipping it would cost a gather.
-type Lanes = Vec<Option<u32>>;
+type LaneNodes = Vec<Option<u32>>;
 
 impl Layout<'_> {
     /// Batches the items of one class, and leaves in `rest` those too few to be worth it.
@@ -113,7 +113,7 @@ impl Layout<'_> {
     }
 
     /// Follows the order of an operand whose slots are distinct and nearly consecutive, if any is.
-    fn lanes(&self, group: &[u32]) -> Lanes {
+    fn lanes(&self, group: &[u32]) -> LaneNodes {
         let width = self.program.instructions.width();
         let follow = |position: usize| {
             let slot =
@@ -141,7 +141,7 @@ impl Layout<'_> {
             })
     }
 
-    fn operands(&self, lanes: &Lanes, position: usize) -> Lanes {
+    fn operands(&self, lanes: &LaneNodes, position: usize) -> LaneNodes {
         lanes
             .iter()
             .map(|lane| lane.map(|item| self.items.operands(item)[position].node))
@@ -149,7 +149,7 @@ impl Layout<'_> {
     }
 
     /// The slot that all lanes read, if there is just one.
-    fn broadcast(&mut self, operands: &Lanes) -> Option<Slot> {
+    fn broadcast(&mut self, operands: &LaneNodes) -> Option<Slot> {
         let first = operands[0]?;
         operands
             .iter()
@@ -159,7 +159,7 @@ impl Layout<'_> {
     }
 
     /// The first of consecutive slots that hold the operands, gathering them if they are scattered.
-    fn consecutive(&mut self, operands: &Lanes) -> Slot {
+    fn consecutive(&mut self, operands: &LaneNodes) -> Slot {
         let constant = |lane: &Option<u32>| match lane.map(|item| self.kind(item)) {
             Some(Kind::Constant(number)) => Some(number),
             None => Some(1.0),
@@ -311,7 +311,7 @@ impl Layout<'_> {
         );
     }
 
-    fn column(&mut self, lanes: &Lanes, position: usize) -> Column {
+    fn column(&mut self, lanes: &LaneNodes, position: usize) -> Column {
         let operands = self.operands(lanes, position);
         let shared = self.broadcast(&operands);
         Column {

@@ -19,8 +19,10 @@ pub struct Checkpoint {
     pub chain: usize,
     /// Iterations done, warm-up included.
     pub iteration: u64,
-    /// Divergent and saturated transitions since the last draw.
-    pub troubles: [u64; 2],
+    /// Divergent transitions since the last draw.
+    pub divergences: u64,
+    /// Transitions since the last draw that stopped at the greatest tree depth.
+    pub saturations: u64,
     /// The sampler's snapshot, which follows the other fields in the record.
     #[serde(skip)]
     pub snapshot: Vec<u8>,

@@ -1,16 +1,14 @@
 //! Where things are in a run folder, and who may write to it.
 
-use std::fs::{self, File, OpenOptions, TryLockError};
+use std::fs;
 use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::disk::{self, Disk, PARTIAL, failure};
+use super::lock::{Lock, taken};
 use super::log;
 use crate::diagnostic::{Diagnostic, Result};
-
-/// The kind of an error that says that another run has the folder.
-pub const FOLDER_TAKEN: &str = "folder-taken";
 
 const MANIFEST: &str = "run.json";
 const LOCK: &str = "run.lock";
@@ -62,12 +60,6 @@ pub fn new_folder(stem: &str) -> PathBuf {
 pub struct Folder {
     root: PathBuf,
     pub disk: Disk,
-}
-
-/// The sole right to write to a run. The system takes it back when the process ends.
-#[derive(Debug)]
-pub struct Lock {
-    _file: File,
 }
 
 /// A Parquet file of one chain's consecutive draws, counted from 0.
@@ -234,33 +226,12 @@ impl Folder {
     }
 
     pub fn lock(&self) -> Result<Lock> {
-        let file = OpenOptions::new()
-            .create(true)
-            .truncate(false)
-            .write(true)
-            .open(self.root.join(LOCK));
-        let file = file.map_err(|error| failure("write to", &self.root, error))?;
-        self.locked(file.try_lock(), file)
+        Lock::exclusive(&self.root, LOCK, "run")
     }
 
     /// Keeps writers out of a run, which may be read-only.
     pub fn lock_for_copying(&self) -> Result<Option<Lock>> {
-        File::open(self.root.join(LOCK))
-            .ok()
-            .map(|file| self.locked(file.try_lock_shared(), file))
-            .transpose()
-    }
-
-    fn locked(&self, attempt: Result<(), TryLockError>, file: File) -> Result<Lock> {
-        match attempt {
-            Err(TryLockError::WouldBlock) => {
-                Err(taken(format!("another process is writing to the run in {}", self.root.display()))
-                    .with_hint("wait for it or stop it; `summary`, `report` and `export` can read the run meanwhile")
-                    .into())
-            }
-            // Some cluster file systems have no locks, and runs must still be possible there.
-            Ok(()) | Err(TryLockError::Error(_)) => Ok(Lock { _file: file }),
-        }
+        Lock::shared(&self.root, LOCK, "run")
     }
 
     fn make_subfolders(&self) -> Result<()> {
@@ -274,13 +245,6 @@ impl Folder {
             let _ = fs::remove_dir_all(self.root.join(name));
         }
         let _ = fs::remove_file(self.plan());
-    }
-}
-
-fn taken(message: String) -> Diagnostic {
-    Diagnostic {
-        kind: FOLDER_TAKEN,
-        ..Diagnostic::error(message)
     }
 }
 

@@ -8,6 +8,7 @@ mod block;
 mod checkpoint;
 pub mod disk;
 mod folder;
+mod lock;
 mod log;
 pub mod parquet;
 pub mod positions;
@@ -18,7 +19,8 @@ mod writer;
 
 pub use block::Block;
 pub use checkpoint::Checkpoint;
-pub use folder::{FOLDER_TAKEN, Folder, Lock, check_unused, exists, new_folder, shell_word};
+pub use folder::{Folder, check_unused, exists, new_folder, shell_word};
+pub use lock::{FOLDER_TAKEN, Lock};
 pub use reader::ChainDraws;
 pub use writer::{ChainWriter, Recent};
 

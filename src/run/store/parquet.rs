@@ -65,7 +65,7 @@ pub fn write(out: &mut dyn Write, names: &[String], groups: &[RowGroup]) -> io::
     };
     let creator = format!("{CREATOR} version {}", env!("CARGO_PKG_VERSION"));
     let cause = OnceLock::new();
-    let out = Witness { out, cause: &cause };
+    let out = ErrorKeepingWriter { out, cause: &cause };
     let mut file = FileWriter::new(out, schema.clone(), options, Some(creator));
     let written = groups.iter().try_for_each(|group| {
         let pages = schema.columns().iter().enumerate().map(|(index, column)| {
@@ -155,12 +155,12 @@ fn keep(cause: &OnceLock<io::Error>, error: io::Error) -> io::Error {
     kind.into()
 }
 
-struct Witness<'a> {
+struct ErrorKeepingWriter<'a> {
     out: &'a mut dyn Write,
     cause: &'a OnceLock<io::Error>,
 }
 
-impl Write for Witness<'_> {
+impl Write for ErrorKeepingWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.out
             .write_all(bytes)

@@ -7,7 +7,7 @@ use rand_distr::{Exp1, StandardNormal};
 use serde::{Deserialize, Serialize};
 
 use crate::sampler::metric::{Metric, Window};
-use crate::sampler::target::{Density, Target};
+use crate::sampler::unconstrained::{Density, Target};
 use crate::sampler::update::{Context, Update, Worker, decode, encode};
 
 /// Near the best rate in many dimensions (Roberts, Gelman and Gilks 1997).
@@ -108,7 +108,7 @@ impl Worker for BlockWorker {
             self.density.target.dimension(),
         );
         self.density
-            .locate(context.memory, &mut self.point[..dimension]);
+            .read_position(context.memory, &mut self.point[..dimension]);
         self.density.prepare(context.memory);
         let mut present = self.density.value(context.memory, &self.point);
         let proposals = proposals(dimension);
@@ -145,7 +145,7 @@ impl Worker for BlockWorker {
                 .learn_from_draws(&mut tuning.window, effective, dimension <= MOST_DENSE);
             tuning.proposals = 0.0;
         }
-        self.density.settle(context.memory, &self.point);
+        self.density.write_position(context.memory, &self.point);
         context.work += std::mem::take(&mut self.density.work)
             + proposals as f64 * (tuning.metric.cost() + 4.0 * dimension as f64);
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::conditionals::Conditionals;
-use crate::distribution::{self, Distribution, Support};
+use crate::distribution::{self, Dialect, Distribution, Family, Support};
 use crate::expression::{Domain, Expr, Tensor};
 use crate::program::{Program, Workspace};
 use crate::sampler::joint::expansion::{Basis, Expansion};
@@ -12,7 +12,8 @@ use crate::sampler::update::{Context, Update, Worker};
 
 /// Draws for some nodes of one family. The program gives each one's arguments, then its limits.
 struct Conjugate {
-    family: &'static Distribution,
+    family: Family,
+    distribution: &'static Distribution,
     nodes: Vec<usize>,
     inputs: Vec<usize>,
     domains: Vec<Domain>,
@@ -32,20 +33,26 @@ struct ConjugateWorker {
 
 fn update(
     conditionals: &Conditionals,
-    family: &str,
+    family: Family,
     inputs: Vec<usize>,
     arguments: &[Tensor<Expr>],
     outputs: &[Expr],
 ) -> Option<Arc<dyn Update>> {
-    let family = distribution::all().find(|entry| entry.name == family)?;
+    let distribution =
+        distribution::find(family.distribution(), Dialect::Bugs, arguments.len()).ok()?;
     Some(Arc::new(Conjugate {
         family,
+        distribution,
         nodes: conditionals.owners(&inputs),
         domains: inputs
             .iter()
             .map(|&input| conditionals.joint.domains[input])
             .collect(),
-        length: if family.rank == 0 { 1 } else { inputs.len() },
+        length: if distribution.rank == 0 {
+            1
+        } else {
+            inputs.len()
+        },
         arguments: arguments
             .iter()
             .map(|argument| argument.map(|_| 0.0))
@@ -77,7 +84,8 @@ pub fn scalars(conditionals: &mut Conditionals, class: &mut Vec<usize>) -> Vec<A
         .map(|&input| conditionals.density(&[input], None))
         .collect();
     let mut expander = conditionals.expander(class);
-    let mut families = ["dnorm", "dgamma", "dbeta"].map(|name| (name, Vec::new(), Vec::new()));
+    let mut families = [Family::Normal, Family::Gamma, Family::Beta]
+        .map(|family| (family, Vec::new(), Vec::new()));
     let mut densities = densities.into_iter();
     class.retain(|&input| {
         let domain = domains[input];
@@ -113,8 +121,8 @@ pub fn scalars(conditionals: &mut Conditionals, class: &mut Vec<usize>) -> Vec<A
     });
     let arguments = [0.0; 2].map(|zero| Tensor::scalar(builder.constant(zero)));
     let used = families.into_iter().filter(|family| !family.1.is_empty());
-    used.filter_map(|(name, inputs, outputs)| {
-        update(conditionals, name, inputs, &arguments, &outputs)
+    used.filter_map(|(family, inputs, outputs)| {
+        update(conditionals, family, inputs, &arguments, &outputs)
     })
     .collect()
 }
@@ -163,7 +171,7 @@ pub fn whole(
     support: &Support,
 ) -> Option<Arc<dyn Update>> {
     let (model, builder) = (conditionals.model, conditionals.builder());
-    let (family, zero) = (model.form(node).distribution.name, builder.constant(0.0));
+    let (family, zero) = (model.form(node).distribution.family?, builder.constant(0.0));
     let inputs: Vec<usize> = unknowns(model, node).collect();
     let mut arguments = model.arguments(node, |value| conditionals.copier.copy(value));
     let likelihood = conditionals.density(&inputs, Some(node));
@@ -195,7 +203,7 @@ pub fn whole(
                 .zip(counts)
                 .for_each(|(alpha, count)| *alpha = *alpha + count);
         }
-        ("dwish", _) => {
+        (Family::Wishart, _) => {
             let bases: Vec<Basis> = inputs
                 .iter()
                 .map(|&input| Basis::Value(input as u32))
@@ -239,12 +247,12 @@ impl Update for Conjugate {
     }
 
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
-        let reason = match self.family.name {
-            "dnorm" => "the full conditional is normal",
-            "dgamma" => "the full conditional is gamma",
-            "dbeta" => "the full conditional is beta",
-            "dwish" => "the full conditional is Wishart",
-            _ => "the full conditional is Dirichlet",
+        let reason = match self.family {
+            Family::Normal => "the full conditional is normal",
+            Family::Gamma => "the full conditional is gamma",
+            Family::Beta => "the full conditional is beta",
+            Family::Wishart => "the full conditional is Wishart",
+            Family::Dirichlet => "the full conditional is Dirichlet",
         };
         ("conjugate", self.nodes.clone(), reason)
     }
@@ -268,20 +276,22 @@ impl Worker for ConjugateWorker {
                 .for_each(|argument| argument.items.fill_with(&mut next));
             let (lower, upper) = (next(), next());
             // Limits that only repeat the family's own support would send the draw the slow way.
-            let lower = if lower == f64::MIN_POSITIVE && update.family.name != "dnorm" {
+            let lower = if lower == f64::MIN_POSITIVE && update.family != Family::Normal {
                 f64::NEG_INFINITY
             } else {
                 lower
             };
-            let upper = if upper == 1.0 && update.family.name == "dbeta" {
+            let upper = if upper == 1.0 && update.family == Family::Beta {
                 f64::INFINITY
             } else {
                 upper
             };
-            if update
-                .family
-                .draw(context.rng, &self.arguments, (lower, upper), &mut self.draw)
-            {
+            if update.distribution.draw(
+                context.rng,
+                &self.arguments,
+                (lower, upper),
+                &mut self.draw,
+            ) {
                 for ((&input, domain), draw) in inputs.iter().zip(domains).zip(&self.draw) {
                     context.memory[input] = draw.max(domain.lower).min(domain.upper.next_down());
                 }

@@ -8,12 +8,13 @@ use rand_distr::StandardNormal;
 use rustc_hash::FxHashMap;
 
 use super::conditionals::Conditionals;
+use crate::distribution::Family;
 use crate::expression::{Domain, Expr};
 use crate::graph::Limit;
 use crate::program::{Program, Workspace};
 use crate::sampler::joint::expansion::Basis;
 use crate::sampler::joint::{elimination, unknowns};
-use crate::sampler::target::reserve;
+use crate::sampler::unconstrained::reserve;
 use crate::sampler::update::{Context, Update, Worker};
 
 /// The factorisation may take this many products for each element, and this many besides.
@@ -49,10 +50,7 @@ pub fn assign(
         let form = model.form(node);
         let unlimited = form.limit == Limit::None
             && unknowns(model, node).all(|input| joint.domains[input] == Domain::REAL);
-        if unlimited
-            && !form.conditional
-            && matches!(form.distribution.name, "dnorm" | "dmnorm" | "dflat")
-        {
+        if unlimited && !form.conditional && form.distribution.family == Some(Family::Normal) {
             statements
                 .entry(form.statement)
                 .or_default()

@@ -2,12 +2,12 @@
 //!
 //! Nodes of one statement that share no factor form a class, which is updated as one batch.
 
+mod batch;
 mod block;
 mod conditionals;
 mod conjugate;
 mod exchange;
 mod gaussian;
-mod lanes;
 mod occasional;
 mod scalar;
 mod slice;
@@ -20,7 +20,7 @@ pub use occasional::thin_beside;
 pub use sums::{check_sums, meet_sums, tied_by_sums};
 
 use super::joint::{self, Joint};
-use super::target::Target;
+use super::unconstrained::Target;
 use super::update::Update;
 use crate::distribution::Support;
 use crate::expression::Builder;
@@ -40,7 +40,7 @@ pub struct Request<'a> {
 pub struct Assigned {
     pub updates: Vec<Arc<dyn Update>>,
     /// The continuous nodes that are not conjugate.
-    pub awkward: Vec<usize>,
+    pub non_conjugate: Vec<usize>,
 }
 
 pub fn assign(
@@ -81,7 +81,7 @@ pub fn assign(
                     let target =
                         Arc::new(Target::new(model, joint, &[node], request.factors, memory));
                     assigned.updates.push(Arc::new(Block::of_one_node(target)));
-                    assigned.awkward.push(node);
+                    assigned.non_conjugate.push(node);
                 }
             },
         }
@@ -94,9 +94,9 @@ pub fn assign(
             .iter()
             .filter(|&&input| !joint.domains[input].discrete);
         assigned
-            .awkward
+            .non_conjugate
             .extend(continuous.filter_map(|&input| joint::owner(model, input)));
-        if request.conjugate_only && !assigned.awkward.is_empty() {
+        if request.conjugate_only && !assigned.non_conjugate.is_empty() {
             return None;
         }
         assigned

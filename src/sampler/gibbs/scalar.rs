@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rand::Rng as _;
 use rand_distr::{Exp1, StandardNormal};
 
+use super::batch::{Batch, Class};
 use super::conditionals::Conditionals;
-use super::lanes::{Class, Lanes};
 use super::slice::{self, Search};
 use crate::sampler::joint::{owner, total};
 use crate::sampler::update::{Context, Update, Worker, decode, encode};
@@ -36,7 +36,7 @@ struct Scalars {
 
 struct ScalarsWorker {
     kind: Kind,
-    lanes: Lanes,
+    batch: Batch,
     /// Slice widths, or the standard deviations of proposals; and the iterations that tuned them.
     tuning: (Vec<f64>, f64),
     searches: Vec<Search>,
@@ -51,12 +51,12 @@ pub fn assign(
 ) -> Vec<Arc<dyn Update>> {
     let (model, domains) = (conditionals.model, &conditionals.joint.domains);
     let kind = |input: usize| {
-        let (domain, name) = (
+        let (domain, categorical) = (
             domains[input],
-            owner(model, input).map(|node| model.form(node).distribution.name),
+            owner(model, input).is_some_and(|node| model.form(node).distribution.categorical),
         );
         match domain.discrete {
-            true if domain.upper - domain.lower < MOST_ENUMERATED || name == Some("dcat") => {
+            true if domain.upper - domain.lower < MOST_ENUMERATED || categorical => {
                 Kind::Enumeration
             }
             true => Kind::SliceOfCount,
@@ -125,7 +125,7 @@ impl Update for Scalars {
         };
         Box::new(ScalarsWorker {
             kind: self.kind,
-            lanes: Lanes::new(Arc::clone(&self.class)),
+            batch: Batch::new(Arc::clone(&self.class)),
             tuning: (self.class.domains.iter().map(first_scale).collect(), 0.0),
             searches: vec![Search::default(); count],
             present: vec![(0.0, 0.0); count],
@@ -156,7 +156,7 @@ impl Update for Scalars {
 impl ScalarsWorker {
     /// The value whose log density plus a Gumbel draw is greatest is an exact draw.
     fn enumerate(&mut self, context: &mut Context) {
-        let class = Arc::clone(&self.lanes.class);
+        let class = Arc::clone(&self.batch.class);
         self.present.fill((0.0, f64::NEG_INFINITY));
         for offset in 0..=class
             .domains
@@ -165,14 +165,14 @@ impl ScalarsWorker {
             .max()
             .unwrap_or(0)
         {
-            self.lanes
+            self.batch
                 .points
                 .iter_mut()
                 .zip(&class.domains)
                 .for_each(|(point, domain)| *point = domain.lower + offset as f64);
-            self.lanes.evaluate(context);
+            self.batch.evaluate(context);
             for (lane, (_, best)) in self.present.iter_mut().enumerate() {
-                let density = self.lanes.densities[lane];
+                let density = self.batch.densities[lane];
                 let score = if density.is_finite() {
                     density - context.rng.sample::<f64, _>(Exp1).ln()
                 } else {
@@ -180,19 +180,19 @@ impl ScalarsWorker {
                 };
                 if score > *best {
                     *best = score;
-                    self.lanes.accept(lane, context.memory);
+                    self.batch.accept(lane, context.memory);
                 }
             }
         }
     }
 
     fn metropolis(&mut self, context: &mut Context) {
-        let (lanes, (scales, tuned)) = (&mut self.lanes, &mut self.tuning);
-        lanes.evaluate(context);
+        let (batch, (scales, tuned)) = (&mut self.batch, &mut self.tuning);
+        batch.evaluate(context);
         self.present
             .iter_mut()
             .enumerate()
-            .for_each(|(lane, present)| *present = (lanes.points[lane], lanes.densities[lane]));
+            .for_each(|(lane, present)| *present = (batch.points[lane], batch.densities[lane]));
         *tuned += f64::from(context.phase.tuning);
         let gain = if context.phase.tuning {
             (10.0 / (10.0 + *tuned)).powf(0.8)
@@ -201,7 +201,7 @@ impl ScalarsWorker {
         };
         for _ in 0..PROPOSALS {
             for ((point, present), scale) in
-                lanes.points.iter_mut().zip(&self.present).zip(&*scales)
+                batch.points.iter_mut().zip(&self.present).zip(&*scales)
             {
                 // Now and then a much longer or shorter step, since the best scale depends on the parents.
                 let factor = [0.15, 5.0]
@@ -209,15 +209,15 @@ impl ScalarsWorker {
                     .unwrap_or(&1.0);
                 *point = present.0 + scale * factor * context.rng.sample::<f64, _>(StandardNormal);
             }
-            lanes.evaluate(context);
+            batch.evaluate(context);
             for (lane, present) in self.present.iter_mut().enumerate() {
-                let ln_ratio = lanes.densities[lane] - present.1;
+                let ln_ratio = batch.densities[lane] - present.1;
                 #[cfg(test)]
                 let ln_ratio = ln_ratio * crate::sampler::tests::Fault::AcceptanceRatio.factor();
                 let accepted = ln_ratio > -context.rng.sample::<f64, _>(Exp1);
                 if accepted {
-                    *present = (lanes.points[lane], lanes.densities[lane]);
-                    lanes.accept(lane, context.memory);
+                    *present = (batch.points[lane], batch.densities[lane]);
+                    batch.accept(lane, context.memory);
                 }
                 scales[lane] *= 1.0 + gain * (f64::from(accepted) - TARGET_ACCEPTANCE);
             }
@@ -227,18 +227,18 @@ impl ScalarsWorker {
 
 impl Worker for ScalarsWorker {
     fn step(&mut self, context: &mut Context) {
-        self.lanes.open(context);
+        self.batch.open(context);
         match self.kind {
             Kind::Enumeration => self.enumerate(context),
             Kind::Metropolis => self.metropolis(context),
             _ => slice::step(
-                &mut self.lanes,
+                &mut self.batch,
                 &mut self.searches,
                 &mut self.tuning.0,
                 context,
             ),
         }
-        self.lanes.close(context.memory);
+        self.batch.close(context.memory);
     }
 
     fn save(&self) -> Vec<u8> {

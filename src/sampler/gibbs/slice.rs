@@ -3,7 +3,7 @@
 use rand::Rng as _;
 use rand_distr::Exp1;
 
-use super::lanes::Lanes;
+use super::batch::Batch;
 use crate::math::Rng;
 use crate::sampler::update::Context;
 
@@ -32,20 +32,20 @@ impl Search {
 }
 
 /// Moves every lane. While tuning, a width follows about three times the lane's recent moves.
-pub fn step(lanes: &mut Lanes, searches: &mut [Search], widths: &mut [f64], context: &mut Context) {
-    lanes.evaluate(context);
+pub fn step(batch: &mut Batch, searches: &mut [Search], widths: &mut [f64], context: &mut Context) {
+    batch.evaluate(context);
     for (lane, search) in searches.iter_mut().enumerate() {
-        let within_integer = if lanes.class.domains[lane].discrete {
+        let within_integer = if batch.class.domains[lane].discrete {
             context.rng.random()
         } else {
             0.0
         };
-        let origin = lanes.points[lane] + within_integer;
+        let origin = batch.points[lane] + within_integer;
         let (left, leftwards) = (
             origin - widths[lane] * context.rng.random::<f64>(),
             context.rng.random_range(0..MOST_STEPS),
         );
-        let level = lanes.densities[lane] - context.rng.sample::<f64, _>(Exp1);
+        let level = batch.densities[lane] - context.rng.sample::<f64, _>(Exp1);
         *search = Search {
             origin,
             level,
@@ -56,7 +56,7 @@ pub fn step(lanes: &mut Lanes, searches: &mut [Search], widths: &mut [f64], cont
     }
     for _ in 0..MOST_ROUNDS {
         let mut open = false;
-        for (point, search) in lanes
+        for (point, search) in batch
             .points
             .iter_mut()
             .zip(&*searches)
@@ -67,13 +67,13 @@ pub fn step(lanes: &mut Lanes, searches: &mut [Search], widths: &mut [f64], cont
         if !open {
             break;
         }
-        lanes.evaluate(context);
+        batch.evaluate(context);
         for (lane, search) in searches
             .iter_mut()
             .enumerate()
             .filter(|(_, search)| !search.done)
         {
-            let (point, inside) = (lanes.points[lane], lanes.densities[lane] > search.level);
+            let (point, inside) = (batch.points[lane], batch.densities[lane] > search.level);
             match search.steps.iter().position(|&steps| steps > 0) {
                 Some(end) if inside => {
                     search.ends[end] += if end == 0 {
@@ -85,7 +85,7 @@ pub fn step(lanes: &mut Lanes, searches: &mut [Search], widths: &mut [f64], cont
                 }
                 Some(end) => search.steps[end] = 0,
                 None if inside => {
-                    lanes.accept(lane, context.memory);
+                    batch.accept(lane, context.memory);
                     search.done = true;
                     if context.phase.tuning {
                         let rate = if context.phase.early { 0.3 } else { 0.04 };

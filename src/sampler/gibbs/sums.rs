@@ -9,6 +9,7 @@ use rand::seq::SliceRandom;
 use rustc_hash::FxHashMap;
 
 use crate::diagnostic::{Diagnostic, Result};
+use crate::distribution::Constraint;
 use crate::distribution::Support;
 use crate::expression::{Builder, Value};
 use crate::graph::Model;
@@ -52,7 +53,8 @@ fn find(model: &Model, joint: &Joint, factors: impl Iterator<Item = usize>) -> V
         let is_latent_vector =
             distribution.discrete && distribution.rank > 0 && joint.roles[node] == Role::Sampled;
         // Once a term is summed out, the others move freely.
-        let binds = distribution.name == "dsum" && matches!(factor, Factor::Node(_));
+        let binds =
+            distribution.constraint == Some(Constraint::Sum) && matches!(factor, Factor::Node(_));
         if !binds && !is_latent_vector {
             continue;
         }

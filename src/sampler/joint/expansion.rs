@@ -237,7 +237,7 @@ impl<'g> Expander<'g> {
                     (_, Some(left), Some(right)) => Some(vec![
                         self.monomial(Basis::One, left.binary(operation, right)),
                     ]),
-                    (Binary::Multiply | Binary::Weigh, ..) => {
+                    (Binary::Multiply | Binary::MulOrZero, ..) => {
                         self.product(operation, &left, &right)
                     }
                     (Binary::Divide, _, Some(divisor)) => self.product(

@@ -17,6 +17,7 @@ use rustc_hash::FxHashMap;
 pub use scope::{Components, Scopes};
 pub use stage::Stage;
 
+use crate::distribution::Constraint;
 use crate::distribution::Support;
 use crate::expression::{Builder, Copier, Domain, Expr, Node, Value};
 use crate::graph::{Input, Limit, Model};
@@ -136,8 +137,9 @@ impl Joint {
     }
 
     fn absorb_interval(&mut self, model: &Model, node: usize) -> Option<()> {
-        let [time, cuts @ ..] =
-            (model.form(node).distribution.name == "dinterval").then(|| model.parents(node))?
+        let [time, cuts @ ..] = (model.form(node).distribution.constraint
+            == Some(Constraint::Interval))
+        .then(|| model.parents(node))?
         else {
             return None;
         };

@@ -14,6 +14,7 @@ use super::elimination::{self, Elimination};
 use super::scope::{Components, Scopes};
 use super::series::Series;
 use super::{Factor, Joint, Role, owner, stage, support};
+use crate::distribution::Constraint;
 use crate::distribution::Support;
 use crate::expression::{Binary, Builder, Callee, Copier, Expr, Node, Routine, Unary, Value};
 use crate::graph::Model;
@@ -178,7 +179,8 @@ fn in_sums_with_others(
     let mut finder = None;
     (0..model.nodes.len())
         .filter(|&node| {
-            joint.roles[node] == Role::Observed && model.form(node).distribution.name == "dsum"
+            joint.roles[node] == Role::Observed
+                && model.form(node).distribution.constraint == Some(Constraint::Sum)
         })
         .map(|node| {
             finder

@@ -9,10 +9,10 @@ use rand::Rng as _;
 use serde::{Deserialize, Serialize};
 
 use super::metric::{Metric, Window};
-use super::target::{Density, Target};
+use super::unconstrained::{Density, Target};
 use super::update::{Context, Update, Worker, decode, encode};
 use step_size::StepSize;
-use tree::{Dynamics, Outcome, Pool};
+use tree::{Dynamics, Pool, Trajectory};
 
 const MOST_DEPTH: u8 = 10;
 /// Long trajectories are wasted before a metric is learned.
@@ -55,7 +55,7 @@ impl Update for Nuts {
         let metric = Metric::diagonal(vec![1.0; self.target.dimension()]);
         Box::new(NutsWorker {
             alone: self.alone,
-            may_fix_lengths: self.may_fix_lengths && !self.target.has_walls,
+            may_fix_lengths: self.may_fix_lengths && !self.target.has_hard_limits,
             density: Density::new(&self.target),
             pool: Pool::new(&metric),
             in_step: false,
@@ -69,7 +69,7 @@ impl Update for Nuts {
     }
 
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
-        let reason = match self.may_fix_lengths && !self.target.has_walls {
+        let reason = match self.may_fix_lengths && !self.target.has_hard_limits {
             true => {
                 "continuous, with gradients; after the warm-up, most trajectories take the length that NUTS found"
             }
@@ -94,7 +94,7 @@ impl NutsWorker {
         let point = &mut self.pool.current().point[..self.density.target.dimension()];
         match self.alone {
             true => point.copy_from_slice(&context.memory[self.density.target.coordinates.clone()]),
-            false => self.density.locate(context.memory, point),
+            false => self.density.read_position(context.memory, point),
         }
         self.density.prepare(context.memory);
         self.dynamics(context).refresh();
@@ -115,12 +115,12 @@ impl NutsWorker {
         self.tuning.step.restart(size);
     }
 
-    fn adapt(&mut self, context: &mut Context, outcome: &Outcome) {
+    fn adapt(&mut self, context: &mut Context, trajectory: &Trajectory) {
         let (phase, target, tuning) = (context.phase, &self.density.target, &mut self.tuning);
         tuning
             .step
-            .learn(outcome.acceptance / f64::from(outcome.steps.max(1)));
-        if outcome.divergent && phase.late {
+            .learn(trajectory.acceptance / f64::from(trajectory.steps.max(1)));
+        if trajectory.divergent && phase.late {
             tuning.step.take_more_care();
         }
         tuning.lengths = if phase.window > 0 {
@@ -128,7 +128,7 @@ impl NutsWorker {
         } else {
             (
                 tuning.lengths.0 + 1,
-                tuning.lengths.1.saturating_add(outcome.steps),
+                tuning.lengths.1.saturating_add(trajectory.steps),
             )
         };
         if phase.window > 0 {
@@ -165,9 +165,9 @@ impl NutsWorker {
             .then(|| (usual * context.rng.random_range(0.35..1.05)).round() as u32)
     }
 
-    fn settle(&mut self, context: &mut Context) {
+    fn write_position(&mut self, context: &mut Context) {
         self.density
-            .settle(context.memory, &self.pool.current().point);
+            .write_position(context.memory, &self.pool.current().point);
         context.work += std::mem::take(&mut self.density.work);
     }
 }
@@ -181,7 +181,7 @@ impl Worker for NutsWorker {
         let possible = self.pool.current().log_density.is_finite();
         if possible {
             self.restart_step_size(context);
-            self.settle(context);
+            self.write_position(context);
         }
         possible
     }
@@ -197,21 +197,21 @@ impl Worker for NutsWorker {
             (_, false) => MIDDLE_DEPTH,
             _ => MOST_DEPTH,
         };
-        let outcome = match self.fixed_length(context) {
+        let trajectory = match self.fixed_length(context) {
             Some(steps) => self.dynamics(context).fixed_transition(size, steps),
             None => self.dynamics(context).transition(size, most_depth),
         };
-        context.transition.divergent |= outcome.divergent;
-        context.transition.saturated |= outcome.saturated;
-        context.transition.steps += outcome.steps;
+        context.transition.divergent |= trajectory.divergent;
+        context.transition.saturated |= trajectory.saturated;
+        context.transition.steps += trajectory.steps;
         context.transition.energy = self.pool.current().energy;
         let metric = &self.tuning.metric;
-        context.work += f64::from(outcome.steps + 1)
+        context.work += f64::from(trajectory.steps + 1)
             * (60.0 + 2.0 * metric.cost() + 1.5 * metric.dimension() as f64);
         if context.phase.tuning {
-            self.adapt(context, &outcome);
+            self.adapt(context, &trajectory);
         }
-        self.settle(context);
+        self.write_position(context);
     }
 
     fn save(&self) -> Vec<u8> {

@@ -9,7 +9,7 @@ use rand_distr::StandardNormal;
 use crate::math::Rng;
 use crate::math::vector::dot;
 use crate::sampler::metric::Metric;
-use crate::sampler::target::Density;
+use crate::sampler::unconstrained::Density;
 
 /// An energy error beyond this is a divergence.
 const DIVERGENCE: f64 = 1000.0;
@@ -42,7 +42,7 @@ pub struct Dynamics<'a> {
 }
 
 #[derive(Default)]
-pub struct Outcome {
+pub struct Trajectory {
     depth: u8,
     pub saturated: bool,
     pub divergent: bool,
@@ -148,28 +148,28 @@ impl Dynamics<'_> {
             .apply_transposed(&state.gradient, &mut state.force);
     }
 
-    fn launch(&mut self) -> Outcome {
+    fn launch(&mut self) -> Trajectory {
         self.pool.holders.fill(0);
         self.pool.holders[self.pool.current] = 3;
         let state = self.pool.current();
         state.momentum[..self.metric.dimension()].fill_with(|| self.rng.sample(StandardNormal));
         state.travelled.fill(0.0);
         state.energy = 0.5 * dot(&state.momentum, &state.momentum) - state.log_density;
-        Outcome {
+        Trajectory {
             initial_energy: state.energy,
-            ..Outcome::default()
+            ..Trajectory::default()
         }
     }
 
     /// The acceptance probability of one leapfrog step with fresh momentum. The chain does not move.
     pub fn probe(&mut self, step: f64) -> f64 {
-        let mut outcome = self.launch();
-        self.leapfrog(self.pool.current, step, &mut outcome);
-        outcome.acceptance
+        let mut trajectory = self.launch();
+        self.leapfrog(self.pool.current, step, &mut trajectory);
+        trajectory.acceptance
     }
 
-    pub fn transition(&mut self, size: f64, most_depth: u8) -> Outcome {
-        let (mut outcome, start) = (self.launch(), self.pool.current);
+    pub fn transition(&mut self, size: f64, most_depth: u8) -> Trajectory {
+        let (mut trajectory, start) = (self.launch(), self.pool.current);
         let (mut tree, mut step) = (
             Tree {
                 first: start,
@@ -183,30 +183,30 @@ impl Dynamics<'_> {
             if self.rng.random() {
                 (tree.first, tree.last, step) = (tree.last, tree.first, -step);
             }
-            let Some(new) = self.build(tree.last, outcome.depth, step, &mut outcome) else {
+            let Some(new) = self.build(tree.last, trajectory.depth, step, &mut trajectory) else {
                 break;
             };
             // Favouring the new half keeps the posterior invariant, and moves further.
             let take_new = self.rng.random::<f64>() * tree.weight < new.weight;
             let turns;
             (tree, turns) = self.pool.join(tree, new, take_new, step);
-            outcome.depth += 1;
-            outcome.saturated = !turns && outcome.depth == most_depth;
-            if turns || outcome.saturated {
+            trajectory.depth += 1;
+            trajectory.saturated = !turns && trajectory.depth == most_depth;
+            if turns || trajectory.saturated {
                 break;
             }
         }
         self.pool.current = tree.draw;
-        outcome
+        trajectory
     }
 
     /// Plain Hamiltonian Monte Carlo: this many steps, then a Metropolis test of the last.
-    pub fn fixed_transition(&mut self, size: f64, steps: u32) -> Outcome {
-        let (mut outcome, start) = (self.launch(), self.pool.current);
+    pub fn fixed_transition(&mut self, size: f64, steps: u32) -> Trajectory {
+        let (mut trajectory, start) = (self.launch(), self.pool.current);
         let (mut last, mut weight) = (start, 0.0);
         for _ in 0..steps {
-            let Some(tree) = self.leapfrog(last, size, &mut outcome) else {
-                return outcome;
+            let Some(tree) = self.leapfrog(last, size, &mut trajectory) else {
+                return trajectory;
             };
             self.pool.holders[last] = u8::from(last == start);
             (last, weight) = (tree.last, tree.weight);
@@ -214,22 +214,28 @@ impl Dynamics<'_> {
         if self.rng.random::<f64>() < weight {
             self.pool.current = last;
         }
-        outcome
+        trajectory
     }
 
     /// 2^depth steps onwards from a state; `None` if they diverge or turn back on themselves.
-    fn build(&mut self, from: usize, depth: u8, step: f64, outcome: &mut Outcome) -> Option<Tree> {
+    fn build(
+        &mut self,
+        from: usize,
+        depth: u8,
+        step: f64,
+        trajectory: &mut Trajectory,
+    ) -> Option<Tree> {
         if depth == 0 {
-            return self.leapfrog(from, step, outcome);
+            return self.leapfrog(from, step, trajectory);
         }
-        let old = self.build(from, depth - 1, step, outcome)?;
-        let new = self.build(old.last, depth - 1, step, outcome)?;
+        let old = self.build(from, depth - 1, step, trajectory)?;
+        let new = self.build(old.last, depth - 1, step, trajectory)?;
         let take_new = self.rng.random::<f64>() * (old.weight + new.weight) < new.weight;
         let (tree, turns) = self.pool.join(old, new, take_new, step);
         (!turns).then_some(tree)
     }
 
-    fn leapfrog(&mut self, from: usize, step: f64, outcome: &mut Outcome) -> Option<Tree> {
+    fn leapfrog(&mut self, from: usize, step: f64, trajectory: &mut Trajectory) -> Option<Tree> {
         let to = self.pool.vacant();
         let [old, new] = self.pool.states.get_disjoint_mut([from, to]).ok()?;
         add_scaled(&mut new.momentum, &old.momentum, 0.5 * step, &old.force);
@@ -245,17 +251,17 @@ impl Dynamics<'_> {
             .zip(&new.force)
             .for_each(|(momentum, force)| *momentum += 0.5 * step * force);
         new.energy = 0.5 * dot(&new.momentum, &new.momentum) - new.log_density;
-        outcome.steps += 1;
-        let error = new.energy - outcome.initial_energy;
+        trajectory.steps += 1;
+        let error = new.energy - trajectory.initial_energy;
         if error.is_nan() || error > DIVERGENCE {
             // Running into a limit ends the trajectory, but is no failure of the integrator.
-            outcome.divergent =
-                !(self.density.target.has_walls && new.log_density == f64::NEG_INFINITY);
+            trajectory.divergent =
+                !(self.density.target.has_hard_limits && new.log_density == f64::NEG_INFINITY);
             return None;
         }
         // The cap matters only far from the posterior, where the energy can fall without bound.
         let weight = (-error).min(600.0).exp();
-        outcome.acceptance += weight.min(1.0);
+        trajectory.acceptance += weight.min(1.0);
         self.pool.holders[to] = 3;
         Some(Tree {
             first: to,

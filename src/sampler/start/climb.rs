@@ -6,6 +6,7 @@ use nalgebra::DMatrix;
 use rand::Rng as _;
 use serde::{Deserialize, Serialize};
 
+use crate::distribution::NormalEffects;
 use crate::distribution::Support;
 use crate::expression::Builder;
 use crate::graph::Model;
@@ -13,7 +14,7 @@ use crate::math::Rng;
 use crate::math::optimise::{Settings, minimise};
 use crate::sampler::joint::{self, Joint, Scopes};
 use crate::sampler::metric::Metric;
-use crate::sampler::target::{Density, Rescaled, Target};
+use crate::sampler::unconstrained::{Density, Rescaled, Target};
 
 /// The evaluations of each round, between which the coordinates are rescaled.
 const ROUNDS: [usize; 8] = [12, 30, 60, 150, 400, 400, 400, 400];
@@ -53,7 +54,7 @@ fn funnel_scales(model: &Model, joint: &Joint, target: &Target) -> Vec<bool> {
     let is_centred = |&&node: &&usize| !is_rescaled[node] && !model.form(node).conditional;
     for &node in target.nodes.iter().filter(is_centred) {
         let form = model.form(node);
-        let has_location = form.distribution.name == "dlnorm"
+        let has_location = form.distribution.normal_effects == Some(NormalEffects::Logarithmic)
             || match joint::support(model, node, &mut copier) {
                 Support::Interval { lower, .. } => lower.as_constant() == Some(f64::NEG_INFINITY),
                 Support::Reals => true,
@@ -69,7 +70,7 @@ fn funnel_scales(model: &Model, joint: &Joint, target: &Target) -> Vec<bool> {
         scales.extend(
             parents[location..parents.len() - limits]
                 .iter()
-                .filter(|value| value.as_node().is_some() && form.distribution.name != "dunif"),
+                .filter(|value| value.as_node().is_some() && form.distribution.flat.is_none()),
         );
     }
     let mut is_scale = vec![false; model.nodes.len()];
@@ -101,7 +102,7 @@ impl Climber {
     pub fn move_to(&mut self, memory: &[f64]) {
         self.memory = memory.to_vec();
         self.density.prepare(&self.memory);
-        self.density.locate(&self.memory, &mut self.point);
+        self.density.read_position(&self.memory, &mut self.point);
     }
 
     pub fn height(&mut self) -> f64 {
@@ -217,7 +218,7 @@ impl Climber {
                     });
             }
         }
-        self.density.settle(&mut self.memory, &self.point);
+        self.density.write_position(&mut self.memory, &self.point);
         let mut memory = self.memory.clone();
         for (rescaled, &[effect, mean, precision]) in
             target.rescaled.iter().zip(self.density.priors())
@@ -354,7 +355,7 @@ impl Climber {
                 break;
             }
             if ln_mass > heaviest.0 {
-                self.density.settle(&mut self.memory, &self.point);
+                self.density.write_position(&mut self.memory, &self.point);
                 heaviest = (ln_mass, self.memory.clone(), scales.clone());
             }
             if round > 0 && gain < 0.05 + 0.001 * scales.len() as f64 {
@@ -367,12 +368,12 @@ impl Climber {
             .flatten();
         let is_dense = dense.is_some();
         let metric = dense.unwrap_or_else(|| Metric::diagonal(scales));
-        let overstatement = if is_dense || target.has_walls && target.dimension() <= 500 {
+        let overstatement = if is_dense || target.has_hard_limits && target.dimension() <= 500 {
             self.ln_overstatement(&metric, height)
         } else {
             0.0
         };
-        self.density.settle(&mut self.memory, &self.point);
+        self.density.write_position(&mut self.memory, &self.point);
         let ln_mass = height + metric.ln_volume() - overstatement;
         ln_mass.is_finite().then(|| Peak {
             memory: self.memory.clone(),

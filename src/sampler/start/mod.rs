@@ -3,6 +3,7 @@
 mod anneal;
 mod climb;
 mod modes;
+mod numbers;
 mod repair;
 mod search;
 mod stray;
@@ -18,7 +19,7 @@ pub use stray::rescue;
 use super::chain::Chain;
 use super::joint;
 use super::sweep::{Sweep, Sweeps};
-use super::target::Density;
+use super::unconstrained::Density;
 use super::update::{Context, Phase};
 use crate::diagnostic::Result;
 use crate::graph::Model;
@@ -132,8 +133,8 @@ pub fn chain(
             .filter_map(|sweep| sweep.target.as_ref())
         {
             let (mut density, mut point) = (Density::new(target), vec![0.0; target.dimension()]);
-            density.locate(memory, &mut point);
-            density.settle(memory, &point);
+            density.read_position(memory, &mut point);
+            density.write_position(memory, &point);
         }
     }
     for _ in 0..2 {
@@ -178,5 +179,5 @@ fn disperse(density: &mut Density, peak: &Peak, memory: &mut [f64], rng: &mut Rn
             .collect::<Vec<f64>>()
     });
     let point = points.find(|point| density.value(memory, point) > floor);
-    density.settle(memory, point.as_deref().unwrap_or(centre));
+    density.write_position(memory, point.as_deref().unwrap_or(centre));
 }

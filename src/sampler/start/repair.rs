@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use rand::Rng as _;
 use rand::seq::SliceRandom;
 
-use super::values::{Numbers, between};
+use super::numbers::{Numbers, between};
 use crate::expression::Value;
 use crate::math::Rng;
 use crate::sampler::gibbs::meet_sums;

@@ -9,12 +9,12 @@ use rustc_hash::FxHashMap;
 
 use super::anneal::anneal;
 use super::climb::{Climber, Peak};
-use super::values::Numbers;
+use super::numbers::Numbers;
 use crate::expression::Builder;
 use crate::graph::Model;
 use crate::math::Rng;
 use crate::sampler::joint::Joint;
-use crate::sampler::target::Target;
+use crate::sampler::unconstrained::Target;
 
 pub struct Effort {
     starts: usize,
@@ -107,7 +107,7 @@ pub fn explore(
     }
     // Climbs stop at walls; and when most end in different places, the best of them means little.
     if effort.starts > 1
-        && (climber.density.target.has_walls || starts >= 4 && 2 * peaks.len() > starts)
+        && (climber.density.target.has_hard_limits || starts >= 4 && 2 * peaks.len() > starts)
     {
         for (round, heat) in HEATS.into_iter().enumerate() {
             let Some(best) = heaviest(peaks).cloned() else {

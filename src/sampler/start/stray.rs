@@ -4,7 +4,7 @@ use super::{Start, chain};
 use crate::graph::Model;
 use crate::sampler::Chain;
 use crate::sampler::sweep::Sweeps;
-use crate::sampler::target::Density;
+use crate::sampler::unconstrained::Density;
 
 /// A mode lighter than the search's by a factor of e to this power adds nothing to any summary.
 const NEGLIGIBLE: f64 = 15.0;
@@ -22,7 +22,7 @@ pub fn rescue(model: &Model, sweeps: &Sweeps, start: &Start, stray: &mut Chain) 
     let mut height = |memory: &[f64]| {
         density.prepare(memory);
         let mut point = vec![0.0; target.dimension()];
-        density.locate(memory, &mut point);
+        density.read_position(memory, &mut point);
         density.value(&mut memory.to_vec(), &point)
     };
     // A normal's log density lies d/2 below its peak, give or take √(d/2).

@@ -5,12 +5,11 @@ use indexmap::IndexMap;
 use super::{Covariance, Problem};
 use crate::diagnostic::Diagnostic;
 use crate::expression::Expr;
+use crate::fisheries::estimate::Z95;
 use crate::fisheries::fit::{Cell, Comparison, Estimate, Estimates, Fit, Table};
 
 /// Beyond this CV a lognormal interval spans over four orders of magnitude, and only hides the rest of a plot.
 const LARGEST_USEFUL_CV: f64 = 3.0;
-/// The standard normal's 95th percentile.
-const Z95: f64 = 1.644_853_626_951_472_2;
 
 /// An observed value beside the model's prediction of it.
 #[derive(Clone, Copy)]

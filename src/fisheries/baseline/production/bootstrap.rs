@@ -7,10 +7,11 @@ use super::projection::Projections;
 use crate::diagnostic::Diagnostic;
 use crate::expression::Expr;
 use crate::fisheries::baseline::estimation::{Covariance, Formulas, Problem, Results};
-use crate::fisheries::fit::{Estimate, Fit, Table, quantiles};
+use crate::fisheries::fit::{Estimate, Fit, Table};
 use crate::fisheries::method::Context;
 use crate::math::Rng;
 use crate::math::special::{phi, probit};
+use crate::posterior::quantiles;
 
 /// A trial that fails this often in a row ends the bootstrap.
 const MOST_ATTEMPTS: usize = 30;

@@ -1,6 +1,6 @@
 //! The yield curves of the production fits.
 
-use super::linear::Year;
+use super::effort::Year;
 use crate::fisheries::baseline::figure::{curve, figure, largest};
 use crate::fisheries::fit::{Estimate, Figure, Fit};
 use crate::fisheries::stock::Stock;

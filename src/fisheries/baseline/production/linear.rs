@@ -2,7 +2,8 @@
 
 use serde::Deserialize;
 
-use super::{figures, require_indices, usable_values};
+use super::effort::{Year, years};
+use super::{figures, require_indices};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::fisheries::baseline::estimation::Regression;
 use crate::fisheries::fit::{Cell, Comparison, Estimate, Fit};
@@ -16,15 +17,6 @@ struct Choice {
     index: Option<String>,
 }
 
-/// A year's index U, its catch C and its effort E = C / U.
-#[derive(Clone, Copy)]
-pub struct Year {
-    pub year: i32,
-    pub index: f64,
-    pub catch: f64,
-    pub effort: f64,
-}
-
 /// The name of the index to use.
 fn choose_index(settings: &Settings, stock: &Stock) -> Result<String> {
     let Choice { index } = settings.parse()?;
@@ -35,24 +27,6 @@ fn choose_index(settings: &Settings, stock: &Stock) -> Result<String> {
         "this method fits one index, and the stock has several: name one with `index`",
     )?;
     Ok(index.unwrap_or_else(|| stock.indices[0].name.clone()))
-}
-
-fn years(stock: &Stock, name: &str) -> Vec<Year> {
-    let values = stock
-        .indices
-        .iter()
-        .filter(|index| index.name == name)
-        .flat_map(|index| usable_values(stock, index));
-    values
-        .filter_map(|(year, index)| {
-            stock.total_catch(year).map(|catch| Year {
-                year,
-                index,
-                catch,
-                effort: catch / index,
-            })
-        })
-        .collect()
 }
 
 /// A fit that holds quantities, each given as a factor and the power of each coefficient in it.

@@ -1,17 +1,16 @@
 //! Schaefer's surplus production model, in which production is r B (1 - B/K).
 
-mod bayes;
 mod bootstrap;
+mod effort;
 mod equations;
-mod figures;
+pub mod figures;
 mod linear;
-mod options;
+
 mod projection;
 #[cfg(test)]
 mod tests;
 mod time_series;
 
-pub use bayes::prepare as prepare_bayes;
 pub use linear::{prepare_equilibrium, prepare_regression};
 pub use time_series::{prepare_annual, prepare_continuous};
 
@@ -22,7 +21,7 @@ use crate::fisheries::settings::{Settings, suggest};
 use crate::fisheries::stock::{Index, Stock};
 
 /// Refuses a stock without a biomass index, and a name under `key` that is not one of its indices.
-fn require_indices<'a>(
+pub fn require_indices<'a>(
     settings: &Settings,
     stock: &Stock,
     key: &str,
@@ -51,7 +50,7 @@ fn require_indices<'a>(
 }
 
 /// An index's positive values in the years with catches.
-fn usable_values(stock: &Stock, index: &Index) -> Series {
+pub fn usable_values(stock: &Stock, index: &Index) -> Series {
     index
         .values
         .iter()
@@ -61,7 +60,7 @@ fn usable_values(stock: &Stock, index: &Index) -> Series {
 }
 
 /// The catch of every year, which the models that follow biomass through time take as exact.
-fn complete_catches(stock: &Stock) -> Result<Vec<f64>, Diagnostic> {
+pub fn complete_catches(stock: &Stock) -> Result<Vec<f64>, Diagnostic> {
     let catch = |year| {
         stock.total_catch(year).ok_or_else(|| {
             Diagnostic::error(format!(
@@ -79,7 +78,7 @@ fn complete_catches(stock: &Stock) -> Result<Vec<f64>, Diagnostic> {
 }
 
 /// Keeps these series from being overlaid on those of age-structured fits.
-fn define_series(fit: &mut Fit) {
+pub fn define_series(fit: &mut Fit) {
     for (series, definition) in [("biomass", "production model"), ("f", "catch over biomass")] {
         fit.definitions.insert(series.into(), definition.into());
     }

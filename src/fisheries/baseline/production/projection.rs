@@ -56,7 +56,7 @@ impl<'g> Projections<'g> {
             return;
         }
         let mut rows = Vec::new();
-        let mut chart = Chart::new("Projected biomass", "Year", "Biomass on 1 January / Bmsy")
+        let mut chart = Chart::by_year("Projected biomass", "Biomass on 1 January / Bmsy")
             .y_from_zero()
             .horizontal("", Colour::GREY, 1.0);
         let now = fit

@@ -22,7 +22,7 @@ use crate::fisheries::settings::Settings;
 use crate::fisheries::stock::Stock;
 use equations::{CAPPED_SHARE, spawners};
 use equilibrium::{Equilibrium, State};
-use model::Model;
+use model::StockModel;
 use settings::Scaa;
 
 pub fn prepare(settings: &Settings, stock: &Stock) -> Result<Box<dyn Method>> {
@@ -33,7 +33,7 @@ impl Method for Scaa {
     fn fit(&self, stock: &Stock, context: &Context) -> Result<Fit> {
         let builder = Builder::new();
         let (mut problem, mut results) = (Problem::new(&builder), Results::default());
-        let model = Model::new(self, stock, &mut problem, &mut results)?;
+        let model = StockModel::new(self, stock, &mut problem, &mut results)?;
         let least = problem.minimise(model.objective())?;
 
         let (dynamics, population) = (&model.dynamics, &model.dynamics.population);
@@ -103,7 +103,7 @@ fn largest_share<'g>(shares: &[Expr<'g>]) -> Expr<'g> {
 }
 
 /// Reports the reference points, and the stock against them.
-fn report_status<'g>(model: &Model<'g>, best: &State<'g>, results: &mut Results<'g>) {
+fn report_status<'g>(model: &StockModel<'g>, best: &State<'g>, results: &mut Results<'g>) {
     let (dynamics, population) = (&model.dynamics, &model.dynamics.population);
     let spawning = |row: usize| spawners(&population.biology[row], &population.numbers[row]);
     let ksp = dynamics.recruitment.unfished_spawners;
@@ -135,7 +135,7 @@ fn report_status<'g>(model: &Model<'g>, best: &State<'g>, results: &mut Results<
     }
 }
 
-fn parts_table<'g>(model: &Model<'g>, problem: &Problem<'g>) -> Table {
+fn parts_table<'g>(model: &StockModel<'g>, problem: &Problem<'g>) -> Table {
     let values = problem.values(&model.parts.map(|(_, part)| part));
     Table {
         name: "objective".into(),

@@ -14,7 +14,7 @@ use crate::fisheries::baseline::population::with_year_after;
 use crate::fisheries::grid::Range;
 use crate::fisheries::stock::Stock;
 
-pub struct Model<'g> {
+pub struct StockModel<'g> {
     pub dynamics: Dynamics<'g>,
     /// The fishery's selectivity in each year with catches.
     pub selectivity: Vec<Vec<Expr<'g>>>,
@@ -24,7 +24,7 @@ pub struct Model<'g> {
     pub warnings: Vec<Diagnostic>,
 }
 
-impl<'g> Model<'g> {
+impl<'g> StockModel<'g> {
     pub fn new(
         method: &Scaa,
         stock: &Stock,

@@ -1,4 +1,4 @@
-use super::model::Model;
+use super::model::StockModel;
 use super::prepare;
 use super::settings::Scaa;
 use crate::expression::Builder;
@@ -85,7 +85,8 @@ fn the_objective_is_right_before_any_search() {
         let method = Scaa::read(&settings.without(&["method", "title", "like"]), &stock).unwrap();
         let builder = Builder::new();
         let mut problem = Problem::new(&builder);
-        let model = Model::new(&method, &stock, &mut problem, &mut Results::default()).unwrap();
+        let model =
+            StockModel::new(&method, &stock, &mut problem, &mut Results::default()).unwrap();
         let given = [
             "com", "omega", "logK", "dev", "fall1", "fall2", "eu", "spring", "rho",
         ]

@@ -1,4 +1,5 @@
 use super::prepare;
+use crate::fisheries::baseline::testing::point_method;
 use crate::fisheries::baseline::testing::{
     assert_calibrated, assert_near, assert_refused, assert_within, fit, planned, quantities,
     reference, run, shipped, simulate, table, values, warns,
@@ -86,7 +87,7 @@ fn fits_the_model_of_the_text_with_a_mid_year_survey() {
 fn fits_the_model_of_the_text_with_a_new_year_survey() {
     let mut ml = planned("halibut-1999", "ml");
     ml.stock.surveys[0].time = 0.0;
-    let fit = run(ml.method.as_ref(), &ml.stock).unwrap();
+    let fit = run(point_method(&ml), &ml.stock).unwrap();
     assert_optimum(&fit, 195.5499, [36_224.0, 61_338.0, 82_272.0]);
 }
 

@@ -1,12 +1,16 @@
 //! The catch at age as back-calculation needs it: complete, and never zero on the oldest fish.
 
-use super::equations::terminal_age;
 use crate::diagnostic::Diagnostic;
 use crate::fisheries::grid::{Grid, Range};
 use crate::fisheries::stock::Stock;
 
 /// SPA takes catches as exact, so a table with more gaps than this is refused.
 const LARGEST_SHARE_FILLED: f64 = 0.2;
+
+/// The age at which back-calculation starts each cohort. A plus group shares its F.
+pub fn terminal_age(stock: &Stock) -> i32 {
+    stock.ages.last - i32::from(stock.plus_group)
+}
 
 pub struct Catch {
     pub years: Range,

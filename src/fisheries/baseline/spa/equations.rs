@@ -2,7 +2,7 @@
 //!
 //! After Cadigan (2000), NAFO SCR Doc. 00/23.
 
-use super::catch::Catch;
+use super::catch::{Catch, terminal_age};
 use super::settings::Spa;
 use crate::expression::Expr;
 use crate::fisheries::baseline::estimation::{Bounds, Problem, Results, mean};
@@ -12,11 +12,6 @@ use crate::fisheries::stock::Stock;
 
 /// Recruitment after the last catch is the geometric mean of this many years.
 pub const RECENT_YEARS: usize = 3;
-
-/// The age at which back-calculation starts each cohort. A plus group shares its F.
-pub fn terminal_age(stock: &Stock) -> i32 {
-    stock.ages.last - i32::from(stock.plus_group)
-}
 
 /// The population behind the catches. With R = C exp(M/2), from the last year back:
 ///

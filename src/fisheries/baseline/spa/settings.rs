@@ -2,8 +2,7 @@
 
 use serde::Deserialize;
 
-use super::catch::Catch;
-use super::equations::terminal_age;
+use super::catch::{Catch, terminal_age};
 use crate::diagnostic::Result;
 use crate::fisheries::baseline::estimation::is_positive;
 use crate::fisheries::baseline::population::require_age_data;

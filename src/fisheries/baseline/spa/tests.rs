@@ -1,6 +1,7 @@
 use super::catch::Catch;
 use super::prepare;
 use super::settings::Spa;
+use crate::fisheries::baseline::testing::point_method;
 use crate::fisheries::baseline::testing::{
     assert_calibrated, assert_near, assert_refused, assert_within, fit, planned, quantities,
     reference, run, shipped, simulate, try_fit, values, warns,
@@ -169,7 +170,7 @@ fn sparse_old_ages_are_pooled_by_default_and_given_survivors_cannot_be_peeled() 
             .all(|(_, age, value)| value > 0.0 || age >= pooled)
     );
     let spa = planned("halibut-2000", "spa");
-    assert!(run(spa.method.as_ref(), &spa.stock.truncated(1997)).is_err());
+    assert!(run(point_method(&spa), &spa.stock.truncated(1997)).is_err());
 }
 
 #[test]

@@ -4,19 +4,18 @@ mod simulated;
 
 use std::path::Path;
 
-use crate::diagnostic::{Result, Source};
+use crate::diagnostic::Result;
 use crate::fisheries::fit::{Estimates, Fit, Table};
-use crate::fisheries::method::{Context, Engine, Method, Posterior, Prepare};
-use crate::fisheries::plan::{Choice, Plan, PlannedFit};
+use crate::fisheries::method::{Context, Estimator, Method, Prepare};
+use crate::fisheries::plan::{AssessmentPlan, Choice, PlannedFit};
 use crate::fisheries::settings::Settings;
 use crate::fisheries::stock::Stock;
 pub use simulated::{Noise, simulate};
 
-struct NoEngine;
-
-impl Engine for NoEngine {
-    fn sample(&self, _: &Source, _: &Source, _: &[&str]) -> Result<Box<dyn Posterior>> {
-        panic!("a point estimate samples nothing")
+pub fn point_method(planned: &PlannedFit) -> &dyn Method {
+    match &planned.method {
+        Estimator::Point(method) => method.as_ref(),
+        Estimator::Bayesian(_) => panic!("{} is no point estimate", planned.name),
     }
 }
 
@@ -27,7 +26,6 @@ pub fn run(method: &dyn Method, stock: &Stock) -> Result<Fit> {
             seed: 1,
             forecast_years: 3,
             biomass_unit: "t",
-            engine: &NoEngine,
         },
     )
 }
@@ -37,7 +35,7 @@ pub fn planned(stock: &str, name: &str) -> PlannedFit {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("models")
         .join(stock);
-    let plan = Plan::read(&folder, Choice::Named(&[name.into()]));
+    let plan = AssessmentPlan::read(&folder, Choice::Named(&[name.into()]));
     plan.unwrap_or_else(|error| panic!("{error}"))
         .fits
         .remove(0)
@@ -45,7 +43,7 @@ pub fn planned(stock: &str, name: &str) -> PlannedFit {
 
 pub fn shipped(stock: &str, name: &str) -> Fit {
     let planned = planned(stock, name);
-    sound(run(planned.method.as_ref(), &planned.stock))
+    sound(run(point_method(&planned), &planned.stock))
 }
 
 pub fn try_fit(prepare: Prepare, settings: &str, stock: &Stock) -> Result<Fit> {

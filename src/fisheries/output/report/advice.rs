@@ -1,7 +1,7 @@
 //! What a manager reads: the forecast, whether to trust it, and the catch options.
 
 use super::{centres, intervals, scaled, table};
-use crate::fisheries::assess::{Assessment, Outcome};
+use crate::fisheries::assessment::{Assessment, FitOutcome};
 use crate::fisheries::fit::{Estimate, Estimates};
 use crate::fisheries::options::Rule;
 use crate::fisheries::output::sheets;
@@ -72,11 +72,11 @@ pub fn headline(assessment: &Assessment) -> Section {
 }
 
 /// Whether it has a forecast, but no draws of it.
-fn is_point(outcome: &Outcome) -> bool {
+fn is_point(outcome: &FitOutcome) -> bool {
     !outcome.fit.forecast.is_empty() && !outcome.fit.series_draws.contains_key("forecast")
 }
 
-fn verdict(section: &mut Section, planned: &PlannedFit, outcome: &Outcome) {
+fn verdict(section: &mut Section, planned: &PlannedFit, outcome: &FitOutcome) {
     let name = starred(planned);
     let serious: Vec<_> = outcome
         .warnings()
@@ -128,9 +128,8 @@ fn fan(assessment: &Assessment, place: Option<usize>) -> Chart {
     let past: Estimates = (last + 1 - PAST_YEARS..=last)
         .filter_map(|year| Some((year, Estimate::point(stock.total_catch(year)?))))
         .collect();
-    let mut chart = Chart::new(
+    let mut chart = Chart::by_year(
         "Catch at status-quo F",
-        "Year",
         &format!("Catch ({})", assessment.plan.units.biomass),
     )
     .line("Reported catch", Colour::BLACK, &centres(&past))
@@ -192,7 +191,7 @@ fn density(assessment: &Assessment) -> Figure {
         "Posterior density",
     )
     .no_y_ticks();
-    for (place, (planned, Outcome { fit, .. })) in assessment.fits().enumerate() {
+    for (place, (planned, FitOutcome { fit, .. })) in assessment.fits().enumerate() {
         if let Some(draws) = fit
             .series_draws
             .get("forecast")

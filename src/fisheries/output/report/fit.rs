@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{banded, scaled, table};
 use crate::diagnostic::Result;
-use crate::fisheries::assess::{Assessment, Outcome, Sampled};
+use crate::fisheries::assessment::{Assessment, FitOutcome, Sampled};
 use crate::fisheries::fit::{Cell, Comparison, Fit};
 use crate::fisheries::output::sheets::{self, Sheet};
 use crate::fisheries::output::words::{amount, labelled, series_title, stand_ins};
@@ -13,6 +13,7 @@ use crate::plot::{self, Chart, Colour};
 use crate::posterior::{Draws, correlations};
 use crate::report::{self, Figure, Section, Tone};
 use crate::run::Selection;
+use crate::text::NodeName;
 
 /// The nodes whose traces are shown where a fit monitors them. Of an array, the last year is.
 const TRACED: &[&str] = &[
@@ -24,7 +25,7 @@ const MOST_OPEN_ROWS: usize = 12;
 pub fn section(
     assessment: &Assessment,
     planned: &PlannedFit,
-    outcome: &Outcome,
+    outcome: &FitOutcome,
     colour: Colour,
 ) -> Result<Section> {
     let (fit, name) = (&outcome.fit, &planned.name);
@@ -154,7 +155,7 @@ fn comparisons(section: &mut Section, planned: &PlannedFit, fit: &Fit, colour: C
                 &all,
                 colour,
             );
-            let bars = Chart::new("", "Year", "Residual")
+            let bars = Chart::by_year("", "Residual")
                 .bars("", colour, &residuals, 0.7)
                 .horizontal("", Colour::GREY, 0.0);
             section.figure(Figure::new(
@@ -185,9 +186,8 @@ fn comparisons(section: &mut Section, planned: &PlannedFit, fit: &Fit, colour: C
         let is_logarithmic =
             residual.starts_with("log") && cells.iter().all(|cell| cell.observed > 0.0);
         let panel = |(age, cells): (&Option<i32>, &Vec<&Cell>)| {
-            let chart = Chart::new(
+            let chart = Chart::by_year(
                 &age.map_or("All ages".into(), |age| format!("Age {age}")),
-                "Year",
                 "",
             )
             .size(280, 190);
@@ -251,7 +251,7 @@ fn chains(section: &mut Section, planned: &PlannedFit, fit: &Fit, sampled: &Samp
         draws
             .names()
             .iter()
-            .rposition(|name| name.split('[').next() == Some(node))
+            .rposition(|name| NodeName::parse(name).array == *node)
     };
     let nodes: Vec<usize> = TRACED.iter().filter_map(last_element).collect();
     let mut traces = Section::new("Traces and densities, by chain");

@@ -8,7 +8,7 @@ mod trends;
 
 use super::sheets::Sheet;
 use crate::diagnostic::Result;
-use crate::fisheries::assess::Assessment;
+use crate::fisheries::assessment::Assessment;
 use crate::fisheries::fit::Estimates;
 use crate::plot::{Chart, Colour};
 use crate::report::{Page, Table};

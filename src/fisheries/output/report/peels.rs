@@ -1,12 +1,12 @@
 //! The retrospective analysis.
 
 use super::{banded, centres, intervals, scaled, table};
-use crate::fisheries::assess::Assessment;
-use crate::fisheries::assess::retrospective::Retrospective;
+use crate::fisheries::assessment::Assessment;
+use crate::fisheries::assessment::retrospective::Retrospective;
 use crate::fisheries::fit::{Estimate, Estimates, Fit};
 use crate::fisheries::output::sheets;
 use crate::fisheries::output::words::{defined_title, labelled, series_axis};
-use crate::fisheries::plan::{Plan, PlannedFit};
+use crate::fisheries::plan::{AssessmentPlan, PlannedFit};
 use crate::plot::{self, Chart, Colour};
 use crate::report::{Figure, Section};
 
@@ -44,7 +44,7 @@ pub fn section(assessment: &Assessment) -> Section {
 }
 
 fn panels(
-    plan: &Plan,
+    plan: &AssessmentPlan,
     planned: &PlannedFit,
     full: &Fit,
     retrospective: &Retrospective,
@@ -82,7 +82,7 @@ fn panels(
         );
         let mut series = vec![shown(&full.series[name], last)];
         let mut chart = banded(
-            Chart::new(&title, "Year", &series_axis(name, &plan.units)).size(480, 270),
+            Chart::by_year(&title, &series_axis(name, &plan.units)).size(480, 270),
             "All years",
             Colour::BLACK,
             &series[0],
@@ -109,9 +109,8 @@ fn panels(
         let taken: Estimates = (first..=last)
             .filter_map(|year| Some((year, Estimate::point(planned.stock.total_catch(year)?))))
             .collect();
-        let mut chart = Chart::new(
+        let mut chart = Chart::by_year(
             "Forecasts (dots) and the catch taken (line)",
-            "Year",
             &series_axis("catch", &plan.units),
         );
         chart = chart

@@ -1,6 +1,6 @@
 //! The data as they were understood, and what is needed to repeat the assessment.
 
-use crate::fisheries::assess::{Assessment, Remark};
+use crate::fisheries::assessment::{Assessment, Remark};
 use crate::fisheries::input::check;
 use crate::fisheries::input::files::SETTINGS_FILE;
 use crate::report::{Section, Table, Tone};

@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::{banded, centres, scaled};
-use crate::fisheries::assess::{Assessment, Outcome};
+use crate::fisheries::assessment::{Assessment, FitOutcome};
 use crate::fisheries::fit::{Estimate, Estimates};
 use crate::fisheries::output::words::{defined_title, labelled, series_axis, series_title};
 use crate::plot::{Chart, Colour};
@@ -31,7 +31,7 @@ type Groups<'a> = IndexMap<(&'a str, Option<&'a String>), Vec<(usize, &'a Estima
 
 fn groups<'a>(
     assessment: &'a Assessment,
-    series: impl Fn(&'a Outcome) -> Vec<(&'a String, &'a Estimates)>,
+    series: impl Fn(&'a FitOutcome) -> Vec<(&'a String, &'a Estimates)>,
 ) -> Groups<'a> {
     let mut groups = Groups::new();
     for (place, outcome) in assessment.outcomes.iter().enumerate() {
@@ -114,9 +114,8 @@ pub fn section(assessment: &Assessment) -> Section {
     section.paragraph("Lines are posterior medians or point estimates, and bands are 90% intervals. Fits share a chart only where a series means the same in each, on a log scale if they are far apart.");
     let mut seen = Vec::new();
     for (&(name, definition), members) in &absolute {
-        let mut chart = Chart::new(
+        let mut chart = Chart::by_year(
             &defined_title(name, definition),
-            "Year",
             &series_axis(name, &assessment.plan.units),
         );
         chart = overlay(assessment, chart, members);
@@ -173,7 +172,7 @@ fn selection(assessment: &Assessment, section: &mut Section) {
 
 fn kobe(assessment: &Assessment, section: &mut Section) {
     const FAR: f64 = f64::INFINITY;
-    for (planned, Outcome { fit, .. }) in assessment.fits() {
+    for (planned, FitOutcome { fit, .. }) in assessment.fits() {
         let Some((biomass, f)) = fit
             .series
             .get("b_over_bmsy")
@@ -266,12 +265,8 @@ fn relative(assessment: &Assessment, section: &mut Section) {
     let mut seen = Vec::new();
     for (&(name, definition), members) in &groups {
         let title = format!("{}, relative to {year}", defined_title(name, definition));
-        let chart = Chart::new(
-            &title,
-            "Year",
-            &format!("{} ({year} = 1)", series_title(name)),
-        )
-        .horizontal("", Colour::GREY, 1.0);
+        let chart = Chart::by_year(&title, &format!("{} ({year} = 1)", series_title(name)))
+            .horizontal("", Colour::GREY, 1.0);
         let file = format!(
             "relative-{}",
             file_name(name, definition, !seen.contains(&name))
