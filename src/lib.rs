@@ -79,6 +79,6 @@ pub use cli::main as command_line;
 pub use diagnostic::{Error, Result, Source};
 pub use distribution::Dialect;
 pub use library::{Model, Run};
-pub use posterior::{Dic, NodeSummary, Summary, Warning};
+pub use posterior::{Dic, NodeSummary, Summary, Verdict, Warning};
 pub use run::{Inputs, Settings};
 pub use sampler::Method;

@@ -116,9 +116,11 @@ impl Run {
         }
     }
 
-    /// Estimates and convergence figures for every monitored node, with warnings if they are poor.
+    /// Estimates and convergence figures for every monitored node, with warnings and the verdict.
     pub fn summary(&self) -> Result<Summary> {
-        self.stored.summary()
+        self.stored
+            .stored_summary()
+            .map_or_else(|| self.stored.summary(), Ok)
     }
 
     /// What came up while sampling or resuming, such as a damaged checkpoint or unused initial values.

@@ -43,6 +43,7 @@ pub fn show(run: &Run, mut summary: Summary, quiet: bool) -> Result<()> {
         let hidden = summary.nodes.len().saturating_sub(MOST_ROWS);
         summary.nodes.truncate(MOST_ROWS);
         let mut text = summary.table();
+        text += &format!("\n{}\n", summary.verdict.message);
         let folder = print::shell_word(run.folder());
         if hidden > 0 {
             text += &format!("\n{hidden} more nodes: halibugs summary {folder}\n");

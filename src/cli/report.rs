@@ -72,5 +72,5 @@ fn review(stored: &Stored, selection: &Selection, folder: &Path) -> Result<()> {
         .iter()
         .map(|command| format!("    {command}\n"))
         .collect();
-    print::out(&format!("{}\n{commands}", review.verdict.headline()))
+    print::out(&format!("{}\n{commands}", review.summary.verdict.message))
 }

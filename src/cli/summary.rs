@@ -33,7 +33,11 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
             .map_err(|error| Diagnostic::error(error.to_string()))?;
         print::out(&(json + "\n"))?;
     } else {
-        print::out(&summary.table())?;
+        print::out(&format!(
+            "{}\n{}\n",
+            summary.table(),
+            summary.verdict.message
+        ))?;
     }
     print::warnings(&summary);
     Ok(ExitCode::SUCCESS)

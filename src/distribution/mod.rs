@@ -25,6 +25,7 @@ pub use check::{describe_shape, has_rank};
 pub use entries::spatial_prediction;
 pub use lookup::{all, find, only_in};
 pub use parameter::Parameter;
+pub use probability::LEAST_LN_MASS;
 pub use property::{Constraint, Dispersion, Family, Flat, NormalEffects};
 pub use specials::gamma_probability;
 pub use support::Support;
@@ -195,7 +196,11 @@ impl Distribution {
     }
 
     /// 0 where the parameters are legal, and −∞ elsewhere.
-    fn parameter_guard<'g>(&self, builder: &'g Builder, arguments: Arguments<'_, 'g>) -> Expr<'g> {
+    pub fn parameter_guard<'g>(
+        &self,
+        builder: &'g Builder,
+        arguments: Arguments<'_, 'g>,
+    ) -> Expr<'g> {
         let pairs = self.parameters.iter().zip(arguments);
         let ranges = pairs.flat_map(|(parameter, argument)| {
             argument

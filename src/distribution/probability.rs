@@ -7,6 +7,9 @@ use crate::expression::{Builder, Expr};
 use crate::math::incomplete::Tails;
 use crate::math::roots::find_root;
 
+/// Beside a term of this size, rounding leaves the others good to 10⁻⁷.
+pub const LEAST_LN_MASS: f64 = -1e9;
+
 /// The ways to give a distribution function. Each is used only within the support.
 #[derive(Clone, Copy)]
 pub(super) enum Cdf {
@@ -43,6 +46,30 @@ pub(super) fn symmetric_between<'g>(
 impl Distribution {
     /// ln Pr(lower ≤ X ≤ upper), if there is a CDF. A limit of `None` is infinite.
     pub fn log_probability<'g>(
+        &self,
+        lower: Option<Expr<'g>>,
+        upper: Option<Expr<'g>>,
+        arguments: Arguments<'_, 'g>,
+    ) -> Option<Expr<'g>> {
+        let mass = self.log_probability_unchecked(lower, upper, arguments)?;
+        Some(mass + self.parameter_guard(mass.builder(), arguments))
+    }
+
+    /// What truncation to these limits adds to the log density: −ln P, or −∞ for bad parameters.
+    ///
+    /// The density of a value within the limits cancels most of a very negative ln P, and rounding then
+    /// swallows every other term. So ln P has a floor, past which the density falls away.
+    pub fn log_truncation<'g>(
+        &self,
+        lower: Option<Expr<'g>>,
+        upper: Option<Expr<'g>>,
+        arguments: Arguments<'_, 'g>,
+    ) -> Option<Expr<'g>> {
+        let mass = self.log_probability_unchecked(lower, upper, arguments)?;
+        Some(self.parameter_guard(mass.builder(), arguments) - mass.max(LEAST_LN_MASS))
+    }
+
+    fn log_probability_unchecked<'g>(
         &self,
         lower: Option<Expr<'g>>,
         upper: Option<Expr<'g>>,
@@ -91,7 +118,7 @@ impl Distribution {
                 tail(a, Side::Lower).min(tail(b, Side::Upper)),
             ),
         };
-        Some(mass + self.parameter_guard(builder, arguments))
+        Some(mass)
     }
 
     /// The log of one tail at any `x`, which is a whole number if the distribution is discrete.

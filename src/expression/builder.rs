@@ -8,7 +8,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 use smallvec::SmallVec;
 
 use super::graph::List;
-use super::{Callee, Domain, Graph, Node, Special, Term, Value};
+use super::{Callee, Domain, Graph, Hazards, Node, Special, Term, Value};
 
 #[derive(Default)]
 pub struct Builder {
@@ -41,6 +41,10 @@ impl<'g> Expr<'g> {
 
     pub fn domain(self) -> Domain {
         self.builder.graph().domain(self.value)
+    }
+
+    pub fn hazards(self) -> Hazards {
+        self.builder.graph().hazards(self.value)
     }
 
     /// The expression as `scale · node + shift`, looking through a linear node of one term.
@@ -121,7 +125,9 @@ impl Store {
             graph.terms.extend_from_slice(terms);
         }
         let id = graph.len() as u32;
-        graph.domains.push(domain_of(graph, node));
+        let domain = domain_of(graph, node);
+        graph.hazards.push(hazards_of(graph, node).within(domain));
+        graph.domains.push(domain);
         graph.nodes.push(node);
         self.nodes
             .insert_unique(spread(hash), (id, hash), |entry| spread(entry.1));
@@ -170,6 +176,41 @@ fn domain_of(graph: &Graph, node: Node) -> Domain {
             .map(|&value| graph.domain(value))
             .reduce(Domain::hull)
             .unwrap_or(Domain::REAL),
+    }
+}
+
+fn hazards_of(graph: &Graph, node: Node) -> Hazards {
+    let of = |id: u32| graph.hazards[id as usize];
+    match node {
+        Node::Input(_) => Hazards::default(),
+        Node::Call { .. } | Node::Output { .. } => Hazards::ALL,
+        Node::Unary(operation, operand) => {
+            of(operand).of_unary(operation, graph.domains[operand as usize])
+        }
+        Node::Binary(operation, a, b) => graph.hazards(a).of_binary(
+            operation,
+            graph.hazards(b),
+            graph.domain(a),
+            graph.domain(b),
+        ),
+        Node::Linear { terms, .. } => graph
+            .terms(terms)
+            .iter()
+            .fold(Hazards::default(), |sum, term| {
+                sum.add_scaled(term.coefficient, of(term.node))
+            }),
+        Node::Pick { index, candidates } => {
+            let (reach, candidates) = (graph.domains[index as usize], graph.values(candidates));
+            let strays =
+                of(index).nan || reach.lower < 1.0 || reach.upper >= (candidates.len() + 1) as f64;
+            let none = Hazards {
+                nan: strays,
+                ..Hazards::default()
+            };
+            candidates
+                .iter()
+                .fold(none, |all, &value| all.or(graph.hazards(value)))
+        }
     }
 }
 
@@ -271,7 +312,7 @@ impl Builder {
         let product = |(&a, &b): (&Expr<'g>, &Expr<'g>)| match (a.as_constant(), b.as_constant()) {
             (Some(number), _) => (number, b),
             (_, Some(number)) => (number, a),
-            _ => (1.0, a * b),
+            _ => (1.0, a.switched_product(b)),
         };
         self.linear(0.0, left.iter().zip(right).map(product))
     }

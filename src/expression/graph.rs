@@ -1,6 +1,6 @@
 //! The stored form of an expression graph: flat arrays, operands before their users.
 
-use super::{Binary, Callee, Domain, Unary};
+use super::{Binary, Callee, Domain, Hazards, Unary};
 
 /// A constant or a node, in eight bytes: nodes live in the payload of a NaN that no constant uses.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -94,6 +94,7 @@ pub enum Node {
 pub struct Graph {
     pub(super) nodes: Vec<Node>,
     pub(super) domains: Vec<Domain>,
+    pub(super) hazards: Vec<Hazards>,
     pub(super) terms: Vec<Term>,
     pub(super) values: Vec<Value>,
     pub(super) routines: Vec<Callee>,
@@ -125,6 +126,13 @@ impl Graph {
         match value.as_node() {
             Some(id) => self.domains[id as usize],
             None => Domain::point(f64::from_bits(value.0)),
+        }
+    }
+
+    pub fn hazards(&self, value: Value) -> Hazards {
+        match value.as_node() {
+            Some(id) => self.hazards[id as usize],
+            None => Hazards::of_number(f64::from_bits(value.0)),
         }
     }
 

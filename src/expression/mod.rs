@@ -8,16 +8,21 @@ mod builder;
 mod copier;
 mod domain;
 mod graph;
+mod hazards;
 mod operation;
+mod product;
 mod routine;
 mod simplify;
 mod tensor;
+#[cfg(test)]
+mod tests;
 
 pub use arithmetic::Operand;
 pub use builder::{Builder, Expr};
 pub use copier::Copier;
 pub use domain::Domain;
 pub use graph::{Graph, Node, Term, Value};
+pub use hazards::Hazards;
 pub use operation::{Binary, Unary};
 pub use routine::{Callee, Routine, Special};
 pub use tensor::Tensor;

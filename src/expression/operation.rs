@@ -134,7 +134,8 @@ impl Binary {
     pub fn derivatives(self, a: f64, b: f64, y: f64) -> (f64, f64) {
         let shares = |left: f64| (left, 1.0 - left);
         match self {
-            Self::Multiply | Self::MulOrZero => (b, a),
+            Self::Multiply => (b, a),
+            Self::MulOrZero => (if b.is_finite() { b } else { 0.0 }, a),
             Self::Divide => (1.0 / b, -y / b),
             Self::Power => (b * a.powf(b - 1.0), if a > 0.0 { y * a.ln() } else { 0.0 }),
             Self::Max | Self::Min => shares(f64::from(y == a)),

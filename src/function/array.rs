@@ -12,7 +12,7 @@ pub(super) const FUNCTIONS: &[Function] = &[
     // From the left, so that products over growing ranges share their work.
     whole("prod", "x, ...", |builder, a| {
         Ok(Tensor::scalar(
-            elements(a).fold(builder.constant(1.0), |a, b| a * b),
+            elements(a).fold(builder.constant(1.0), Expr::switched_product),
         ))
     }),
     whole("max", "x, ...", |_, a| {

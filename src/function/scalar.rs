@@ -100,7 +100,7 @@ pub(super) const OPERATORS: &[Function] = &[
     elementwise("+", "a, b", |a| a[0] + a[1]),
     elementwise("-", "a, b", |a| a[0] - a[1]),
     elementwise("-", "a", |a| -a[0]),
-    elementwise("*", "a, b", |a| a[0] * a[1]),
+    elementwise("*", "a, b", |a| a[0].switched_product(a[1])),
     elementwise("/", "a, b", |a| a[0] / a[1]),
     elementwise("^", "a, b", |a| a[0].pow(a[1])),
     elementwise(">=", "a, b", |a| at_least(a[0], a[1])),

@@ -1,8 +1,8 @@
 //! Computing recorded quantities from a position.
 
-use super::{Limit, Model, Quantity};
+use super::{Input, Limit, Model, Quantity};
 use crate::distribution::Dispersion;
-use crate::expression::{Builder, Copier, Expr, Tensor, Value};
+use crate::expression::{Builder, Copier, Expr, Graph, Tensor, Value};
 use crate::program::{Program, Workspace};
 
 /// The deviance of a larger model is compiled this many nodes at a time, to bound memory.
@@ -41,6 +41,16 @@ impl Evaluator {
             workspace: program.workspace(),
             program,
             parts,
+        }
+    }
+
+    /// For any values of a graph whose inputs are the model's.
+    pub fn of_values(graph: &Graph, outputs: &[Value]) -> Self {
+        let program = Program::compile(graph, outputs);
+        Self {
+            workspace: program.workspace(),
+            program,
+            parts: Vec::new(),
         }
     }
 
@@ -84,6 +94,37 @@ impl Model {
         self.is_observed(node) || self.form(node).limit == Limit::Censored
     }
 
+    /// For each node, whether data bear on it: it has some, or a descendant has.
+    pub(crate) fn informed_nodes(&self) -> Vec<bool> {
+        let mut informed: Vec<bool> = (0..self.nodes.len())
+            .map(|node| self.is_in_deviance(node))
+            .collect();
+        let mut nodes: Vec<usize> = (0..informed.len()).filter(|&node| informed[node]).collect();
+        let (mut seen, mut ids) = (vec![false; self.graph.len()], Vec::new());
+        while let Some(node) = nodes.pop() {
+            ids.extend(
+                self.parents(node)
+                    .iter()
+                    .filter_map(|value| value.as_node()),
+            );
+            while let Some(id) = ids.pop() {
+                if std::mem::replace(&mut seen[id as usize], true) {
+                    continue;
+                }
+                self.graph.for_each_operand(id, |operand| ids.push(operand));
+                if let Some(Input::Element { node }) = self
+                    .graph
+                    .as_input(Value::node(id))
+                    .map(|input| self.inputs[input])
+                    && !std::mem::replace(&mut informed[node as usize], true)
+                {
+                    nodes.push(node as usize);
+                }
+            }
+        }
+        informed
+    }
+
     /// One quantity for each input, which together record a position.
     pub(crate) fn position_quantities(&self) -> Vec<Quantity> {
         let mut quantities = vec![Quantity::Value(Value::constant(0.0)); self.inputs.len()];
@@ -107,6 +148,9 @@ impl Model {
                 copier.builder().linear(0.0, terms)
             }
             Quantity::LogDensity(node) => self.log_likelihood(node as usize, copier),
+            Quantity::LogInterval(node) => self
+                .log_interval(node as usize, copier)
+                .unwrap_or(copier.builder().constant(f64::NAN)),
             Quantity::Replicate(node, element) => {
                 self.replicate(node as usize, copier)[element as usize]
             }

@@ -77,6 +77,8 @@ pub enum Quantity {
     Deviance,
     /// A node's share of the log likelihood, so that the deviance is −2 times their sum.
     LogDensity(u32),
+    /// The log probability of the interval in which this observed `dinterval` puts its unknown time.
+    LogInterval(u32),
     /// One element of a fresh draw from a node's distribution.
     Replicate(u32, u32),
 }
@@ -141,19 +143,27 @@ impl Model {
             .collect()
     }
 
+    /// A scalar node's limits, each `None` if it is infinite.
+    fn finite_limits<'g>(
+        &self,
+        node: usize,
+        copier: &mut Copier<'_, 'g>,
+    ) -> Option<[Option<Expr<'g>>; 2]> {
+        let (&[lower], &[upper]) = self.limits(node) else {
+            return None;
+        };
+        Some([lower, upper].map(|limit| {
+            (!limit.as_constant().is_some_and(f64::is_infinite)).then(|| copier.copy(limit))
+        }))
+    }
+
     /// ln P: the log probability that a scalar node lies within its limits, if it has a CDF.
     pub(crate) fn log_probability<'g>(
         &self,
         node: usize,
         copier: &mut Copier<'_, 'g>,
     ) -> Option<Expr<'g>> {
-        let ([lower], [upper]) = self.limits(node) else {
-            return None;
-        };
-        let mut limit = |value: Value| {
-            (!value.as_constant().is_some_and(f64::is_infinite)).then(|| copier.copy(value))
-        };
-        let (lower, upper) = (limit(*lower), limit(*upper));
+        let [lower, upper] = self.finite_limits(node, copier)?;
         self.form(node).distribution.log_probability(
             lower,
             upper,
@@ -181,8 +191,11 @@ impl Model {
             terms.push((element - copier.copy(lower[index])).require());
             terms.push((copier.copy(upper[index]) - element).require());
         }
-        if form.limit == Limit::Truncated {
-            terms.extend(self.log_probability(node, copier).map(|mass| -mass));
+        if form.limit == Limit::Truncated
+            && let Some([lower, upper]) = self.finite_limits(node, copier)
+        {
+            let arguments = self.arguments(node, |value| copier.copy(value));
+            terms.extend(form.distribution.log_truncation(lower, upper, &arguments));
         }
         copier.builder().sum(terms)
     }

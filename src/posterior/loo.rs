@@ -21,6 +21,15 @@ pub struct Pointwise {
     pub pareto_k: f64,
 }
 
+impl Pointwise {
+    pub const UNDEFINED: Self = Self {
+        fitted: f64::NAN,
+        elpd_waic: f64::NAN,
+        elpd_loo: f64::NAN,
+        pareto_k: f64::NAN,
+    };
+}
+
 /// A sum over observations, with the standard error that their spread implies.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Total {

@@ -55,10 +55,9 @@ pub fn summarise(draws: &dyn Draws, record: &SamplerRecord) -> Result<Summary> {
     let nodes = names.iter().cloned().zip(nodes).collect();
     let mut summary = Summary {
         nodes,
-        warnings: Vec::new(),
-        dic: None,
         chains,
         draws: length,
+        ..Summary::default()
     };
     warnings::excuse_chance(&mut summary);
     summary.warnings = warnings::convergence(&summary, record);

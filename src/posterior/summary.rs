@@ -6,7 +6,9 @@ use indexmap::IndexMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::modes::{self, ModeSummary};
 use super::node::{NodeSummary, nan_if_null};
+use super::verdict::Verdict;
 use super::words::{aligned, fixed, significant};
 
 /// Estimates, convergence figures and warnings for a run.
@@ -15,6 +17,11 @@ use super::words::{aligned, fixed, significant};
 pub struct Summary {
     pub nodes: IndexMap<String, NodeSummary>,
     pub warnings: Vec<Warning>,
+    #[serde(default)]
+    pub verdict: Verdict,
+    /// Empty unless several were found.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) modes: Vec<ModeSummary>,
     /// Absent when the model is not at hand or has no data.
     #[serde(default)]
     pub dic: Option<Dic>,
@@ -23,6 +30,12 @@ pub struct Summary {
     /// Draws per chain.
     #[serde(default)]
     pub draws: usize,
+    /// Some unknown is still on the move, so chains that are apart now may yet meet.
+    #[serde(skip)]
+    pub(crate) wanders: bool,
+    /// A run for a goal was stopped short of it, because its chains stay apart.
+    #[serde(skip)]
+    pub(crate) is_hopeless: bool,
 }
 
 /// A doubt about a run: what is wrong, and what to try.
@@ -87,7 +100,7 @@ impl Summary {
             .fold(f64::NAN, f64::max)
     }
 
-    /// The nodes' figures as aligned text, and DIC if there is one.
+    /// The nodes' figures as aligned text, DIC if there is one, and the modes if there are several.
     pub fn table(&self) -> String {
         let heading = [
             "node", "mean", "sd", "2.5%", "median", "97.5%", "MC error", "bulk ESS", "tail ESS",
@@ -110,7 +123,7 @@ impl Summary {
                 "\nDIC {dic:.1} (Dbar {dbar:.1}, Dhat {dhat:.1}, pD {pd:.1})"
             );
         }
-        text
+        text + &modes::text(&self.modes)
     }
 }
 

@@ -1,26 +1,36 @@
-//! The answer to "can this run be trusted?", from its summary and warnings.
+//! Whether a run has converged, and what to do if not.
 
-use super::draws::SamplerRecord;
-use super::summary::Summary;
-use super::warnings::{draws_needed, drifts};
+use serde::{Deserialize, Serialize};
 
-/// Divergences rarer than this share of transitions are reported, but do not condemn a run.
-const TOLERATED_DIVERGENCES: f64 = 0.001;
+/// The conclusion of every check of convergence. It says nothing of whether the model fits.
+#[derive(Debug, Clone, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// `converged`, `run-longer` or `change-something`.
+    pub kind: String,
+    pub message: String,
+    pub(crate) advice: Advice,
+}
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
-    Trust,
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Advice {
+    #[default]
+    Converged,
     /// `draws` is the new total for each chain. If `drifting`, those made so far should be dropped.
     RunLonger {
         draws: usize,
         drifting: bool,
     },
-    /// More draws will not help.
     Change(Remedy),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Remedy {
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Remedy {
+    ChangeSampler,
+    ProperPriors,
+    FreeNodes,
     OrderLabels,
     Identify,
     VisitModes,
@@ -29,69 +39,62 @@ pub enum Remedy {
     FixOverflow,
 }
 
-impl Verdict {
-    pub fn of(summary: &Summary, record: &SamplerRecord) -> Self {
-        let warned = |kind: &str| {
-            summary
-                .warnings
-                .iter()
-                .any(|warning| warning.kind == kind && !warning.harmless)
+impl From<Advice> for Verdict {
+    fn from(advice: Advice) -> Self {
+        let kind = match advice {
+            Advice::Converged => "converged",
+            Advice::RunLonger { .. } => "run-longer",
+            Advice::Change(_) => "change-something",
         };
-        let divergences: u64 = record.chains.iter().map(|chain| chain.divergences).sum();
-        let transitions: u64 = record.chains.iter().map(|chain| chain.transitions).sum();
-        let remedies = [
-            (warned("swapped-labels"), Remedy::OrderLabels),
-            (warned("unidentified"), Remedy::Identify),
-            (warned("other-mode"), Remedy::VisitModes),
-            (
-                divergences as f64 > TOLERATED_DIVERGENCES * transitions as f64,
-                Remedy::Reparameterise,
-            ),
-            (summary.chains_disagree(), Remedy::FreeChains),
-            (warned("not-finite"), Remedy::FixOverflow),
-        ];
-        if let Some((_, remedy)) = remedies.into_iter().find(|&(needed, _)| needed) {
-            Self::Change(remedy)
-        } else if warned("rhat") || warned("ess") {
-            Self::RunLonger {
-                draws: draws_needed(summary),
-                drifting: summary.nodes.values().any(drifts),
-            }
-        } else {
-            Self::Trust
+        Self {
+            kind: kind.to_owned(),
+            message: advice.headline(),
+            advice,
         }
     }
+}
 
+impl Advice {
     pub fn headline(self) -> String {
-        let change = match self {
-            Self::Trust => return "Trust it: the chains have converged.".to_owned(),
+        match self {
+            Self::Converged => "Converged: the chains agree, and are long enough.".to_owned(),
             Self::RunLonger {
                 draws,
                 drifting: false,
-            } => return format!("Run longer: about {draws} draws a chain."),
+            } => format!("Run longer: about {draws} draws a chain."),
             Self::RunLonger {
                 draws,
                 drifting: true,
-            } => {
-                return format!(
-                    "Run longer: about {draws} draws a chain, and drop the early ones, which still drift."
-                );
+            } => format!(
+                "Run longer: about {draws} draws a chain, and drop the early ones, which still drift."
+            ),
+            Self::Change(remedy) => format!("Change something: {}.", remedy.words()),
+        }
+    }
+}
+
+impl Remedy {
+    fn words(self) -> &'static str {
+        match self {
+            Self::ChangeSampler => {
+                "this sampler's draws are not those of the model as written, so use another"
             }
-            Self::Change(Remedy::OrderLabels) => {
-                "put the components in order, because their labels swap"
+            Self::ProperPriors => {
+                "the posterior is improper, so give proper priors to the nodes that drift"
             }
-            Self::Change(Remedy::Identify) => "constrain the nodes that the data do not identify",
-            Self::Change(Remedy::VisitModes) => "start chains in the mode that this run missed",
-            Self::Change(Remedy::Reparameterise) => {
+            Self::FreeNodes => "some nodes cannot move, so rewrite the constraint that ties them",
+            Self::OrderLabels => "put the components in order, because their labels swap",
+            Self::Identify => "constrain the nodes that the data do not identify",
+            Self::VisitModes => "the draws do not cover the modes in their right proportions",
+            Self::Reparameterise => {
                 "the sampler diverges, so change it or the model's scale parameters"
             }
-            Self::Change(Remedy::FreeChains) => {
+            Self::FreeChains => {
                 "the chains are stuck in different places, so check their starts and the model"
             }
-            Self::Change(Remedy::FixOverflow) => {
+            Self::FixOverflow => {
                 "some nodes are infinite or undefined, so check how they are computed"
             }
-        };
-        format!("Change something: {change}.")
+        }
     }
 }

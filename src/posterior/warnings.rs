@@ -15,6 +15,8 @@ use crate::diagnostic::list;
 pub const ESS_LIMIT: f64 = 400.0;
 /// R-hat above this is never put down to chance.
 const PLAIN_RHAT: f64 = 1.05;
+/// Chains with an R-hat above this are in different places.
+const APART_RHAT: f64 = 1.1;
 /// The chance of blaming some node of a healthy run.
 const FALSE_ALARM: f64 = 0.001;
 /// Stan warns below 0.3; Gibbs steps between NUTS transitions make the estimate rougher.
@@ -66,7 +68,7 @@ fn within_chance(node: &NodeSummary, summary: &Summary) -> bool {
 /// Whether the chains are far apart although each is steady and has crossed its own region many times.
 pub fn stays_apart(node: &NodeSummary, chains: usize) -> bool {
     let explored = node.mixing.ess_within >= 25.0 * chains as f64 && node.mixing.drift < 0.1;
-    node.rhat > 1e6 || (node.rhat > 1.1 && explored)
+    node.rhat > 1e6 || (node.rhat > APART_RHAT && explored)
 }
 
 /// Whether the chains agree with each other but not with their own past.
@@ -115,7 +117,7 @@ pub fn convergence(summary: &Summary, record: &SamplerRecord) -> Vec<Warning> {
 
     let mut warnings = Vec::new();
     let advice = if summary.chains_disagree() {
-        "The chains have settled in different places, so more draws will not help: compare their traces, and check the initial values and whether the model is identified".to_owned()
+        "The chains have settled in different places, and more draws are unlikely to bring them together: compare their traces, and check the initial values and whether the model is identified".to_owned()
     } else if summary.nodes.values().any(drifts) {
         format!(
             "The chains are still drifting: try a longer --warmup, and --draws {}",
@@ -196,10 +198,15 @@ fn sampler_warnings(record: &SamplerRecord) -> Vec<Warning> {
 }
 
 impl Summary {
-    /// Whether some node's chains mix well, each by itself, and yet stay apart: more draws will not help.
+    /// Whether some node's chains mix well, each by itself, and yet stay apart. A slow node would hold
+    /// a quick one apart for a while too, so there must be none.
     pub(crate) fn chains_disagree(&self) -> bool {
-        self.nodes
-            .values()
-            .any(|node| stays_apart(node, self.chains))
+        let is_apart = |node: &NodeSummary| stays_apart(node, self.chains);
+        let is_slow = |node: &NodeSummary| {
+            node.rhat > APART_RHAT
+                && !is_apart(node)
+                && node.mixing.ess_within < 5.0 * self.chains as f64
+        };
+        !self.wanders && self.nodes.values().any(is_apart) && !self.nodes.values().any(is_slow)
     }
 }

@@ -10,9 +10,7 @@ use crate::diagnostic::Result;
 use crate::plot::{Chart, Colour, differences, grid};
 use crate::posterior::loo::Total;
 use crate::posterior::model::Fit;
-use crate::posterior::{
-    Draws, SamplerRecord, Summary, Thinning, Verdict, Warning, fixed, listing, significant,
-};
+use crate::posterior::{Advice, Draws, Summary, Thinning, fixed, listing, significant};
 use crate::run::{Selection, Stored};
 use crate::text::NodeName;
 
@@ -29,7 +27,7 @@ pub struct Comparison {
 struct Candidate {
     name: String,
     summary: Summary,
-    verdict: Verdict,
+    verdict: Advice,
     /// Absent for CODA files, and for a model with no data.
     scores: Option<Scores>,
 }
@@ -42,6 +40,8 @@ struct Scores {
     /// Each criterion's value, and its effective number of parameters.
     totals: [(f64, f64); 3],
     unreliable: usize,
+    obstacle: Option<String>,
+    remarks: Vec<String>,
 }
 
 impl Candidate {
@@ -50,17 +50,8 @@ impl Candidate {
             .run()
             .filter(|_| *selection == Selection::default())
             .and_then(|run| run.stored_summary());
-        let mut summary = stored.summarise(selection)?;
         // A run's own report may have found other modes.
-        whole
-            .into_iter()
-            .flat_map(|stored| stored.warnings)
-            .for_each(|warning: Warning| summary.warn(warning));
-        let record = if stored.run().is_some() {
-            stored.draws(selection)?.sampler_record()?
-        } else {
-            SamplerRecord::default()
-        };
+        let summary = whole.map_or_else(|| stored.summarise(selection), Ok)?;
         let mut scores = None;
         if let Some(run) = stored.run() {
             let (model, positions) = (run.model()?, run.positions(selection)?);
@@ -98,12 +89,14 @@ impl Candidate {
                     ],
                     terms,
                     unreliable: unreliable(&fit).len(),
+                    obstacle: fit.obstacle(model),
+                    remarks: fit.remarks(model),
                 }
             });
         }
         Ok(Self {
             name: stored.path().display().to_string(),
-            verdict: Verdict::of(&summary, &record),
+            verdict: summary.verdict.advice,
             summary,
             scores,
         })
@@ -150,7 +143,7 @@ fn standings<'a>(
 ) -> Vec<Standing<'a>> {
     let mut ranked: Vec<_> = scored
         .iter()
-        .filter(|(_, scores)| scores.totals[criterion].0.is_finite())
+        .filter(|(_, scores)| scores.totals[criterion].0.is_finite() && scores.obstacle.is_none())
         .collect();
     if same_data {
         ranked.sort_by(|a, b| a.1.totals[criterion].0.total_cmp(&b.1.totals[criterion].0));
@@ -272,6 +265,12 @@ pub fn write_comparison(
             first.figure(Figure::new("differences", chart.svg(), ""));
         }
     }
+    for (name, scores) in &scored {
+        for remark in &scores.remarks {
+            criteria.paragraph(&format!("{name}: {remark}"));
+            text += &format!("{name}: {remark}\n");
+        }
+    }
     let mut convergence = Section::new("Convergence");
     for run in &candidates {
         convergence.callout(tone(run.verdict), &run.name, &run.verdict.headline());
@@ -332,7 +331,7 @@ fn doubts(candidates: &[Candidate], same_data: bool) -> Vec<String> {
         ..
     } in candidates
     {
-        if *verdict != Verdict::Trust {
+        if *verdict != Advice::Converged {
             doubts.push(format!(
                 "The figures of {name} may be wrong. {}",
                 verdict.headline()
@@ -340,6 +339,7 @@ fn doubts(candidates: &[Candidate], same_data: bool) -> Vec<String> {
         }
         match scores {
             None => doubts.push(format!("{name} has no criteria: they need a model with data, and some stored draws of it.")),
+            Some(Scores { obstacle: Some(obstacle), .. }) => doubts.push(format!("{name} is not ranked, because {obstacle}.")),
             Some(Scores { unreliable: 0, .. }) => {}
             Some(Scores { unreliable, observations, .. }) => doubts.push(format!(
                 "Pareto k is high for {unreliable} of the {} observations of {name}, so its PSIS-LOO and WAIC are optimistic.",

@@ -60,6 +60,16 @@ pub fn criteria(section: &mut Section, model: &Model, fit: &Fit, dic: Option<Dic
         ]);
     }
     section.table(table);
+    if let Some(obstacle) = fit.obstacle(model) {
+        section.callout(
+            Tone::Caution,
+            "No WAIC or PSIS-LOO.",
+            &format!("There is no valid figure, because {obstacle}."),
+        );
+    }
+    for remark in fit.remarks(model) {
+        section.paragraph(&remark);
+    }
     if dic.is_some_and(|dic| dic.dhat.is_nan()) {
         section.paragraph("DIC is undefined, as in BUGS: the data depend on a discrete unknown, or have no density at the posterior mean.");
     }

@@ -8,29 +8,34 @@ use super::page::{Figure, Section, Table, Tone, write_file};
 use crate::diagnostic::Result;
 use crate::graph::Model;
 use crate::plot::{Chart, Colour, Density, grid};
-use crate::posterior::causes::unidentified;
-use crate::posterior::model::{
-    Fit, OtherModes, Prior, dic, other_modes, predictive_checks, priors, ridge,
+
+use crate::posterior::model::{Fit, Prior, predictive_checks, priors};
+use crate::posterior::{
+    Evidence, ModeSummary, Positions, SamplerRecord, Summary, listing, quantile, significant,
 };
-use crate::posterior::{Positions, Summary, listing, quantile, significant};
 use crate::text::NodeName;
 
 const PRIOR_PANELS: usize = 12;
+const MODE_ROWS: usize = 30;
 const PRIOR_ROWS: usize = 100;
 
 pub struct ModelReview<'a> {
     model: &'a Model,
     positions: &'a Positions,
-    modes: OtherModes,
+    is_searched: bool,
     priors: Vec<Prior>,
     fit: Option<Fit>,
     stochastic_arrays: HashSet<&'a str>,
 }
 
 impl<'a> ModelReview<'a> {
-    pub fn new(model: &'a Model, positions: &'a Positions, seed: u64) -> Self {
-        let (modes, (priors, fit)) = rayon::join(
-            || other_modes(model, positions, seed),
+    /// Also adds to the summary what only a report looks for.
+    pub fn new(evidence: Evidence<'a>, record: &SamplerRecord, summary: &mut Summary) -> Self {
+        let Evidence {
+            model, positions, ..
+        } = evidence;
+        let (is_searched, (priors, fit)) = rayon::join(
+            || summary.deepen(record, evidence),
             || (priors(model, positions), Fit::new(model, positions)),
         );
         let stochastic_arrays = (0..model.nodes.len())
@@ -39,7 +44,7 @@ impl<'a> ModelReview<'a> {
         Self {
             model,
             positions,
-            modes,
+            is_searched,
             priors,
             fit,
             stochastic_arrays,
@@ -50,25 +55,13 @@ impl<'a> ModelReview<'a> {
         self.stochastic_arrays.contains(NodeName::parse(node).array)
     }
 
-    /// Adds the warnings that only a report looks for, and DIC from more positions.
-    pub fn add_findings(&self, summary: &mut Summary) {
-        summary.dic = dic(self.model, self.positions, summary, true);
-        if let Some(warning) = self.modes.warning() {
-            summary.warn(warning);
-        }
-        if let Some((first, second, correlation)) = ridge(&self.priors) {
-            // Models often carry redundant nodes on purpose, and report only what is identified.
-            let mut warning = unidentified(&first.name, &second.name, correlation);
-            warning.harmless = [first, second]
-                .iter()
-                .all(|prior| !summary.nodes.contains_key(&prior.name));
-            summary.warn(warning);
-        }
-    }
-
-    pub fn add_notes(&self, section: &mut Section) {
-        if let Some(note) = self.modes.note() {
-            section.callout(Tone::Note, "A minor mode.", &note);
+    pub fn add_notes(&self, section: &mut Section, summary: &Summary) {
+        if let Some(sentence) = ModeSummary::sentence(&summary.modes, "", "") {
+            section.callout(
+                Tone::Note,
+                "Several modes.",
+                &format!("{sentence} Each is summarised under Modes."),
+            );
         }
         let weak: Vec<String> = self
             .priors
@@ -91,7 +84,7 @@ impl<'a> ModelReview<'a> {
             fit::criteria(&mut fit, self.model, figures, summary.dic);
         }
         fit::predictive(&mut fit, &predictive_checks(self.model, self.positions));
-        [self.mode_section(), self.prior_section(), fit]
+        [self.mode_section(&summary.modes), self.prior_section(), fit]
     }
 
     pub fn write_tables(&self, folder: &Path) -> Result<()> {
@@ -100,31 +93,24 @@ impl<'a> ModelReview<'a> {
         })
     }
 
-    fn mode_section(&self) -> Section {
-        let mut section = Section::new("Other modes");
-        if !self.modes.searched {
-            section.paragraph("No search was made: modes cannot be weighed in a very large model, or in one with cuts or with discrete unknowns that are not summed out. Chains from widely different initial values are the best check.");
-        } else if self.modes.missed.is_empty() {
-            section.paragraph("A search from scattered starts found no mode that the chains missed. No search can prove that there is none.");
+    fn mode_section(&self, modes: &[ModeSummary]) -> Section {
+        let mut section = Section::new("Modes");
+        if !self.is_searched {
+            section.paragraph("No search was made for modes that the chains missed: they cannot be weighed in a very large model, or in one with cuts, observed sums or nodes written as full conditionals. Chains from widely different initial values are the best check.");
+        } else if modes.is_empty() {
+            section.paragraph("A search from scattered starts found one mode. No search can prove that there is no other.");
         }
-        let caption =
-            "Modes that no chain visited. Shares come from Laplace's approximation, and are rough.";
-        let mut table = Table::new(
-            caption,
-            &[
-                "Share of the mass",
-                "Only swapped labels",
-                "Where it differs most",
-            ],
-        );
-        for mode in self.modes.missed.iter().take(10) {
-            table.row(vec![
-                mode.percent(),
-                if mode.swapped_labels { "yes" } else { "no" }.to_owned(),
-                mode.place.clone(),
-            ]);
+        if let ([heading, rows @ ..], false) =
+            (&ModeSummary::rows(modes, MODE_ROWS)[..], modes.is_empty())
+        {
+            let caption = "Each mode's weight, by bridge sampling, and the mean (sd) within it of the nodes that differ most. summary.json has every node.";
+            let mut table = Table::new(
+                caption,
+                &heading.iter().map(String::as_str).collect::<Vec<_>>(),
+            );
+            rows.iter().for_each(|row| _ = table.row(row.clone()));
+            section.table(table);
         }
-        section.table(table);
         section
     }
 

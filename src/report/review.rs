@@ -12,8 +12,8 @@ use super::page::{Page, Section, Tone, write_file};
 use super::subject::Subject;
 use super::{explorer, verdict};
 use crate::diagnostic::Result;
-use crate::posterior::causes::{causes, lean, worst_first};
-use crate::posterior::{Draws, Faults, Summary, Thinning, Verdict};
+use crate::posterior::causes::{lean, worst_first};
+use crate::posterior::{Draws, Faults, Summary, Thinning};
 
 /// The draws that the plots and tests of all nodes may use between them, and the range for one node.
 const ALL_DRAWS: usize = 40_000_000;
@@ -27,7 +27,7 @@ const PAIRED: usize = 4;
 pub struct Review {
     /// With the warnings that only a review looks for.
     pub summary: Summary,
-    pub verdict: Verdict,
+
     /// The commands that carry out the verdict, if there are any.
     pub commands: Vec<String>,
 }
@@ -43,21 +43,18 @@ struct Examined {
 /// Writes the page, its figures and its tables into `folder`.
 pub fn write(subject: Subject, mut reviewed: Summary, folder: &Path) -> Result<Review> {
     let draws = subject.draws;
-    let checks = subject.model.filter(|(_, positions)| positions.count() > 0);
-    let checks = checks.map(|(model, positions)| ModelReview::new(model, positions, subject.seed));
+    let evidence = subject
+        .evidence
+        .filter(|evidence| evidence.positions.count() > 0);
+    let checks =
+        evidence.map(|evidence| ModelReview::new(evidence, &subject.record, &mut reviewed));
     let is_parameter = |name: &str| {
         checks
             .as_ref()
             .is_none_or(|checks| checks.is_parameter(name))
     };
-    for warning in causes(draws, &reviewed, &is_parameter)? {
-        reviewed.warn(warning);
-    }
-    if let Some(checks) = &checks {
-        checks.add_findings(&mut reviewed);
-    }
     let summary = &reviewed;
-    let verdict = Verdict::of(summary, &subject.record);
+    let verdict = summary.verdict.advice;
     let commands = verdict::commands(&subject, verdict);
     let order = worst_first(summary);
     let thinning = Thinning::to(
@@ -89,7 +86,7 @@ pub fn write(subject: Subject, mut reviewed: Summary, folder: &Path) -> Result<R
     }
     checks
         .iter()
-        .for_each(|checks| checks.add_notes(&mut first));
+        .for_each(|checks| checks.add_notes(&mut first, summary));
 
     let mut nodes = Section::new("Nodes");
     nodes.paragraph(
@@ -135,7 +132,6 @@ pub fn write(subject: Subject, mut reviewed: Summary, folder: &Path) -> Result<R
         .try_for_each(|checks| checks.write_tables(folder))?;
     Ok(Review {
         summary: reviewed,
-        verdict,
         commands,
     })
 }

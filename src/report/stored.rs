@@ -6,7 +6,7 @@ use super::page::{Section, Table};
 use super::review::{self, Review};
 use super::subject::{Resume, Subject};
 use crate::diagnostic::Result;
-use crate::posterior::{SamplerRecord, Summary};
+use crate::posterior::{Evidence, SamplerRecord, Summary};
 use crate::run::{Named, Run, Selection, Stored, shell_word};
 
 const MOST_MODEL_LINES: usize = 400;
@@ -31,8 +31,7 @@ pub fn write_stored(stored: &Stored, selection: &Selection, folder: &Path) -> Re
         title: format!("Convergence review of {}", stored.path().display()),
         draws: &stored.draws(selection)?,
         record: SamplerRecord::default(),
-        model: None,
-        seed: 0,
+        evidence: None,
         resume: None,
         origin,
     };
@@ -47,6 +46,7 @@ fn review_run(run: &Run, selection: &Selection, folder: &Path) -> Result<Review>
     } else {
         run.summarise(selection)?
     };
+    let sampler = run.sampler()?;
     let unfinished = if run.is_complete() {
         ""
     } else {
@@ -60,8 +60,11 @@ fn review_run(run: &Run, selection: &Selection, folder: &Path) -> Result<Review>
         title: format!("Convergence review of {file}{unfinished}"),
         draws: &draws,
         record: draws.sampler_record()?,
-        model: Some((run.model()?, &positions)),
-        seed: manifest.seed,
+        evidence: Some(Evidence {
+            model: run.model()?,
+            sampler: &sampler,
+            positions: &positions,
+        }),
         resume: Some(Resume {
             folder: shell_word(run.folder()),
             stored: run.lengths().into_iter().min().unwrap_or(0) as usize,

@@ -1,16 +1,15 @@
 //! What a review is made from.
 
 use super::page::Section;
-use crate::graph::Model;
-use crate::posterior::{Draws, Positions, SamplerRecord};
+
+use crate::posterior::{Draws, Evidence, SamplerRecord};
 
 pub struct Subject<'a> {
     pub title: String,
     pub draws: &'a dyn Draws,
     pub record: SamplerRecord,
     /// Absent for draws from another program.
-    pub model: Option<(&'a Model, &'a Positions)>,
-    pub seed: u64,
+    pub evidence: Option<Evidence<'a>>,
     /// Absent if the run cannot be extended.
     pub resume: Option<Resume>,
     /// What is needed to repeat the run.

@@ -9,19 +9,18 @@ use super::review::{self, Review};
 use super::subject::Subject;
 use crate::posterior::tests::faulty::funnel;
 use crate::posterior::tests::{Noise, stored};
-use crate::posterior::{Draws, SamplerRecord, summarise};
+use crate::posterior::{Draws, SamplerRecord};
 
 fn review(draws: &dyn Draws, record: SamplerRecord) -> (Review, TempDir) {
     let (summary, folder) = (
-        summarise(draws, &record).unwrap(),
+        crate::posterior::review(draws, &record, None).unwrap(),
         tempfile::tempdir().unwrap(),
     );
     let subject = Subject {
         title: "Test".to_owned(),
         draws,
         record,
-        model: None,
-        seed: 0,
+        evidence: None,
         resume: None,
         origin: Section::new(""),
     };
@@ -36,7 +35,7 @@ fn a_funnel_is_located_and_its_divergences_are_marked() {
     let (draws, record) = funnel(&mut Noise::new(1));
     let (review, folder) = review(&draws, record);
     let read = |name: &str| fs::read_to_string(folder.path().join(name)).unwrap();
-    assert!(review.verdict.headline().contains("diverges"));
+    assert!(review.summary.verdict.message.contains("diverges"));
     assert!(read("report.html").contains("The divergences gather where sigma is small."));
     assert!(read("plots/pairs.svg").contains("Divergent transitions"));
     assert!(read("plots/energy.svg").contains("Change from draw to draw"));

@@ -3,19 +3,19 @@
 use super::page::{Section, Tone};
 use super::subject::Subject;
 use crate::diagnostic::count;
-use crate::posterior::{ESS_LIMIT, RHAT_LIMIT, Summary, Verdict};
+use crate::posterior::{Advice, ESS_LIMIT, RHAT_LIMIT, Summary};
 
-pub fn tone(verdict: Verdict) -> Tone {
+pub fn tone(verdict: Advice) -> Tone {
     match verdict {
-        Verdict::Trust => Tone::Good,
-        Verdict::RunLonger { .. } => Tone::Caution,
-        Verdict::Change(_) => Tone::Bad,
+        Advice::Converged => Tone::Good,
+        Advice::RunLonger { .. } => Tone::Caution,
+        Advice::Change(_) => Tone::Bad,
     }
 }
 
 /// The commands that carry out a verdict of "run longer".
-pub fn commands(subject: &Subject, verdict: Verdict) -> Vec<String> {
-    let (Verdict::RunLonger { draws, drifting }, Some(resume)) = (verdict, &subject.resume) else {
+pub fn commands(subject: &Subject, verdict: Advice) -> Vec<String> {
+    let (Advice::RunLonger { draws, drifting }, Some(resume)) = (verdict, &subject.resume) else {
         return Vec::new();
     };
     let (length, (first, step)) = (subject.draws.length(), subject.draws.iterations());
@@ -31,7 +31,7 @@ pub fn commands(subject: &Subject, verdict: Verdict) -> Vec<String> {
     commands
 }
 
-pub fn section(subject: &Subject, summary: &Summary, verdict: Verdict) -> Section {
+pub fn section(subject: &Subject, summary: &Summary, verdict: Advice) -> Section {
     let mut section = Section::new("Verdict");
     section.callout(
         tone(verdict),
@@ -53,6 +53,11 @@ pub fn section(subject: &Subject, summary: &Summary, verdict: Verdict) -> Sectio
             "at-bound" => "At a prior's limit.",
             "swapped-labels" => "Swapped labels.",
             "unidentified" => "Not identified.",
+            "self-check" => "Self-check.",
+            "wall" => "Cut off.",
+            "frozen" => "Frozen nodes.",
+            "rounding" => "Rounding.",
+            "improper" | "drift" => "Drifting off.",
             _ => "Warning.",
         };
         section.callout(
@@ -68,7 +73,7 @@ pub fn section(subject: &Subject, summary: &Summary, verdict: Verdict) -> Sectio
     section
 }
 
-fn evidence(subject: &Subject, summary: &Summary, verdict: Verdict) -> String {
+fn evidence(subject: &Subject, summary: &Summary, verdict: Advice) -> String {
     let (rhat, ess) = (summary.greatest_rhat(), summary.least_ess());
     let nodes = count(summary.nodes.len(), "node");
     let mut text = if rhat.is_nan() || ess.is_nan() {
@@ -83,18 +88,18 @@ fn evidence(subject: &Subject, summary: &Summary, verdict: Verdict) -> String {
             "Over {nodes}, the largest R-hat is {rhat} and the least effective sample size is {ess:.0}."
         )
     };
-    if verdict == Verdict::Trust && (rhat > RHAT_LIMIT || ess < ESS_LIMIT) {
+    if verdict == Advice::Converged && (rhat > RHAT_LIMIT || ess < ESS_LIMIT) {
         text += &format!(
             " That is past the usual limit ({RHAT_LIMIT} and {ESS_LIMIT}), but no further than chance takes a healthy run."
         );
     }
-    if verdict == Verdict::Trust && summary.warnings.iter().any(|warning| !warning.harmless) {
+    if verdict == Advice::Converged && summary.warnings.iter().any(|warning| !warning.harmless) {
         text += " The warnings below do not overturn that, but read them.";
     }
     if summary.chains == 1 {
         text += " There is only one chain, so these compare its two halves; several chains make a stronger check.";
     }
-    if subject.model.is_none() {
+    if subject.evidence.is_none() {
         text += " The model is not at hand, so other modes, priors and fit were not checked.";
     }
     text

@@ -183,8 +183,11 @@ impl ChainScheduler<'_> {
             sampler: self.sampler,
             end: self.manifest.settings.iterations(),
         };
-        stepper.advance(&mut task.chain, &mut task.iteration, &mut turn)?;
-        Ok(!turn.is_last)
+        let result = stepper.advance(&mut task.chain, &mut task.iteration, &mut turn);
+        for notice in task.chain.take_notices(task.number) {
+            self.observer.notice(&notice);
+        }
+        result.map(|()| !turn.is_last)
     }
 
     fn progress(&self, task: &Task) -> Progress {

@@ -160,9 +160,8 @@ pub fn inspect(
             for chain in 1..=compiled.inits.len().max(1) {
                 compiled
                     .start(&sampler, chain, settings.warmup)?
-                    .warnings
-                    .iter()
-                    .for_each(|warning| observer.notice(warning));
+                    .take_notices(chain)
+                    .for_each(|notice| observer.notice(&notice));
             }
             sampler.describe()
         }

@@ -14,7 +14,7 @@ use super::observer::{Observer, Stoppable};
 use super::recovery::Recovery;
 use super::settings::{Extension, Inputs, Settings, fresh_seed};
 use super::store::{ChainWriter, Folder, Lock, disk};
-use super::stored::Run;
+use super::stored::{Run, stored_plan};
 use super::until::{Decision, review};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::Model;
@@ -61,10 +61,6 @@ pub fn start_compiled(
         let sampler = Sampler::new(&compiled.model, &plan)?;
         let manifest = new_manifest(inputs, settings, seed, &compiled, &sampler);
         let chains = start_chains(&compiled, &sampler, &manifest)?;
-        chains
-            .iter()
-            .flat_map(|chain| &chain.warnings)
-            .for_each(|warning| observer.notice(warning));
 
         let stoppable = Stoppable::new(observer);
         folder.disk.defer();
@@ -133,11 +129,7 @@ pub fn resume(root: &Path, extension: &Extension, observer: &dyn Observer) -> Re
         let mut compiled = Compiled::new(&run.inputs()?, &manifest.settings, observer)?;
         compiled.monitor(&manifest.nodes)?;
         manifest.check_positions(&compiled.model)?;
-        // A plan that another version made may not fit the model as this one sets it up.
-        let stored = folder
-            .read_plan()?
-            .and_then(|bytes| Plan::from_bytes(&bytes));
-        let plan = match stored.filter(|plan| Sampler::new(&compiled.model, plan).is_ok()) {
+        let plan = match stored_plan(&folder, &compiled.model)? {
             Some(plan) => plan,
             None => {
                 let plan = compiled.plan(&manifest.settings, manifest.seed)?;
@@ -221,7 +213,7 @@ impl Session<'_> {
             let mut run = Run::assemble(
                 folder.root(),
                 manifest.clone(),
-                Some(Arc::clone(&compiled.model)),
+                Some((Arc::clone(&compiled.model), sampler.plan().clone())),
                 recent,
             )?;
             if !run.is_complete() {
@@ -238,7 +230,11 @@ impl Session<'_> {
             let mut summary = run.summarise(&Default::default())?;
             match review(&summary, &manifest.settings) {
                 Decision::Enough => {}
-                Decision::Hopeless(warning) => summary.warnings.insert(0, warning),
+                Decision::Hopeless(warning) => {
+                    summary.warnings.insert(0, warning);
+                    summary.is_hopeless = true;
+                    summary.conclude(&run.draws(&Default::default())?.sampler_record()?);
+                }
                 Decision::More(draws) => {
                     observer.reviewed(summary.least_ess(), summary.greatest_rhat(), draws);
                     manifest.settings.draws = draws;

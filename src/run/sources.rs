@@ -116,7 +116,7 @@ impl Stored {
         match self {
             Self::Run(run) => run.summarise(selection),
             Self::Coda(coda) => {
-                posterior::summarise(&coda.draws(selection)?, &SamplerRecord::default())
+                posterior::review(&coda.draws(selection)?, &SamplerRecord::default(), None)
             }
         }
     }

@@ -15,7 +15,8 @@ use super::store::positions::{self, Spaced};
 use super::store::{ChainDraws, Folder, Recent};
 use crate::diagnostic::{Diagnostic, Result, list};
 use crate::graph::{Evaluator, Model, Quantity};
-use crate::posterior::{self, Draws, Positions, Summary};
+use crate::posterior::{self, Draws, Evidence, Positions, Summary};
+use crate::sampler::{Plan, Sampler};
 
 /// The most values of nodes that were not monitored that are computed at once: 256 MB.
 const MOST_COMPUTED: usize = 1 << 25;
@@ -26,6 +27,7 @@ pub struct Run {
     manifest: Manifest,
     table: Arc<Table>,
     model: OnceLock<Arc<Model>>,
+    plan: OnceLock<Plan>,
     positions: OnceLock<Arc<Positions>>,
     summary: OnceLock<Summary>,
 }
@@ -40,11 +42,11 @@ impl Run {
         )
     }
 
-    /// Opens a run with what its sampling left in memory: the model, and each chain's last writes.
+    /// Opens a run with what its sampling left in memory: the model and plan, and each chain's last writes.
     pub(super) fn assemble(
         root: &Path,
         manifest: Manifest,
-        model: Option<Arc<Model>>,
+        compiled: Option<(Arc<Model>, Plan)>,
         mut recent: Vec<Recent>,
     ) -> Result<Self> {
         let (folder, layout) = (Folder::at(root), manifest.layout());
@@ -80,12 +82,15 @@ impl Run {
             first_iteration,
             step,
         });
-        let model = model.map(OnceLock::from).unwrap_or_default();
+        let (model, plan) = compiled
+            .map(|(model, plan)| (model.into(), plan.into()))
+            .unwrap_or_default();
         Ok(Self {
             folder,
             manifest,
             table,
             model,
+            plan,
             positions,
             summary: OnceLock::new(),
         })
@@ -128,6 +133,24 @@ impl Run {
         let model = compile(&self.inputs()?, self.manifest.settings.dialect)?;
         self.manifest.check_positions(&model)?;
         Ok(self.model.get_or_init(|| Arc::new(model)))
+    }
+
+    /// The sampler that made the draws; or if another version made them, the one that this would choose.
+    pub fn sampler(&self) -> Result<Sampler<'_>> {
+        let model = self.model()?;
+        if let Some(plan) = self.plan.get() {
+            return Sampler::new(model, plan);
+        }
+        let plan = match stored_plan(&self.folder, model)? {
+            Some(plan) => plan,
+            None => Plan::choose(
+                model,
+                self.manifest.settings.method,
+                self.manifest.seed,
+                None,
+            )?,
+        };
+        Sampler::new(model, self.plan.get_or_init(|| plan))
     }
 
     pub fn draws(&self, selection: &Selection) -> Result<Selected> {
@@ -264,12 +287,16 @@ impl Run {
 
     pub fn summarise(&self, selection: &Selection) -> Result<Summary> {
         let draws = self.draws(selection)?;
-        let mut summary = posterior::summarise(&draws, &draws.sampler_record()?)?;
-        // The draws stay readable, without DIC, if the inputs or the positions are damaged.
-        if let (Ok(model), Ok(positions)) = (self.model(), self.positions(selection)) {
-            summary.add_model_checks(model, &positions);
-        }
-        Ok(summary)
+        // The draws stay readable, without the model's checks, if the inputs or the positions are damaged.
+        let (sampler, positions) = (self.sampler().ok(), self.positions(selection).ok());
+        let evidence = || {
+            Some(Evidence {
+                sampler: sampler.as_ref()?,
+                model: self.model().ok()?,
+                positions: positions.as_deref()?,
+            })
+        };
+        posterior::review(&draws, &draws.sampler_record()?, evidence())
     }
 
     /// Replaces the run's `summary.json`.
@@ -286,10 +313,38 @@ impl Run {
             && self.lengths()
                 == vec![summary.draws as u64; summary.chains.min(self.table.chains.len())]
             && summary.nodes.keys().eq(&self.manifest.nodes);
-        is_current.then_some(summary)
+        is_current.then_some(())?;
+        if !summary.verdict.kind.is_empty() {
+            return Some(summary);
+        }
+        // The first release stored no verdict.
+        let mut fresh = Summary {
+            dic: summary.dic,
+            ..self.summary().ok()?
+        };
+        summary
+            .warnings
+            .into_iter()
+            .for_each(|warning| fresh.warn(warning));
+        fresh.conclude(
+            &self
+                .draws(&Selection::default())
+                .ok()?
+                .sampler_record()
+                .ok()?,
+        );
+        Some(fresh)
     }
 
     pub(super) fn set_summary(&mut self, summary: Summary) {
         self.summary = summary.into();
     }
+}
+
+/// `None` if it is missing, or another version made it and it does not fit the model as this one sets it up.
+pub(super) fn stored_plan(folder: &Folder, model: &Model) -> Result<Option<Plan>> {
+    let plan = folder
+        .read_plan()?
+        .and_then(|bytes| Plan::from_bytes(&bytes));
+    Ok(plan.filter(|plan| Sampler::new(model, plan).is_ok()))
 }

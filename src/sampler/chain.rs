@@ -4,11 +4,13 @@ use rand::{Rng as _, SeedableRng};
 use serde::{Deserialize, Serialize};
 
 use super::Transition;
+use super::cuts::{CutScratch, Cuts};
+use super::start::mend_stage;
 use super::sweep::Sweeps;
 use super::update::{Context, Phase, Worker, decode, encode};
 use crate::diagnostic::Diagnostic;
+use crate::graph::Model;
 use crate::math::Rng;
-use crate::program::Workspace;
 
 /// A stage after a cut is swept this often, so that it settles to each new value of the cut.
 const SWEEPS_AFTER_CUT: usize = 10;
@@ -24,9 +26,11 @@ pub struct Chain {
     pub(super) work: f64,
     /// For each stage, its updates' workers.
     pub(super) workers: Vec<Vec<Box<dyn Worker>>>,
-    pub(super) cut_scratch: (Workspace, Vec<f64>),
-    /// About the initial values.
-    pub warnings: Vec<Diagnostic>,
+    cut_scratch: Option<CutScratch>,
+    /// Its memory has been changed since its last step.
+    pub(super) displaced: bool,
+    /// About where it started, or has been moved to.
+    pub(super) warnings: Vec<Diagnostic>,
 }
 
 /// A chain as plain data. Checkpoints store it, so these fields never change.
@@ -50,18 +54,12 @@ pub fn stream(seed: u64, number: usize) -> Rng {
 }
 
 impl Chain {
-    pub(super) fn new(sweeps: &Sweeps, rng: Rng, warmup: u64) -> Self {
-        let workers = sweeps
-            .stages
-            .iter()
-            .map(|sweep| {
-                sweep
-                    .updates
-                    .iter()
-                    .map(|update| update.clone().worker())
-                    .collect()
-            })
-            .collect();
+    pub(super) fn new(
+        sweeps: &Sweeps,
+        workers: Vec<Vec<Box<dyn Worker>>>,
+        rng: Rng,
+        warmup: u64,
+    ) -> Self {
         Self {
             memory: vec![0.0; sweeps.memory],
             rng,
@@ -69,21 +67,50 @@ impl Chain {
             warmup,
             work: 0.0,
             workers,
-            cut_scratch: sweeps.cut_scratch(),
+            cut_scratch: sweeps.cuts.as_ref().map(Cuts::scratch),
+            displaced: false,
             warnings: Vec::new(),
         }
     }
 
-    pub(super) fn step(&mut self, sweeps: &Sweeps) -> Transition {
-        let phase = Phase::of(self.iteration, self.warmup);
-        let mut context = Context {
-            memory: &mut self.memory,
-            rng: &mut self.rng,
-            phase,
-            transition: Transition::default(),
-            work: 0.0,
-        };
-        for (stage, workers) in self.workers.iter_mut().enumerate() {
+    /// What it has not yet said, as the chain with this number, counted from 1.
+    pub fn take_notices(&mut self, number: usize) -> impl Iterator<Item = Diagnostic> {
+        self.warnings.drain(..).map(move |notice| Diagnostic {
+            message: format!("chain {number}: {}", notice.message),
+            ..notice
+        })
+    }
+
+    /// Brings the cuts up to date, and then mends this stage if they have made it impossible.
+    pub(super) fn enter_stage(&mut self, model: &Model, sweeps: &Sweeps, stage: usize) {
+        if let (Some(cuts), Some(scratch)) = (&sweeps.cuts, &mut self.cut_scratch) {
+            cuts.copy(&mut self.memory, scratch);
+            if (1..sweeps.stages.len()).contains(&stage)
+                && !cuts.allows(stage, &self.memory, scratch)
+            {
+                mend_stage(
+                    model,
+                    &sweeps.joint,
+                    &sweeps.stages[stage].nodes,
+                    &mut self.memory,
+                    &mut self.rng,
+                );
+            }
+        }
+    }
+
+    pub(super) fn step(&mut self, model: &Model, sweeps: &Sweeps) -> Transition {
+        let (phase, mut transition) = (
+            Phase::of(self.iteration, self.warmup),
+            Transition::default(),
+        );
+        let displaced = std::mem::take(&mut self.displaced);
+        for stage in 0..self.workers.len() {
+            let mut context = Context {
+                transition,
+                displaced,
+                ..Context::new(&mut self.memory, &mut self.rng, phase)
+            };
             for left in (0..if stage == 0 { 1 } else { SWEEPS_AFTER_CUT }).rev() {
                 context.phase = if left == 0 {
                     phase
@@ -95,16 +122,14 @@ impl Chain {
                         ..phase
                     }
                 };
-                workers
+                self.workers[stage]
                     .iter_mut()
                     .for_each(|worker| worker.step(&mut context));
             }
-            sweeps.copy_cuts(context.memory, &mut self.cut_scratch);
+            transition = context.transition;
+            self.work += context.work;
+            self.enter_stage(model, sweeps, stage + 1);
         }
-        let Context {
-            transition, work, ..
-        } = context;
-        self.work += work;
         self.iteration += 1;
         self.memory[crate::graph::NOISE_INPUT] = (self.rng.random::<u64>() >> 11) as f64;
         transition
@@ -128,16 +153,16 @@ impl Chain {
         }
     }
 
-    /// The chain exactly as it was, if the snapshot's tuning fits these sweeps.
-    pub(super) fn from_snapshot(sweeps: &Sweeps, snapshot: &Snapshot) -> Option<Self> {
-        let mut chain = Self::new(sweeps, snapshot.rng.clone(), snapshot.warmup);
+    /// Makes a new chain exactly as a snapshot was, if its tuning fits these workers.
+    pub(super) fn restored(self, snapshot: &Snapshot) -> Option<Self> {
+        let (length, mut chain) = (self.memory.len(), self);
         let (reserved, saved): (Vec<f64>, Vec<Vec<u8>>) = decode(&snapshot.tuning)?;
         (chain.iteration, chain.memory) = (
             snapshot.iteration,
             [&snapshot.position[..], &reserved].concat(),
         );
-        let fits = chain.memory.len() == sweeps.memory
-            && saved.len() == chain.workers.iter().flatten().count();
+        let fits =
+            chain.memory.len() == length && saved.len() == chain.workers.iter().flatten().count();
         chain
             .workers
             .iter_mut()
@@ -148,10 +173,10 @@ impl Chain {
     }
 
     /// Tunes a new chain in iterations that are not counted, and puts it where a snapshot was.
-    pub(super) fn retune(&mut self, sweeps: &Sweeps, snapshot: &Snapshot) {
+    pub(super) fn retune(&mut self, model: &Model, sweeps: &Sweeps, snapshot: &Snapshot) {
         self.warmup = RETUNING;
         for _ in 0..RETUNING {
-            self.step(sweeps);
+            self.step(model, sweeps);
         }
         (self.iteration, self.warmup) = (snapshot.iteration, snapshot.warmup);
     }

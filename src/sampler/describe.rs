@@ -1,9 +1,12 @@
 //! Says which sampler got which nodes, and why.
 
+use std::sync::Arc;
+
 use indexmap::IndexMap;
 
 use super::joint::Role;
 use super::sweep::Sweeps;
+use super::update::Update;
 use crate::graph::Model;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -13,10 +16,19 @@ pub struct Assignment {
     pub reason: String,
 }
 
-pub fn describe(model: &Model, sweeps: &Sweeps) -> Vec<Assignment> {
+pub fn describe(
+    model: &Model,
+    sweeps: &Sweeps,
+    mixture: Option<&Arc<dyn Update>>,
+) -> Vec<Assignment> {
     let mut groups = IndexMap::<(&str, &str), Vec<usize>>::new();
     for sweep in &sweeps.stages {
-        for (sampler, nodes, reason) in sweep.updates.iter().map(|update| update.assignment()) {
+        for (sampler, nodes, reason) in sweep
+            .updates
+            .iter()
+            .chain(mixture)
+            .map(|update| update.assignment())
+        {
             groups.entry((sampler, reason)).or_default().extend(nodes);
         }
         for (target, rescaled) in sweep.target.iter().flat_map(|target| {
@@ -59,7 +71,7 @@ pub fn describe(model: &Model, sweeps: &Sweeps) -> Vec<Assignment> {
 }
 
 /// Such as `alpha, b (21 nodes)`.
-fn name(model: &Model, mut nodes: Vec<usize>) -> String {
+pub fn name(model: &Model, mut nodes: Vec<usize>) -> String {
     nodes.sort_unstable();
     nodes.dedup();
     let mut arrays = IndexMap::<&str, (usize, usize)>::new();

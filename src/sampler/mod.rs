@@ -1,16 +1,23 @@
 //! Markov chains for a compiled model.
 //!
-//! `joint` settles which density is sampled, `sweep` gives each node an update from `nuts` or
-//! `gibbs`, `start` finds where chains begin, and `plan` chooses among the strategies.
+//! `joint` settles which density is sampled, and `sweep` gives each node an update from `nuts` or
+//! `gibbs`. `start` searches for peaks, `modes` weighs them, and `choice` picks among the strategies.
+//! `audit` checks the result against the model as written.
 
+mod audit;
 mod chain;
+mod choice;
+mod cuts;
 mod describe;
 mod gibbs;
 mod joint;
 mod jumps;
+mod landscape;
 mod metric;
+mod modes;
 mod nuts;
 mod plan;
+mod pointwise;
 mod recorder;
 mod start;
 mod sweep;
@@ -20,17 +27,18 @@ mod trial;
 mod unconstrained;
 mod update;
 
-use std::sync::Arc;
-
+pub use audit::Finding;
 pub use chain::{Chain, Snapshot};
 pub use describe::Assignment;
+pub use modes::{Mode, Survey, mean_with_error};
 pub use plan::Plan;
+pub use pointwise::{Observations, Treatment};
 pub use recorder::Recorder;
-pub use start::{Mode, find_modes};
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::{Model, Quantity};
-use sweep::Sweeps;
+use plan::Compiled;
+use start::{Gauge, Launcher};
 
 /// In a shorter warm-up, a chain that is far down may only be on its way.
 const LEAST_RESCUED_WARMUP: u64 = 400;
@@ -74,47 +82,64 @@ impl Default for Transition {
 
 /// The assignment of a very large model, if it can be told without the search for a start.
 pub fn outline(model: &Model, method: Method) -> Option<Vec<Assignment>> {
-    plan::settled_without_trial(model, method).map(|sweeps| describe::describe(model, &sweeps))
+    choice::settled_without_trial(model, method)
+        .map(|sweeps| describe::describe(model, &sweeps, None))
 }
 
 /// A model with its plan compiled. Chains share it.
 pub struct Sampler<'m> {
     model: &'m Model,
     plan: Plan,
-    sweeps: Arc<Sweeps>,
-    layout: u32,
+    compiled: Compiled,
+}
+
+/// What is known of a posterior's modes.
+pub struct Modes {
+    /// Whether the longer search was made, and could weigh what it found.
+    pub is_searched: bool,
+    /// Absent if only one is known.
+    pub survey: Option<Survey>,
+    /// The mode that each of the chains' positions is in.
+    pub labels: Vec<usize>,
 }
 
 impl<'m> Sampler<'m> {
     pub fn new(model: &'m Model, plan: &Plan) -> Result<Self> {
-        let sweeps = plan
-            .sweeps
-            .get_or_init(|| Sweeps::new(model, plan.strategy).map(Arc::new))
-            .clone();
-        let sweeps = sweeps
-            .filter(|sweeps| plan.start.fits(sweeps))
-            .ok_or_else(|| {
-                Diagnostic::error("the stored choice of samplers does not fit this model")
-                    .with_hint("the model or data in the run folder were changed: start a new run")
-            })?;
+        let compiled = plan.compiled(model).cloned().ok_or_else(|| {
+            Diagnostic::error("the stored choice of samplers does not fit this model")
+                .with_hint("the model or data in the run folder were changed: start a new run")
+        })?;
         Ok(Self {
             model,
-            layout: plan.layout(&sweeps),
             plan: plan.clone(),
-            sweeps,
+            compiled,
         })
     }
 
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    fn launcher(&self) -> Launcher<'_> {
+        Launcher {
+            model: self.model,
+            sweeps: &self.compiled.sweeps,
+            origins: &self.plan.origins,
+            mixture: self.compiled.mixture.as_ref(),
+        }
+    }
+
     pub fn describe(&self) -> Vec<Assignment> {
-        describe::describe(self.model, &self.sweeps)
+        describe::describe(
+            self.model,
+            &self.compiled.sweeps,
+            self.compiled.mixture.as_ref(),
+        )
     }
 
     /// Chain `number`, counted from 0. `inits` has a value for each input, NaN where it is to be generated.
     pub fn start(&self, number: usize, inits: Option<&[f64]>, warmup: u64) -> Result<Chain> {
-        start::chain(
-            self.model,
-            &self.sweeps,
-            &self.plan.start,
+        self.launcher().chain(
             number,
             inits,
             chain::stream(self.plan.seed, number + 1),
@@ -125,35 +150,27 @@ impl<'m> Sampler<'m> {
     /// One iteration. The first `warmup` of them tune the updates.
     pub fn step(&self, chain: &mut Chain) -> Transition {
         if chain.warmup >= LEAST_RESCUED_WARMUP && chain.iteration == chain.warmup / 7 {
-            start::rescue(self.model, &self.sweeps, &self.plan.start, chain);
+            self.launcher().rescue(chain);
         }
-        chain.step(&self.sweeps)
+        chain.step(self.model, &self.compiled.sweeps)
     }
 
     pub fn snapshot(&self, chain: &Chain) -> Snapshot {
-        chain.snapshot(self.model.inputs.len(), self.layout)
+        chain.snapshot(self.model.inputs.len(), self.compiled.layout)
     }
 
     /// The chain, and whether it goes on bit for bit. If the stored tuning belongs to other
     /// updates, the chain is tuned afresh from its stored position.
     pub fn restore(&self, snapshot: &Snapshot) -> Result<(Chain, bool)> {
-        if let Some(chain) = (snapshot.layout == self.layout)
-            .then(|| Chain::from_snapshot(&self.sweeps, snapshot))
-            .flatten()
+        let (launcher, sweeps) = (self.launcher(), &self.compiled.sweeps);
+        if snapshot.layout == self.compiled.layout
+            && let Some(chain) = launcher
+                .blank(snapshot.rng.clone(), snapshot.warmup)
+                .restored(snapshot)
         {
             return Ok((chain, true));
         }
-        let start = |inits: Option<&[f64]>| {
-            start::chain(
-                self.model,
-                &self.sweeps,
-                &self.plan.start,
-                0,
-                inits,
-                snapshot.rng.clone(),
-                0,
-            )
-        };
+        let start = |inits: Option<&[f64]>| launcher.chain(0, inits, snapshot.rng.clone(), 0);
         // Nodes that the old updates left out hold stale values, so only the continuous ones are kept.
         let kept = |(&value, domain): (&f64, &crate::expression::Domain)| {
             if domain.discrete { f64::NAN } else { value }
@@ -161,17 +178,77 @@ impl<'m> Sampler<'m> {
         let position: Vec<f64> = snapshot
             .position
             .iter()
-            .zip(&self.sweeps.joint.domains)
+            .zip(&sweeps.joint.domains)
             .map(kept)
             .collect();
         let mut chain =
             start((snapshot.position.len() == self.model.inputs.len()).then_some(&position))
                 .or_else(|_| start(None))?;
-        chain.retune(&self.sweeps, snapshot);
+        chain.retune(self.model, sweeps, snapshot);
         Ok((chain, false))
     }
 
+    /// What the model as written says against these positions, which are given by chain.
+    pub fn audit(&self, chains: &[Vec<&[f64]>]) -> Vec<Finding> {
+        let launcher = Launcher {
+            mixture: None,
+            ..self.launcher()
+        };
+        let mut findings = audit::findings(&launcher, chains, chain::stream(!self.plan.seed, 2));
+        if let Some(nodes) = &self.plan.unverified {
+            findings.insert(
+                0,
+                Finding::Mismatch(describe::name(self.model, nodes.clone())),
+            );
+        }
+        let withheld: Vec<_> = self
+            .plan
+            .rewrites
+            .withheld
+            .iter()
+            .map(|rewrite| rewrite.description())
+            .collect();
+        findings.extend((!withheld.is_empty()).then_some(Finding::Withheld(withheld)));
+        findings
+    }
+
+    /// The modes that were found before sampling, or with `searches_again` those that a longer search finds.
+    pub fn modes(&self, positions: &[&[f64]], searches_again: bool) -> Modes {
+        let (model, known) = (self.model, self.plan.survey.as_ref());
+        let surface = (searches_again || known.is_some())
+            .then(|| self.compiled.surface(model))
+            .flatten();
+        let found = surface.filter(|_| searches_again).and_then(|surface| {
+            landscape::search_again(
+                model,
+                surface,
+                positions,
+                known,
+                &mut chain::stream(!self.plan.seed, 3),
+            )
+        });
+        let is_searched = found.is_some();
+        // A mode that the chains have been moving to is real, even if the second search lost it.
+        let survey = found.flatten().or_else(|| {
+            known
+                .filter(|_| !is_searched || self.compiled.mixture.is_some())
+                .cloned()
+        });
+        let labels = survey.as_ref().zip(surface).map(|(survey, surface)| {
+            let mut gauge = Gauge::new(surface, &survey.reference);
+            positions
+                .iter()
+                .map(|position| survey.regions.nearest(&gauge.point_of(position)))
+                .collect()
+        });
+        Modes {
+            is_searched,
+            survey,
+            labels: labels.unwrap_or_default(),
+        }
+    }
+
     pub fn recorder(&self, quantities: &[Quantity]) -> Recorder {
-        Recorder::new(self.model, &self.sweeps.joint, quantities)
+        Recorder::new(self.model, &self.compiled.sweeps.joint, quantities)
     }
 }

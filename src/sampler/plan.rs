@@ -1,92 +1,181 @@
-//! Chooses a strategy and finds where chains start. A plan depends only on the model, the seed
-//! and the first chain's initial values, since trials are compared by counted work.
+//! All that is settled before the chains start. A plan depends only on the model, the seed and the
+//! first chain's initial values.
 
 use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
 use super::chain::stream;
-use super::joint::{self, Joint, Role};
-use super::start::{self, Start};
-use super::sweep::{Strategy, Sweep, Sweeps};
-use super::update::{decode, encode};
-use super::{Method, trial};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::distribution::Family;
+use super::choice::{Choice, Chooser, searched_strategy};
+use super::joint::{Rewrite, Rewrites};
+use super::modes::{Mixture, Survey};
+use super::start::{Launcher, Origin, Surface};
+use super::sweep::{Strategy, Sweeps};
+use super::update::{Update, decode, encode};
+use super::{Method, audit};
+use crate::diagnostic::Result;
 use crate::graph::Model;
 
 /// Raise it when a change to the samplers makes stored plans or tuning mean something else.
-const REVISION: u32 = 1;
-/// Exact draws are not tried on models with more nodes than this, unless all are normal.
-const MOST_TRIED_CONJUGATE: usize = 5_000;
-/// A trial that gets this many effective draws an iteration is good enough to end the search.
-const MIXES_WELL: f64 = 0.2;
+const REVISION: u32 = 2;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Plan {
     revision: u32,
     pub(super) seed: u64,
-    pub(super) strategy: Strategy,
-    pub(super) start: Start,
+    strategy: Strategy,
+    pub(super) rewrites: Rewrites,
+    /// The nodes of an update that disagreed with the model as written, whatever was withheld.
+    pub(super) unverified: Option<Vec<usize>>,
+    pub(super) origins: Vec<Origin>,
+    pub(super) survey: Option<Survey>,
     /// Kept so that it is compiled once.
     #[serde(skip)]
-    pub(super) sweeps: OnceLock<Option<Arc<Sweeps>>>,
+    compiled: OnceLock<Option<Compiled>>,
+}
+
+#[derive(Clone)]
+pub struct Compiled {
+    pub sweeps: Arc<Sweeps>,
+    /// Present where several modes are sampled.
+    pub mixture: Option<Arc<dyn Update>>,
+    /// Differs between plans whose chains cannot use each other's tuning.
+    pub layout: u32,
+    surface: Arc<OnceLock<Option<Arc<Surface>>>>,
+}
+
+impl Compiled {
+    /// The surface on which modes are sought. `None` with cuts.
+    pub fn surface(&self, model: &Model) -> Option<&Arc<Surface>> {
+        let compile = || {
+            let sweeps = match searched_strategy(model, &self.sweeps) {
+                Some(strategy) => {
+                    Arc::new(Sweeps::new(model, strategy, &self.sweeps.joint.rewrites)?)
+                }
+                None => Arc::clone(&self.sweeps),
+            };
+            sweeps
+                .cuts
+                .is_none()
+                .then(|| Arc::new(Surface::new(model, &sweeps, 0)))
+        };
+        self.surface.get_or_init(compile).as_ref()
+    }
 }
 
 impl Plan {
+    /// If the chosen updates disagree with the model as written, it chooses again without each
+    /// rewrite in turn, and then without any.
     pub fn choose(
         model: &Model,
         method: Method,
         seed: u64,
         first_inits: Option<&[f64]>,
     ) -> Result<Self> {
-        let candidate = |strategy: Strategy| -> Result<Option<(Self, Arc<Sweeps>)>> {
-            let Some(sweeps) = Sweeps::new(model, strategy).map(Arc::new) else {
-                return Ok(None);
-            };
-            let start = start::find(model, &sweeps, first_inits, &mut stream(seed, 0))?;
-            Ok(Some((
-                Self {
-                    revision: REVISION,
-                    seed,
-                    strategy,
-                    start,
-                    sweeps: Some(Arc::clone(&sweeps)).into(),
-                },
-                sweeps,
-            )))
+        let chooser = Chooser {
+            model,
+            method,
+            seed,
+            first_inits,
         };
-        let (mut best, mut failure, mut has_jumps) = (None::<(Self, f64)>, None, false);
-        for &strategy in strategies(model, method) {
-            if strategy == Strategy::NutsThroughJumps && !has_jumps {
-                continue;
-            }
-            let (plan, sweeps) = match candidate(strategy) {
-                Ok(Some(found)) => found,
-                Ok(None) => continue,
-                Err(error) => {
-                    failure = failure.or(Some(error));
-                    continue;
-                }
+        let mismatch = |choice: &Choice| {
+            let launcher = Launcher {
+                model,
+                sweeps: &choice.sweeps,
+                origins: &choice.origins,
+                mixture: None,
             };
-            has_jumps = sweeps.has_jumps;
-            let is_smooth = is_smooth(&sweeps);
-            if method != Method::Auto || is_smooth && best.is_none() {
-                return Ok(plan);
-            }
-            let score = trial::run(model, &sweeps, &plan.start, first_inits, seed);
-            if best.as_ref().is_none_or(|best| score.per_work > best.1) {
-                best = Some((plan, score.per_work));
-            }
-            if is_smooth
-                || score.per_iteration >= MIXES_WELL && !score.has_long_trajectories && !has_jumps
-            {
-                break;
-            }
+            audit::compare_at_start(&launcher, stream(!seed, 1))
+        };
+        let first = chooser.choose(&Rewrites::default())?;
+        let Some(nodes) = mismatch(&first) else {
+            return Ok(Self::of(model, first, seed));
+        };
+        let fewer = Rewrite::ALL
+            .map(|rewrite| vec![rewrite])
+            .into_iter()
+            .chain([Rewrite::ALL.to_vec()]);
+        let mut choices = fewer.filter_map(|withheld| chooser.choose(&Rewrites { withheld }).ok());
+        Ok(match choices.find(|choice| mismatch(choice).is_none()) {
+            Some(choice) => Self::of(model, choice, seed),
+            None => Self {
+                unverified: Some(nodes),
+                ..Self::of(model, first, seed)
+            },
+        })
+    }
+
+    pub(super) fn of(model: &Model, choice: Choice, seed: u64) -> Self {
+        let Choice {
+            sweeps,
+            origins,
+            survey,
+        } = choice;
+        let mut plan = Self {
+            revision: REVISION,
+            seed,
+            strategy: sweeps.strategy,
+            rewrites: sweeps.joint.rewrites.clone(),
+            unverified: None,
+            origins,
+            survey,
+            compiled: OnceLock::new(),
+        };
+        plan.compiled = plan.compile(model, sweeps).into();
+        plan
+    }
+
+    /// `None` if the plan does not fit the model.
+    pub(super) fn compiled(&self, model: &Model) -> Option<&Compiled> {
+        let compile = || {
+            self.compile(
+                model,
+                Arc::new(Sweeps::new(model, self.strategy, &self.rewrites)?),
+            )
+        };
+        self.compiled.get_or_init(compile).as_ref()
+    }
+
+    fn compile(&self, model: &Model, sweeps: Arc<Sweeps>) -> Option<Compiled> {
+        (!self.origins.is_empty() && self.origins.iter().all(|origin| origin.fits(&sweeps)))
+            .then_some(())?;
+        let updates = sweeps
+            .stages
+            .iter()
+            .flat_map(|sweep| &sweep.updates)
+            .map(|update| update.assignment());
+        let updates: Vec<_> = updates.map(|(name, nodes, _)| (name, nodes)).collect();
+        let layout = crc32fast::hash(&encode(&(
+            REVISION,
+            self.strategy,
+            &self.rewrites,
+            sweeps.memory,
+            updates,
+        )));
+        let mut compiled = Compiled {
+            sweeps,
+            mixture: None,
+            layout,
+            surface: Arc::default(),
+        };
+        if let Some(survey) = self.survey.as_ref().filter(|survey| survey.needs_jumps()) {
+            let surface = Arc::clone(
+                compiled
+                    .surface(model)
+                    .filter(|surface| surface.sweeps.memory == survey.reference.len())?,
+            );
+            let regions = survey.regions.only(&survey.started());
+            let mixture = Mixture::new(
+                model,
+                &compiled.sweeps,
+                surface,
+                survey.reference.clone(),
+                regions,
+                self.origins.clone(),
+            );
+            compiled.mixture = Some(Arc::new(mixture));
         }
-        let none = || Diagnostic::error("no sampler fits this model").into();
-        best.map(|best| best.0)
-            .ok_or_else(|| failure.unwrap_or_else(none))
+        Some(compiled)
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -99,71 +188,4 @@ impl Plan {
             .filter(|&revision| revision == REVISION)
             .and_then(|_| decode(bytes))
     }
-
-    /// Differs between plans whose chains cannot use each other's tuning.
-    pub(super) fn layout(&self, sweeps: &Sweeps) -> u32 {
-        let updates: Vec<_> = sweeps
-            .stages
-            .iter()
-            .flat_map(|sweep| &sweep.updates)
-            .map(|update| update.assignment())
-            .map(|(name, nodes, _)| (name, nodes))
-            .collect();
-        crc32fast::hash(&encode(&(REVISION, self.strategy, sweeps.memory, updates)))
-    }
-}
-
-/// The strategies to consider, in order.
-fn strategies(model: &Model, method: Method) -> &'static [Strategy] {
-    use Strategy::{Conjugate, Gibbs, GibbsWithoutBlock, Hamiltonian, Nuts, NutsThroughJumps};
-    const ALL: [Strategy; 5] = [
-        Conjugate,
-        Hamiltonian,
-        NutsThroughJumps,
-        Gibbs,
-        GibbsWithoutBlock,
-    ];
-    match method {
-        Method::Gibbs => &[Gibbs],
-        Method::Hmc => &[Nuts],
-        Method::Auto => &ALL[usize::from(!may_be_conjugate(model))..],
-    }
-}
-
-/// Smooth densities suit NUTS, and trials of Metropolis steps on them would be wasted.
-fn is_smooth(sweeps: &Sweeps) -> bool {
-    let is_one_open_target = |sweep: &Sweep| {
-        sweep.updates.len() == 1
-            && sweep
-                .target
-                .as_ref()
-                .is_some_and(|target| !target.has_hard_limits)
-    };
-    !sweeps.has_jumps
-        && sweeps.strategy != Strategy::GibbsWithoutBlock
-        && sweeps.stages.iter().all(is_one_open_target)
-}
-
-/// `None` too for a model small enough that the search is quick.
-pub fn settled_without_trial(model: &Model, method: Method) -> Option<Sweeps> {
-    const QUICK: usize = 100_000;
-    let first = (model.nodes.len() > QUICK).then(|| strategies(model, method)[0])?;
-    Sweeps::new(model, first).filter(|sweeps| method != Method::Auto || is_smooth(sweeps))
-}
-
-/// A quick look at the families, to save compiling exact updates where they cannot exist.
-fn may_be_conjugate(model: &Model) -> bool {
-    let family = |node: usize| model.form(node).distribution.family;
-    let is_plain_normal =
-        |node: usize| family(node) == Some(Family::Normal) && model.form(node).length == 1;
-    if model.nodes.len() > MOST_TRIED_CONJUGATE
-        && (0..model.nodes.len()).any(|node| model.is_observed(node) && !is_plain_normal(node))
-    {
-        return false;
-    }
-    let joint = Joint::new(model);
-    let sampled = || (0..model.nodes.len()).filter(|&node| joint.roles[node] == Role::Sampled);
-
-    sampled().all(|node| family(node).is_some() && joint::unknowns(model, node).next().is_some())
-        && sampled().next().is_some()
 }

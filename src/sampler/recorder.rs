@@ -100,8 +100,12 @@ impl Recorder {
     }
 
     pub fn record(&mut self, chain: &Chain, out: &mut [f64]) {
+        self.record_memory(&chain.memory, out);
+    }
+
+    pub(super) fn record_memory(&mut self, memory: &[f64], out: &mut [f64]) {
         let inputs = self.position.len();
-        self.position.copy_from_slice(&chain.memory[..inputs]);
+        self.position.copy_from_slice(&memory[..inputs]);
         for part in &mut self.completions {
             part.evaluate(&mut self.workspace, &self.position)
                 .for_each(|(input, value)| self.position[input] = value);

@@ -5,14 +5,14 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
+use super::cuts::Cuts;
 use super::gibbs::{self, Block, Request};
-use super::joint::{self, Joint, Stage};
+use super::joint::{self, Joint, Rewrites, Stage};
 use super::jumps;
 use super::nuts::Nuts;
 use super::unconstrained::Target;
-use super::update::Update;
+use super::update::{Update, Worker};
 use crate::graph::Model;
-use crate::program::Program;
 
 /// Without gradients, the block holds every continuous node if they have this many elements or
 /// fewer. Otherwise it holds the statements of at most `SMALL_STATEMENT` elements.
@@ -35,9 +35,24 @@ pub enum Strategy {
     GibbsWithoutBlock,
 }
 
+impl Strategy {
+    pub fn uses_nuts(self) -> bool {
+        matches!(
+            self,
+            Self::Nuts | Self::Hamiltonian | Self::NutsThroughJumps
+        )
+    }
+}
+
 /// The updates of one stage, in order.
 pub struct Sweep {
     pub nodes: Vec<usize>,
+    /// Indices into the joint's factors.
+    pub factors: Vec<usize>,
+    /// Some of its nodes are tied by a sum.
+    pub has_sums: bool,
+    /// Every node gets an exact draw from a continuous family.
+    pub is_conjugate: bool,
     pub updates: Vec<Arc<dyn Update>>,
     /// The target of NUTS or of the main block, on which the search for a start works.
     pub target: Option<Arc<Target>>,
@@ -48,8 +63,7 @@ pub struct Sweeps {
     pub strategy: Strategy,
     pub joint: Joint,
     pub stages: Vec<Sweep>,
-    /// The inputs of the cuts, and the program that gives their values.
-    pub cuts: (Vec<usize>, Program),
+    pub cuts: Option<Cuts>,
     /// The length of a chain's memory.
     pub memory: usize,
     pub has_jumps: bool,
@@ -57,15 +71,12 @@ pub struct Sweeps {
 
 impl Sweeps {
     /// `None` only for `Strategy::Conjugate`, when some node is not.
-    pub fn new(model: &Model, strategy: Strategy) -> Option<Self> {
-        let uses_nuts = matches!(
-            strategy,
-            Strategy::Nuts | Strategy::Hamiltonian | Strategy::NutsThroughJumps
-        );
+    pub fn new(model: &Model, strategy: Strategy, rewrites: &Rewrites) -> Option<Self> {
+        let uses_nuts = strategy.uses_nuts();
         let joint = if uses_nuts {
-            Joint::summed(model)
+            Joint::summed(model, rewrites)
         } else {
-            Joint::new(model)
+            Joint::new(model, rewrites)
         };
         let (jumps, stages, mut memory) = (
             jumps::find(model, &joint),
@@ -112,6 +123,7 @@ impl Sweeps {
             let alone = updates.is_empty() && Stage::cuts(model).0.is_empty();
             match target.clone() {
                 Some(target) if uses_nuts => updates.push(Arc::new(Nuts {
+                    is_continuous: target.inputs().iter().all(|&input| !jumps[input]),
                     target,
                     alone,
                     may_fix_lengths: strategy == Strategy::Hamiltonian,
@@ -125,42 +137,38 @@ impl Sweeps {
             }
             sweeps.push(Sweep {
                 nodes: nodes.clone(),
+                factors: factors.clone(),
+                has_sums: !tied.is_empty(),
+                is_conjugate: !uses_nuts
+                    && non_conjugate.is_empty()
+                    && tied.is_empty()
+                    && nodes
+                        .iter()
+                        .all(|&node| !model.form(node).distribution.discrete),
                 updates,
                 target,
             });
         }
-        let (inputs, sources) = Stage::cuts(model);
-        let graph = if sources.is_empty() {
-            &Default::default()
-        } else {
-            &model.graph
-        };
         Some(Self {
             strategy,
+            cuts: Cuts::new(model, &joint, &stages),
             joint,
             stages: sweeps,
-            cuts: (inputs, Program::compile(graph, &sources)),
             memory,
             has_jumps: jumps.contains(&true),
         })
     }
 
-    /// Sets each cut to the present value of its source.
-    pub fn copy_cuts(
-        &self,
-        memory: &mut [f64],
-        scratch: &mut (crate::program::Workspace, Vec<f64>),
-    ) {
-        self.cuts.1.evaluate(&mut scratch.0, memory, &mut scratch.1);
-        self.cuts
-            .0
-            .iter()
-            .zip(&scratch.1)
-            .for_each(|(&input, &value)| memory[input] = value);
-    }
-
-    pub fn cut_scratch(&self) -> (crate::program::Workspace, Vec<f64>) {
-        (self.cuts.1.workspace(), vec![0.0; self.cuts.0.len()])
+    /// A worker for each update of each stage.
+    pub fn workers(&self) -> Vec<Vec<Box<dyn Worker>>> {
+        let workers = |sweep: &Sweep| {
+            sweep
+                .updates
+                .iter()
+                .map(|update| Arc::clone(update).worker())
+                .collect()
+        };
+        self.stages.iter().map(workers).collect()
     }
 }
 

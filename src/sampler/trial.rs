@@ -1,10 +1,9 @@
 //! A short run that measures how well a strategy mixes for its work.
 
+use super::audit::rounded_inputs;
 use super::chain::stream;
 use super::joint;
-use super::start::{self, Start};
-use super::sweep::Sweeps;
-use crate::graph::Model;
+use super::start::Launcher;
 use crate::math::vector::dot;
 
 const WARMUP: u64 = 150;
@@ -25,15 +24,9 @@ pub struct Score {
     pub has_long_trajectories: bool,
 }
 
-pub fn run(
-    model: &Model,
-    sweeps: &Sweeps,
-    start: &Start,
-    inits: Option<&[f64]>,
-    seed: u64,
-) -> Score {
-    let Ok(mut chain) = start::chain(model, sweeps, start, 0, inits, stream(!seed, 0), WARMUP)
-    else {
+pub fn run(launcher: &Launcher, inits: Option<&[f64]>, seed: u64) -> Score {
+    let Launcher { model, sweeps, .. } = *launcher;
+    let Ok(mut chain) = launcher.chain(0, inits, stream(!seed, 0), WARMUP) else {
         return Score::default();
     };
     let nodes: Vec<usize> = sweeps
@@ -61,18 +54,25 @@ pub fn run(
         })
         .collect();
     for _ in 0..WARMUP {
-        chain.step(sweeps);
+        chain.step(model, sweeps);
     }
     chain.work = 0.0;
     let mut steps = 0;
     let (mut traces, mut draws) = (vec![Vec::with_capacity(DRAWS); watched.len()], 0);
     while draws < DRAWS && (draws < LEAST_DRAWS || chain.work < MOST_WORK) {
-        steps += chain.step(sweeps).steps as usize;
+        steps += chain.step(model, sweeps).steps as usize;
         traces
             .iter_mut()
             .zip(&watched)
             .for_each(|(trace, &input)| trace.push(chain.memory[input]));
         draws += 1;
+        if draws % 8 == 0
+            && rounded_inputs(model, sweeps, &chain.memory)
+                .next()
+                .is_some()
+        {
+            return Score::default();
+        }
     }
     let per_iteration = traces
         .iter_mut()

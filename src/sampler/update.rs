@@ -31,6 +31,15 @@ pub trait Worker: Send {
 
     fn step(&mut self, context: &mut Context);
 
+    /// Steps as if the density were raised to the power 1 / `heat`. It is not a valid update, and only
+    /// updates of one node at a time, or of the terms of a sum, do it.
+    fn wander(&mut self, _context: &mut Context, _heat: f64) {}
+
+    /// Moves to some nearby state, and says what the update takes the density to do on the way.
+    fn probe(&mut self, _context: &mut Context) -> Option<Probe> {
+        None
+    }
+
     /// All that later steps depend on, beyond the memory and the generator.
     fn save(&self) -> Vec<u8> {
         Vec::new()
@@ -41,13 +50,42 @@ pub trait Worker: Send {
     }
 }
 
+/// A move from one state to that now in memory.
+pub struct Probe {
+    pub from: Vec<f64>,
+    /// In the log density of the nodes' values.
+    pub change: f64,
+}
+
+impl Probe {
+    /// Standard deviations to move each of so many numbers, so that the density falls by some units.
+    pub fn reach(dimension: usize) -> f64 {
+        (3.0 / (dimension as f64).sqrt()).min(1.5)
+    }
+}
+
 pub struct Context<'a> {
     pub memory: &'a mut [f64],
     pub rng: &'a mut Rng,
     pub phase: Phase,
+    /// Something other than the updates may have changed the nodes' values.
+    pub displaced: bool,
     pub transition: Transition,
     /// Counted work, in rough nanoseconds.
     pub work: f64,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(memory: &'a mut [f64], rng: &'a mut Rng, phase: Phase) -> Self {
+        Self {
+            memory,
+            rng,
+            phase,
+            displaced: false,
+            transition: Transition::default(),
+            work: 0.0,
+        }
+    }
 }
 
 /// Where an iteration lies in the warm-up.

@@ -12,7 +12,10 @@ use super::log::Log;
 use super::monitors::{self, Series, Trace, Watch, Window};
 use super::simulation::Simulation;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::posterior::{self, SamplerRecord, StoredDraws, Summary, quantile};
+use crate::posterior::{
+    self, Evidence, ModeSummary, Positions, SamplerRecord, StoredDraws, Summary, quantile,
+};
+use crate::sampler::Sampler;
 
 const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
 const MOST_CORRELATED: usize = 1000;
@@ -40,8 +43,8 @@ fn sorted(values: impl Iterator<Item = f64>) -> Vec<f64> {
     values
 }
 
-/// Summarises series that may differ in their iterations. The sampler's record goes with the first group.
-fn summarise(series: Vec<Series>, record: &SamplerRecord) -> Result<Vec<(u64, Summary)>> {
+/// Series that may differ in their iterations, in groups that begin together.
+fn grouped(series: Vec<Series>) -> impl Iterator<Item = (u64, StoredDraws)> {
     let mut groups: IndexMap<u64, (Vec<_>, Vec<_>)> = IndexMap::new();
     for Series {
         name,
@@ -53,15 +56,9 @@ fn summarise(series: Vec<Series>, record: &SamplerRecord) -> Result<Vec<(u64, Su
         names.push(name);
         values.push(chains);
     }
-    let silent = SamplerRecord::default();
-    let records = std::iter::once(record).chain(std::iter::repeat(&silent));
-    let summarise = |((first, (names, values)), record)| {
-        Ok((
-            first,
-            posterior::summarise(&StoredDraws::new(names, values, (first, 1)), record)?,
-        ))
-    };
-    groups.into_iter().zip(records).map(summarise).collect()
+    groups
+        .into_iter()
+        .map(|(first, (names, values))| (first, StoredDraws::new(names, values, (first, 1))))
 }
 
 /// R's parser of these tables fails on one with a single row.
@@ -139,7 +136,8 @@ impl<'a> Results<'a> {
             .iter()
             .map(|series| (series.name.clone(), String::new()))
             .collect();
-        for (first, summary) in summarise(series, &SamplerRecord::default())? {
+        for (first, draws) in grouped(series) {
+            let summary = posterior::summarise(&draws, &SamplerRecord::default())?;
             for (name, node) in &summary.nodes {
                 let error = if node.sd == 0.0 { 0.0 } else { node.mcse_mean };
                 let row = log.row(
@@ -310,17 +308,43 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
-    /// What `halibugs run` would warn of in the sampled nodes.
+    /// What `halibugs run` would say of the sampled nodes: its warnings, its modes and its verdict.
     pub fn doubts(&self) -> Result<Vec<Diagnostic>> {
-        let record = SamplerRecord {
-            chains: self.simulation.records[self.window.chains(self.simulation.chains())].to_vec(),
+        let (simulation, chosen) = (
+            self.simulation,
+            self.window.chains(self.simulation.chains()),
+        );
+        let model = &simulation.model;
+        let mut record = SamplerRecord {
+            chains: simulation.records[chosen.clone()].to_vec(),
         };
-        let summaries = summarise(self.series("*").unwrap_or_default(), &record)?;
-        let warnings = summaries
-            .into_iter()
-            .flat_map(|(_, summary)| summary.warnings);
+        let positions = Positions::new(
+            model.inputs.len(),
+            simulation.positions[chosen]
+                .iter()
+                .map(|kept| kept.values.clone())
+                .collect(),
+        );
+        let sampler = simulation
+            .running
+            .as_ref()
+            .map(|running| Sampler::new(model, &running.plan))
+            .transpose()?;
+        let mut evidence = sampler.as_ref().map(|sampler| Evidence {
+            model,
+            sampler,
+            positions: &positions,
+        });
+        // What is not about the monitored nodes goes with the first group.
+        let review = |(_, draws): (u64, StoredDraws)| {
+            posterior::review(&draws, &std::mem::take(&mut record), evidence.take())
+        };
+        let summaries = grouped(self.series("*").unwrap_or_default())
+            .map(review)
+            .collect::<Result<Vec<Summary>>>()?;
+        let warnings = summaries.iter().flat_map(|summary| &summary.warnings);
         let mut doubts: Vec<Diagnostic> = warnings
-            .map(|warning| Diagnostic::warning("convergence", warning.message))
+            .map(|warning| Diagnostic::warning("convergence", warning.message.clone()))
             .collect();
         if let Some(last) = doubts
             .iter_mut()
@@ -329,6 +353,20 @@ impl<'a> Results<'a> {
             let hint = "--warmup stands for the updates before the monitors (n.burnin in R), and --draws for those after";
             last.hint = Some(hint.to_owned());
         }
+        let modes = summaries
+            .first()
+            .and_then(|summary| ModeSummary::sentence(&summary.modes, "", ""));
+        let worst = summaries.iter().map(|summary| summary.verdict.advice).max();
+        doubts.extend(worst.map(|advice| {
+            Diagnostic::note(
+                "verdict",
+                [advice.headline()]
+                    .into_iter()
+                    .chain(modes)
+                    .collect::<Vec<_>>()
+                    .join(" "),
+            )
+        }));
         Ok(doubts)
     }
 }

@@ -161,7 +161,7 @@ impl Session<'_> {
                 let clock = Instant::now();
                 self.start(statements)?;
                 self.thin = thin.unwrap_or(self.thin);
-                compiled(self.simulation.as_mut())?.update(*draws, self.thin, self.log.host)?;
+                compiled(self.simulation.as_mut())?.update(*draws, self.thin, &mut self.log)?;
                 self.is_unchecked = true;
                 self.log.line(&format!(
                     "{draws} updates took {:.2} s",

@@ -5,9 +5,9 @@ use rustc_hash::FxHashSet;
 
 use super::deviance::Deviance;
 use super::language::Tool;
-use super::log::{Host, Log};
+use super::log::Log;
 use super::monitors::{self, Trace, Watch};
-use super::sink::{Monitors, Stretch};
+use super::sink::{KeptPositions, Monitors, Stretch};
 use crate::data::{self, Values};
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::graph::{self, Model, Quantity};
@@ -33,6 +33,7 @@ pub struct Simulation {
     pub deviance: Option<Deviance>,
     /// By chain, what the sampler reported while monitors were set.
     pub records: Vec<ChainRecord>,
+    pub positions: Vec<KeptPositions>,
 }
 
 pub struct Running {
@@ -43,8 +44,10 @@ pub struct Running {
 
 impl Simulation {
     pub fn compile(model: &Source, values: &Values, chains: usize) -> Result<Self> {
+        let model = graph::compile(model, values, None)?;
         Ok(Self {
-            model: graph::compile(model, values, None)?,
+            positions: vec![KeptPositions::new(model.inputs.len()); chains],
+            model,
             inits: vec![None; chains],
             next_chain: 0,
             running: None,
@@ -125,11 +128,8 @@ impl Simulation {
             Ok(chain)
         };
         let chains: Vec<Result<Chain>> = self.inits.par_iter().enumerate().map(start).collect();
-        let chains: Vec<Chain> = chains.into_iter().collect::<Result<_>>()?;
-        chains
-            .iter()
-            .flat_map(|chain| &chain.warnings)
-            .for_each(|warning| log.notice(warning));
+        let mut chains: Vec<Chain> = chains.into_iter().collect::<Result<_>>()?;
+        show_notices(&mut chains, log);
         if extra > 0 {
             log.line(&format!(
                 "note: {burn_in} iterations come before the first monitor, so the samplers were tuned in {extra} extra ones, which are not counted"
@@ -144,13 +144,13 @@ impl Simulation {
     }
 
     /// Runs `draws` times `thin` iterations of each started chain, and stores `draws` of them.
-    pub fn update(&mut self, draws: u64, thin: u64, host: &dyn Host) -> Result<()> {
+    pub fn update(&mut self, draws: u64, thin: u64, log: &mut Log) -> Result<()> {
         let is_storing = self.is_storing();
         let Some(Running { plan, chains }) = &mut self.running else {
             return Ok(());
         };
         let sampler = Sampler::new(&self.model, plan)?;
-        let stretch = Stretch::new(&sampler, host, draws.saturating_mul(thin), chains.len());
+        let stretch = Stretch::new(&sampler, log.host, draws.saturating_mul(thin), chains.len());
         let mut quantities = self.quantities.clone();
         quantities.extend(
             self.deviance
@@ -173,9 +173,15 @@ impl Simulation {
             }
         }
         let totals: Vec<_> = chains.iter().map(|_| totals.next()).collect();
-        (chains, traces, totals, &mut self.records)
+        (
+            &mut *chains,
+            traces,
+            totals,
+            &mut self.records,
+            &mut self.positions,
+        )
             .into_par_iter()
-            .try_for_each(|(chain, traces, totals, record)| {
+            .try_for_each(|(chain, traces, totals, record, kept)| {
                 let monitors = is_storing.then(|| Monitors {
                     recorder: sampler.recorder(&quantities),
                     values: vec![0.0; quantities.len()],
@@ -183,9 +189,11 @@ impl Simulation {
                     traces,
                     totals,
                     record,
+                    positions: (kept, sampler.recorder(&self.model.position_quantities())),
                 });
                 stretch.advance(chain, monitors)
             })?;
+        show_notices(chains, log);
         self.iteration += draws;
         Ok(())
     }
@@ -232,6 +240,8 @@ impl Simulation {
         self.watches.retain(|watch| !is_wanted(watch));
         if !self.is_storing() {
             self.records.fill(ChainRecord::default());
+            self.positions
+                .fill(KeptPositions::new(self.model.inputs.len()));
         }
         Ok(())
     }
@@ -265,5 +275,13 @@ impl Simulation {
                     .as_ref()
                     .is_none_or(|names| names.contains(&watch.name))
         })
+    }
+}
+
+fn show_notices(chains: &mut [Chain], log: &mut Log) {
+    for (chain, number) in chains.iter_mut().zip(1..) {
+        chain
+            .take_notices(number)
+            .for_each(|notice| log.notice(&notice));
     }
 }

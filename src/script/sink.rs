@@ -13,6 +13,8 @@ use crate::sampler::{Chain, Recorder, Sampler, Transition};
 
 /// Enough consecutive energies to judge how well NUTS explores them.
 const MOST_ENERGIES: usize = 10_000;
+const MOST_POSITIONS: usize = 1024;
+const MOST_POSITION_VALUES: usize = 1 << 20;
 const REPORT_EVERY: Duration = Duration::from_millis(200);
 
 /// Everything that an update of one chain writes to.
@@ -25,6 +27,50 @@ pub struct Monitors<'a> {
     pub traces: Vec<(&'a mut Trace, usize)>,
     pub totals: Option<&'a mut Totals>,
     pub record: &'a mut ChainRecord,
+    /// With the recorder of whole positions.
+    pub positions: (&'a mut KeptPositions, Recorder),
+}
+
+/// A chain's whole position at evenly spaced draws, for the checks that need the model.
+#[derive(Clone, Default)]
+pub struct KeptPositions {
+    pub values: Vec<f64>,
+    width: usize,
+    draws: u64,
+    halvings: u32,
+}
+
+impl KeptPositions {
+    pub fn new(width: usize) -> Self {
+        Self {
+            width,
+            ..Self::default()
+        }
+    }
+
+    /// Counts a draw, and gives room for its position if that is to be kept.
+    fn next(&mut self) -> Option<&mut [f64]> {
+        self.draws += 1;
+        ((self.draws - 1).trailing_zeros() >= self.halvings).then_some(())?;
+        if self.values.len()
+            == self.width
+                * (MOST_POSITION_VALUES / self.width)
+                    .clamp(16, MOST_POSITIONS)
+                    .next_multiple_of(2)
+        {
+            self.values = self
+                .values
+                .chunks(self.width)
+                .step_by(2)
+                .flatten()
+                .copied()
+                .collect();
+            self.halvings += 1;
+        }
+        let start = self.values.len();
+        self.values.resize(start + self.width, 0.0);
+        Some(&mut self.values[start..])
+    }
 }
 
 /// The same number of iterations for each of several chains, with their joint progress.
@@ -84,6 +130,9 @@ impl Sink for Memory<'_, '_> {
         }
         if iteration.is_multiple_of(monitors.thin) {
             monitors.recorder.record(chain, &mut monitors.values);
+            if let Some(position) = monitors.positions.0.next() {
+                monitors.positions.1.record(chain, position);
+            }
             let (watched, rest) = monitors.values.split_at(monitors.traces.len());
             for ((trace, capacity), &value) in monitors.traces.iter_mut().zip(watched) {
                 trace.push(value, *capacity);

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::fisheries::assessment::Sampled;
 use crate::fisheries::method::{ModelInputs, Posterior};
-use crate::posterior::{Draws, Verdict};
+use crate::posterior::Draws;
 use crate::report;
 use crate::run::{self, Extension, Inputs, Observer, Run, Selection};
 use crate::text::NodeName;
@@ -22,10 +22,7 @@ impl Sampled {
             None if with_report => report::write_run(&run)?,
             None => run.summary()?,
         };
-        let verdict = Verdict::of(
-            &summary,
-            &run.draws(&Selection::default())?.sampler_record()?,
-        );
+        let verdict = summary.verdict.advice;
         Ok(Self {
             run: Arc::new(run),
             summary,

@@ -11,7 +11,7 @@ use super::fit::{Estimates, Fit};
 use super::options::CatchOptions;
 use super::plan::{AssessmentPlan, PlannedFit};
 use crate::diagnostic::{Diagnostic, Severity};
-use crate::posterior::{Summary, Verdict};
+use crate::posterior::{Advice, Summary};
 use crate::run::Run;
 
 /// Everything that an assessment found.
@@ -84,7 +84,7 @@ impl Assessment {
     /// The draws a chain that would satisfy every fit whose verdict is to run longer.
     pub fn draws_needed(&self) -> Option<usize> {
         let needed = |sampled: &Sampled| match sampled.verdict {
-            Verdict::RunLonger { draws, .. } => Some(draws),
+            Advice::RunLonger { draws, .. } => Some(draws),
             _ => None,
         };
         self.outcomes
@@ -103,5 +103,5 @@ impl Assessment {
 pub struct Sampled {
     pub run: Arc<Run>,
     pub summary: Summary,
-    pub verdict: Verdict,
+    pub verdict: Advice,
 }

@@ -10,7 +10,7 @@ use crate::diagnostic::{Diagnostic, Result, Severity};
 use crate::fisheries::fit::{Estimates, Fit};
 use crate::fisheries::plan::PlannedFit;
 use crate::fisheries::stock::Stock;
-use crate::posterior::Verdict;
+use crate::posterior::Advice;
 
 /// The series that are followed through the peels.
 const FOLLOWED: &[&str] = &[
@@ -86,7 +86,7 @@ impl Peel {
             .map(|warning| warning.message.clone());
         let verdict = sampled
             .map(|sampled| sampled.verdict)
-            .filter(|&verdict| verdict != Verdict::Trust);
+            .filter(|&verdict| verdict != Advice::Converged);
         Self {
             last_year,
             catch: fit
@@ -95,7 +95,7 @@ impl Peel {
                 .filter_map(|&year| Some((year, whole.total_catch(year)?)))
                 .collect(),
             problems: verdict
-                .map(Verdict::headline)
+                .map(Advice::headline)
                 .into_iter()
                 .chain(doubts)
                 .collect(),

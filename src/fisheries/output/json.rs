@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::words::stand_ins;
 use crate::fisheries::assessment::{Assessment, FitOutcome};
 use crate::fisheries::plan::PlannedFit;
-use crate::posterior::Verdict;
+use crate::posterior::Advice;
 
 const FORMAT: u32 = 1;
 
@@ -38,7 +38,7 @@ fn convergence(outcome: &FitOutcome) -> Option<Value> {
     let sampled = outcome.sampled.as_ref()?;
     let forecast = sampled.summary.nodes.get("catch.sq");
     Some(without_empty(json!({
-        "converged": sampled.verdict == Verdict::Trust,
+        "converged": sampled.verdict == Advice::Converged,
         "verdict": sampled.verdict.headline(),
         "greatest_rhat": sampled.summary.greatest_rhat(),
         "least_ess": sampled.summary.least_ess(),

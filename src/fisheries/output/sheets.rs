@@ -8,6 +8,7 @@ use super::words::{amount, defined_title, percent, series_title, starred, with_i
 use crate::fisheries::assessment::{Assessment, FitOutcome, Sampled};
 use crate::fisheries::options::{CatchOptions, Measure, Rule};
 use crate::fisheries::plan::PlannedFit;
+use crate::posterior::ModeSummary;
 
 /// A captioned table of text.
 pub struct Sheet {
@@ -317,4 +318,9 @@ pub fn hindcasts(assessment: &Assessment) -> Sheet {
         }
     }
     sheet
+}
+
+/// A sentence on a fit's modes, if it has several.
+pub fn modes(sampled: &Sampled) -> Option<String> {
+    ModeSummary::sentence(&sampled.summary.modes, "catch.sq", "forecast")
 }

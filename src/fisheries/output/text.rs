@@ -72,6 +72,7 @@ fn verdicts(assessment: &Assessment) -> String {
                 sampled.verdict.headline(),
                 sheets::convergence(sampled)
             );
+            text.extend(sheets::modes(sampled).map(|modes| format!("  {modes}\n")));
         }
         let kinds: indexmap::IndexSet<&str> = outcome
             .warnings()

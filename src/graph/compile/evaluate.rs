@@ -55,7 +55,7 @@ fn multiply<'g>(a: f64, x: Expr<'g>, b: f64, y: Expr<'g>) -> (f64, Expr<'g>) {
         }
         (Some(constant), _) => (a * constant * b, y),
         (_, Some(constant)) => (a * b * constant, x),
-        _ => (a * b, x * y),
+        _ => (a * b, x.switched_product(y)),
     }
 }
 

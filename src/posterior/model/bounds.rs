@@ -1,6 +1,6 @@
 //! Finds posteriors that press on a limit of their uniform prior.
 
-use super::{column, informed_nodes, input_of};
+use super::{column, input_of};
 use crate::distribution::Flat;
 use crate::expression::{Builder, Copier};
 use crate::graph::{Limit, Model};
@@ -78,7 +78,7 @@ fn suspects(model: &Model, positions: &Positions, node: usize) -> Vec<Suspect> {
 /// Keeps the suspects whose limit is a choice, and drops those at the edge of what the model can
 /// mean, such as a probability at 1 or a standard deviation at 0.
 fn keep_chosen_limits(model: &Model, positions: &Positions, suspects: &mut Vec<Suspect>) {
-    let informed = informed_nodes(model);
+    let informed = model.informed_nodes();
     suspects.retain(|suspect| informed[suspect.node]);
     suspects.sort_by(|a, b| b.pressure.total_cmp(&a.pressure));
     suspects.truncate(MOST_SUSPECTS);

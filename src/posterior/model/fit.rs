@@ -1,13 +1,17 @@
 //! DIC, WAIC and leave-one-out figures, from the density of each observation.
 
-use indexmap::IndexMap;
+use std::cell::LazyCell;
+
+use indexmap::{IndexMap, IndexSet};
 use rayon::prelude::*;
 
 use super::inputs_read_by;
+use crate::diagnostic::list;
 use crate::graph::{Evaluator, Input, Model, Quantity};
 use crate::posterior::loo::{LeaveOneOut, Pointwise, Total};
 use crate::posterior::sums::mean;
 use crate::posterior::{Dic, Positions, Summary};
+use crate::sampler::{Observations, Treatment};
 
 /// The densities evaluated for a quick Dbar, and for the full analysis; and the least positions for each.
 const QUICK: (usize, usize) = (200_000, 400);
@@ -84,31 +88,51 @@ pub fn dic(model: &Model, positions: &Positions, summary: &Summary, thorough: bo
     if observations.is_empty() {
         return None;
     }
-    let mut evaluator = None;
+    // The deviance leaves out times that `dinterval` censors, but a criterion must not.
+    let terms = model.likelihood_terms().into_iter().map(|term| term.1);
+    let intervals: Vec<Quantity> = terms
+        .filter(|quantity| matches!(quantity, Quantity::LogInterval(_)))
+        .collect();
+    let mut of_intervals = LazyCell::new(|| {
+        (
+            Evaluator::new(model, &intervals),
+            vec![0.0; intervals.len()],
+        )
+    });
+    let mut censored = |position: &[f64]| {
+        if intervals.is_empty() {
+            return 0.0;
+        }
+        let (evaluator, out) = &mut *of_intervals;
+        evaluator.evaluate(position, out);
+        -2.0 * out.iter().sum::<f64>()
+    };
+    let mut evaluator = LazyCell::new(|| Evaluator::new(model, &[Quantity::Deviance]));
     let mut deviance = |position: &[f64]| {
         let mut out = [0.0];
-        evaluator
-            .get_or_insert_with(|| Evaluator::new(model, &[Quantity::Deviance]))
-            .evaluate(position, &mut out);
+        evaluator.evaluate(position, &mut out);
         out[0]
     };
     let is_built_in = model
         .select("deviance")
         .is_ok_and(|found| found[0].quantity == Quantity::Deviance);
-    let dbar = match summary.nodes.get("deviance") {
-        Some(monitored) if is_built_in => monitored.mean,
-        _ => {
-            let work = if thorough { THOROUGH.0 } else { QUICK.0 };
-            mean(
-                &positions
-                    .spread((work / observations.len()).max(QUICK.1))
-                    .map(&mut deviance)
-                    .collect::<Vec<_>>(),
-            )
-        }
+    let work = if thorough { THOROUGH.0 } else { QUICK.0 };
+    let mean_of = |figure: &mut dyn FnMut(&[f64]) -> f64| {
+        mean(
+            &positions
+                .spread((work / observations.len()).max(QUICK.1))
+                .map(figure)
+                .collect::<Vec<_>>(),
+        )
     };
-    let dhat = mean_position(model, positions, &observations)
-        .map_or(f64::NAN, |position| deviance(&position));
+    let dbar = mean_of(&mut censored)
+        + match summary.nodes.get("deviance") {
+            Some(monitored) if is_built_in => monitored.mean,
+            _ => mean_of(&mut deviance),
+        };
+    let dhat = mean_position(model, positions, &observations).map_or(f64::NAN, |position| {
+        deviance(&position) + censored(&position)
+    });
     Some(Dic::new(dbar, dhat))
 }
 
@@ -116,6 +140,8 @@ pub fn dic(model: &Model, positions: &Positions, summary: &Summary, thorough: bo
 pub struct Fit {
     /// The model's nodes that are observations, and their figures.
     pub observations: Vec<(usize, Pointwise)>,
+    /// How each observation's density allows for latent states.
+    pub treatments: Vec<Treatment>,
     /// Each observation's share of DIC.
     pub dic_terms: Vec<f64>,
     /// DIC for each observed array.
@@ -145,48 +171,132 @@ impl Fit {
         let used: Vec<&[f64]> = (0..chains).flat_map(of_chain).collect();
         let centre = mean_position(model, positions, &nodes);
 
-        let mut observations = Vec::with_capacity(nodes.len());
-        let mut dic_terms = Vec::with_capacity(nodes.len());
-        let mut deviances = Vec::with_capacity(nodes.len());
-        for part in nodes.chunks((HELD / used.len()).max(1)) {
-            let quantities: Vec<_> = part
-                .iter()
-                .map(|&node| Quantity::LogDensity(node as u32))
-                .collect();
-            let mut evaluator = Evaluator::new(model, &quantities);
-            let (mut row, mut densities) =
-                (vec![0.0; part.len()], vec![0.0; part.len() * used.len()]);
-            for (draw, position) in used.iter().enumerate() {
-                evaluator.evaluate(position, &mut row);
-                densities[draw..]
-                    .iter_mut()
-                    .step_by(used.len())
-                    .zip(&row)
-                    .for_each(|(cell, &value)| *cell = value);
+        let terms = Observations::new(model, &used);
+        let (mut observations, mut dic_terms, mut deviances) = (Vec::new(), Vec::new(), Vec::new());
+        for part in terms.all.chunks((HELD / used.len()).max(1)) {
+            let mut row = vec![0.0; part.len()];
+            let mut tabulate = |evaluator: &mut Evaluator| {
+                let mut densities = vec![0.0; part.len() * used.len()];
+                for (draw, position) in used.iter().enumerate() {
+                    evaluator.evaluate(position, &mut row);
+                    densities[draw..]
+                        .iter_mut()
+                        .step_by(used.len())
+                        .zip(&row)
+                        .for_each(|(cell, &value)| *cell = value);
+                }
+                densities
+            };
+            let mut evaluator = Evaluator::new(
+                model,
+                &part.iter().map(|term| term.quantity).collect::<Vec<_>>(),
+            );
+            let mut densities = tabulate(&mut evaluator);
+            let means: Vec<f64> = densities.chunks(used.len()).map(mean).collect();
+            if part.iter().any(|term| {
+                matches!(
+                    term.treatment,
+                    Treatment::Summed | Treatment::SummedGivenOthers
+                )
+            }) {
+                densities = tabulate(&mut terms.evaluator(part));
             }
             match &centre {
                 Some(position) => evaluator.evaluate(position, &mut row),
                 None => row.fill(f64::NAN),
             }
-            for ((&node, densities), at_centre) in
-                part.iter().zip(densities.chunks(used.len())).zip(&row)
-            {
-                let own = Dic::new(-2.0 * mean(densities), -2.0 * at_centre);
-                deviances.push((node, own.dbar, own.dhat));
+            for ((term, mean), at_centre) in part.iter().zip(means).zip(&row) {
+                let own = Dic::new(-2.0 * mean, -2.0 * at_centre);
+                deviances.push((term.node, own.dbar, own.dhat));
                 dic_terms.push(own.dic);
             }
-            let figures = densities
-                .par_chunks(used.len())
-                .map_init(LeaveOneOut::default, |loo, row| loo.pointwise(row, chains));
-            observations.extend(part.iter().copied().zip(figures.collect::<Vec<_>>()));
+            let figures = densities.par_chunks(used.len()).zip(part).map_init(
+                LeaveOneOut::default,
+                |loo, (row, term)| {
+                    let is_valid = term.treatment != Treatment::Invalid
+                        && row.iter().all(|density| density.is_finite());
+                    (
+                        term.node,
+                        if is_valid {
+                            loo.pointwise(row, chains)
+                        } else {
+                            Pointwise::UNDEFINED
+                        },
+                    )
+                },
+            );
+            observations.extend(figures.collect::<Vec<_>>());
         }
         let arrays = dic_by_array(model, deviances.into_iter());
         Some(Self {
             observations,
+            treatments: terms.all.iter().map(|term| term.treatment).collect(),
             dic_terms,
             arrays,
             draws: used.len(),
         })
+    }
+
+    /// The nodes of the observations that were treated so.
+    pub fn treated(&self, treatment: Treatment) -> impl Iterator<Item = usize> {
+        self.observations
+            .iter()
+            .zip(&self.treatments)
+            .filter(move |(_, own)| **own == treatment)
+            .map(|(observation, _)| observation.0)
+    }
+
+    /// Why there is no WAIC or PSIS-LOO, if there is none.
+    pub fn obstacle(&self, model: &Model) -> Option<String> {
+        let undefined: Vec<String> = self
+            .observations
+            .iter()
+            .filter(|(_, point)| point.elpd_loo.is_nan())
+            .map(|&(node, _)| model.node_name(node))
+            .collect();
+        let reason = match self.treated(Treatment::Invalid).next() {
+            Some(_) => {
+                "rule out values of latent nodes that cannot be summed out, so the draws cannot stand for a fit without them"
+            }
+            None => "have no density at some draws",
+        };
+        (!undefined.is_empty()).then(|| format!("the observations {} {reason}", list(&undefined)))
+    }
+
+    /// What was done about latent states, a sentence for each way.
+    pub fn remarks(&self, model: &Model) -> Vec<String> {
+        let ways = [
+            (
+                Treatment::Censored,
+                "count by the probability of their interval",
+            ),
+            (
+                Treatment::Summed,
+                "have their discrete latent states summed out",
+            ),
+            (
+                Treatment::SummedGivenOthers,
+                "share discrete latent states, which are summed out given the other observations: one observation is left out at a time, not its whole group",
+            ),
+            (
+                Treatment::Conditional,
+                "are taken given discrete unknowns that cannot be summed out, so heed their Pareto k, and prefer PSIS-LOO to WAIC",
+            ),
+        ];
+        let remark = |(treatment, words): (Treatment, &str)| {
+            let arrays: IndexSet<String> = self
+                .treated(treatment)
+                .map(|node| model.array_name(node).to_owned())
+                .collect();
+            let count = self.treated(treatment).count();
+            (count > 0).then(|| {
+                format!(
+                    "{count} of the observations, in {}, {words}.",
+                    list(&Vec::from_iter(arrays))
+                )
+            })
+        };
+        ways.into_iter().filter_map(remark).collect()
     }
 
     pub fn total(&self, figure: impl Fn(&Pointwise) -> f64) -> Total {

@@ -1,225 +1,162 @@
-//! Describes the modes that no chain visited, and tells swapped labels from different answers.
+//! Summarises each mode, and says whether the draws cover the modes as they should.
 
-use indexmap::IndexMap;
-
-use super::{column, informed_nodes};
-use crate::graph::{Evaluator, Input, Model, Quantity};
+use crate::graph::{Evaluator, Model, Quantity};
+use crate::posterior::modes::{ModeSummary, Moments, percent};
 use crate::posterior::sums::{mean, variance};
-use crate::posterior::{Positions, Warning, listing, significant};
-use crate::sampler::{Mode, find_modes};
-use crate::text::NodeName;
+use crate::posterior::{Summary, Warning, listing, significant};
+use crate::sampler::{Mode, Modes, Survey, mean_with_error};
 
-/// Unvisited modes with this share of the mass in all get a warning, and lesser ones a note.
+/// The draws may lack this share of the mass without a warning.
 const WARNING_SHARE: f64 = 0.05;
-const LEAST_SHARE: f64 = 1e-4;
-const POSITIONS: usize = 400;
+const MOST_POSITIONS: usize = 1000;
 
-/// A mode that no chain visited.
-pub struct OtherMode {
-    pub share: f64,
-    /// The nodes that differ most from the chains, with both values.
-    pub place: String,
-    pub swapped_labels: bool,
-}
-
-pub struct OtherModes {
-    /// Whether modes could be weighed at all in this model.
-    pub searched: bool,
-    /// The largest first.
-    pub missed: Vec<OtherMode>,
-}
-
-/// A continuous unknown, and where the chains have it.
-struct Coordinate {
-    input: usize,
-    name: String,
-    mean: f64,
-    sd: f64,
-}
-
-pub fn other_modes(model: &Model, positions: &Positions, seed: u64) -> OtherModes {
-    let seen: Vec<Vec<f64>> = positions.spread(POSITIONS).map(<[f64]>::to_vec).collect();
-    describe(model, positions, &find_modes(model, seed, &seen))
-}
-
-fn describe(model: &Model, positions: &Positions, modes: &[Mode]) -> OtherModes {
-    let mut missed: Vec<&Mode> = modes
-        .iter()
-        .filter(|mode| !mode.visited && mode.share >= LEAST_SHARE)
-        .collect();
-    if missed.is_empty() {
-        return OtherModes {
-            searched: !modes.is_empty(),
-            missed: Vec::new(),
-        };
-    }
-    missed.sort_by(|a, b| b.share.total_cmp(&a.share));
-    let informed = informed_nodes(model);
-    let coordinate = |(input, kind): (usize, &Input)| match *kind {
-        Input::Element { node }
-            if informed[node as usize] && !model.form(node as usize).distribution.discrete =>
-        {
-            let values = column(positions, input, POSITIONS);
-            Some(Coordinate {
-                input,
-                name: model.input_name(input),
-                mean: mean(&values),
-                sd: variance(&values).sqrt(),
-            })
-        }
-        _ => None,
+pub fn describe_modes(
+    model: &Model,
+    modes: &Modes,
+    positions: &[&[f64]],
+    summary: &Summary,
+) -> (Vec<ModeSummary>, Option<Warning>) {
+    let Some(survey) = &modes.survey else {
+        return (Vec::new(), None);
     };
-    let coordinates: Vec<Coordinate> = model
-        .inputs
-        .iter()
-        .enumerate()
-        .filter_map(coordinate)
-        .collect();
-    let mut evaluator = Evaluator::new(model, &[Quantity::Deviance]);
-    let mut deviance = |mode: &Mode| {
-        let mut out = [0.0];
-        evaluator.evaluate(&mode.position, &mut out);
-        out[0]
-    };
-    let visited: Vec<(&Mode, f64)> = modes
-        .iter()
-        .filter(|mode| mode.visited)
-        .map(|mode| (mode, deviance(mode)))
-        .collect();
-    let other = |mode: &Mode| {
-        let own_deviance = deviance(mode);
-        let relabels = |&(visited, deviance): &(&Mode, f64)| {
-            let (permuted, unexplained) =
-                compare_sorted(&coordinates, &mode.position, &visited.position);
-            // A weight p that becomes 1 − p is not permuted, but leaves the fit as it was.
-            permuted && (!unexplained || (deviance - own_deviance).abs() < 1.0)
-        };
-        OtherMode {
-            share: mode.share,
-            place: place(&coordinates, &mode.position),
-            swapped_labels: visited.iter().any(relabels),
-        }
-    };
-    OtherModes {
-        searched: true,
-        missed: missed.into_iter().map(other).collect(),
-    }
-}
-
-fn place(coordinates: &[Coordinate], position: &[f64]) -> String {
-    let distance = |coordinate: &Coordinate| {
-        ((position[coordinate.input] - coordinate.mean) / coordinate.sd).abs()
-    };
-    let mut furthest: Vec<&Coordinate> = coordinates
-        .iter()
-        .filter(|coordinate| !distance(coordinate).is_nan())
-        .collect();
-    furthest.sort_by(|a, b| distance(b).total_cmp(&distance(a)));
-    let show = |coordinate: &&Coordinate| {
-        let (there, here) = (
-            significant(position[coordinate.input], 3),
-            significant(coordinate.mean, 3),
-        );
-        format!("{} = {there} (the chains have {here})", coordinate.name)
-    };
-    listing(furthest.iter().take(3).map(show))
-}
-
-/// Whether some array differs between two positions only in order, and whether some differs otherwise.
-fn compare_sorted(coordinates: &[Coordinate], one: &[f64], other: &[f64]) -> (bool, bool) {
-    let mut groups: IndexMap<&str, Vec<&Coordinate>> = IndexMap::new();
-    for coordinate in coordinates {
-        let name = NodeName::parse(&coordinate.name).stem();
-        groups.entry(name).or_default().push(coordinate);
-    }
-    let (mut permuted, mut unexplained) = (false, false);
-    for group in groups.values() {
-        let mut ones: Vec<f64> = group
+    let monitors = summary
+        .nodes
+        .keys()
+        .filter_map(|name| Some((name.clone(), model.select(name).ok()?[0].quantity)));
+    let (names, quantities): (Vec<String>, Vec<Quantity>) = monitors.unzip();
+    let mut evaluator = Evaluator::new(model, &quantities);
+    let describe = |(index, mode): (usize, &Mode)| {
+        let drawn: Vec<&[f64]> = positions
             .iter()
-            .map(|coordinate| one[coordinate.input])
+            .zip(&modes.labels)
+            .filter(|(_, label)| **label == index)
+            .map(|(position, _)| *position)
             .collect();
-        let mut others: Vec<(f64, f64)> = group
-            .iter()
-            .map(|coordinate| (other[coordinate.input], coordinate.sd))
-            .collect();
-        let agree = |ones: &[f64], others: &[(f64, f64)]| {
-            ones.iter()
-                .zip(others)
-                .all(|(a, (b, sd))| (a - b).abs() <= *sd)
-        };
-        if !agree(&ones, &others) {
-            ones.sort_by(f64::total_cmp);
-            others.sort_by(|a, b| a.0.total_cmp(&b.0));
-            *(if agree(&ones, &others) {
-                &mut permuted
-            } else {
-                &mut unexplained
-            }) = true;
-        }
-    }
-    (permuted, unexplained)
-}
-
-impl OtherModes {
-    /// The warning, if the modes hold enough of the mass to matter.
-    pub fn warning(&self) -> Option<Warning> {
-        let share = |swapped: bool| {
-            self.missed
-                .iter()
-                .filter(|mode| mode.swapped_labels == swapped)
-                .map(|mode| mode.share)
-                .sum::<f64>()
-        };
-        // Relabelled copies of the visited mode are the same answer, so they count as visited.
-        let (different, relabelled) = (share(false), share(true));
-        let largest = |swapped: bool| {
-            self.missed
-                .iter()
-                .find(|mode| mode.swapped_labels == swapped)
-        };
-        if different >= WARNING_SHARE {
-            let message = format!(
-                "No chain visited modes that hold about {} of the posterior mass, which R-hat cannot show. The largest is at {}. Run again without initial values, or start some chains there.",
-                percent(different),
-                largest(false)?.place
-            );
-            Some(Warning::new("other-mode", message))
-        } else if different + relabelled >= WARNING_SHARE {
-            let message = format!(
-                "No chain visited modes that hold about {} of the posterior mass, but they are only swapped labels, as at {}. The results hold for one ordering of the components; a constraint in the model would make that explicit.",
-                percent(relabelled),
-                largest(true)?.place
-            );
-            Some(Warning {
-                harmless: true,
-                ..Warning::new("other-mode", message)
-            })
+        let share_of_draws = drawn.len() as f64 / positions.len() as f64;
+        let own = if drawn.len() >= mode.positions.len() {
+            drawn
         } else {
-            None
+            mode.positions.iter().map(Vec::as_slice).collect()
+        };
+        let (mut row, mut columns) = (vec![0.0; names.len()], vec![Vec::new(); names.len()]);
+        for position in own.iter().step_by(own.len().div_ceil(MOST_POSITIONS)) {
+            evaluator.evaluate(position, &mut row);
+            columns
+                .iter_mut()
+                .zip(&row)
+                .for_each(|(column, &value)| column.push(value));
         }
-    }
-
-    /// A sentence on modes too small for a warning.
-    pub fn note(&self) -> Option<String> {
-        let largest = self.missed.first().filter(|_| self.warning().is_none())?;
-        Some(format!(
-            "No chain visited a minor mode with about {} of the posterior mass, at {}. It is too small to move the main results.",
-            percent(largest.share),
-            largest.place
-        ))
-    }
+        let moments = columns.iter().map(|column| Moments {
+            mean: mean(column),
+            sd: variance(column).sqrt(),
+        });
+        ModeSummary {
+            weight: mode.weight,
+            rough: mode.error.is_infinite(),
+            sampled: share_of_draws > 0.0,
+            share_of_draws,
+            swapped_labels: survey.modes[..index]
+                .iter()
+                .any(|heavier| heavier.family == mode.family),
+            nodes: names.iter().cloned().zip(moments).collect(),
+        }
+    };
+    let listed: Vec<ModeSummary> = survey.modes.iter().enumerate().map(describe).collect();
+    let warning = warning(survey, &modes.labels, &listed, summary);
+    (listed, warning)
 }
 
-impl OtherMode {
-    pub fn percent(&self) -> String {
-        percent(self.share)
-    }
+/// The monitored nodes in which a mode is furthest from the draws, with both means.
+fn place(mode: &ModeSummary, summary: &Summary) -> String {
+    let drawn = |name: &String| Moments {
+        mean: summary.nodes[name].mean,
+        sd: summary.nodes[name].sd,
+    };
+    let mut nodes: Vec<_> = mode
+        .nodes
+        .iter()
+        .filter(|(name, _)| *name != "deviance" || mode.nodes.len() == 1)
+        .collect();
+    nodes.sort_by(|a, b| {
+        b.1.distance(drawn(b.0))
+            .total_cmp(&a.1.distance(drawn(a.0)))
+    });
+    listing(nodes.into_iter().take(3).map(|(name, own)| {
+        format!(
+            "{name} = {} (the chains have {})",
+            significant(own.mean, 3),
+            significant(drawn(name).mean, 3)
+        )
+    }))
 }
 
-fn percent(share: f64) -> String {
-    if share < 0.0095 {
-        format!("{}%", significant(100.0 * share, 1))
+fn warning(
+    survey: &Survey,
+    labels: &[usize],
+    listed: &[ModeSummary],
+    summary: &Summary,
+) -> Option<Warning> {
+    // Relabelled copies of a mode are the same answer, so each family is judged as one.
+    let lack = |head: usize| {
+        let is_member = |index: usize| survey.modes[index].family == survey.modes[head].family;
+        let weight: f64 = (0..listed.len())
+            .filter(|&index| is_member(index))
+            .map(|index| listed[index].weight)
+            .sum();
+        let (share, error) = mean_with_error(
+            &labels
+                .iter()
+                .map(|&label| f64::from(is_member(label)))
+                .collect::<Vec<f64>>(),
+        );
+        let doubt = if share == 0.0 {
+            0.0
+        } else {
+            3.0 * error.hypot(weight * (1.0 - weight) * survey.modes[head].error)
+        };
+        (head, (weight - share - doubt).max(0.0))
+    };
+    let lacks: Vec<(usize, f64)> = (0..listed.len())
+        .filter(|&index| !listed[index].swapped_labels)
+        .map(lack)
+        .collect();
+    let (worst, _) = lacks.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let (lacking, mode) = (lacks.iter().map(|lack| lack.1).sum::<f64>(), &listed[worst]);
+    let message = if lacking >= WARNING_SHARE && !mode.sampled {
+        format!(
+            "No chain visited modes that hold about {} of the posterior mass, which R-hat cannot show. The largest is at {}. Give the chains initial values there.",
+            percent(lacking),
+            place(mode, summary)
+        )
+    } else if lacking >= WARNING_SHARE {
+        format!(
+            "The mode at {} has {} of the posterior mass, but {} of the draws. The chains seldom move between modes: report each by itself, with its weight.",
+            place(mode, summary),
+            mode.percent(),
+            percent(mode.share_of_draws)
+        )
+    } else if lacking + survey.unweighed >= WARNING_SHARE {
+        format!(
+            "The posterior has more modes than can be weighed, and those left out hold about {} of its mass. Narrow the priors to the modes that make sense.",
+            percent(survey.unweighed)
+        )
     } else {
-        format!("{:.0}%", 100.0 * share)
-    }
+        let copies = || {
+            listed
+                .iter()
+                .filter(|mode| !mode.sampled && mode.weight >= WARNING_SHARE / listed.len() as f64)
+        };
+        let share = Some(copies().map(|mode| mode.weight).sum::<f64>())
+            .filter(|&share| share >= WARNING_SHARE)?;
+        let message = format!(
+            "No chain visited modes that hold about {} of the posterior mass, but they are only swapped labels, as at {}. The results hold for one ordering of the components; a constraint in the model would make that explicit.",
+            percent(share),
+            place(copies().next()?, summary)
+        );
+        return Some(Warning {
+            harmless: true,
+            ..Warning::new("other-mode", message)
+        });
+    };
+    Some(Warning::new("other-mode", message))
 }

@@ -2,12 +2,12 @@
 
 use rand::SeedableRng;
 
-use super::{column, informed_nodes, input_of};
+use super::{column, input_of};
 use crate::expression::{Builder, Value};
 use crate::graph::Model;
 use crate::math::Rng;
-use crate::posterior::causes::RIDGE;
-use crate::posterior::{Positions, correlations, quantile};
+use crate::posterior::causes::{RIDGE, unidentified};
+use crate::posterior::{Positions, Summary, Warning, correlations, quantile};
 
 const DRAWS: usize = 2000;
 const BINS: usize = 20;
@@ -106,8 +106,8 @@ impl Prior {
 }
 
 /// The top-level unknowns on which data bear, those of small arrays first.
-pub fn priors(model: &Model, positions: &Positions) -> Vec<Prior> {
-    let informed = informed_nodes(model);
+fn top_level(model: &Model) -> Vec<usize> {
+    let informed = model.informed_nodes();
     let is_top_level = |&node: &usize| {
         informed[node]
             && !model.is_observed(node)
@@ -123,6 +123,14 @@ pub fn priors(model: &Model, positions: &Positions) -> Vec<Prior> {
     });
     nodes.sort_by_key(|&node| (sizes[model.array_name(node)], model.form(node).statement));
 
+    nodes
+}
+
+pub fn priors(model: &Model, positions: &Positions) -> Vec<Prior> {
+    priors_of(model, positions, top_level(model))
+}
+
+fn priors_of(model: &Model, positions: &Positions, nodes: Vec<usize>) -> Vec<Prior> {
     let mut rng = Rng::seed_from_u64(0);
     let mut found = Vec::new();
     for node in nodes {
@@ -186,23 +194,43 @@ fn overlap(sorted_prior: &[f64], posterior: &[f64]) -> f64 {
         .sum()
 }
 
-/// Two nodes that only their priors hold in place along a ridge, and their correlation.
-pub fn ridge(priors: &[Prior]) -> Option<(&Prior, &Prior, f64)> {
-    let loose: Vec<&Prior> = priors
-        .iter()
-        .filter(|prior| prior.overlap > 0.35)
+/// Warns of two nodes that only their priors hold in place along a ridge.
+pub fn ridge(model: &Model, positions: &Positions, summary: &Summary) -> Option<Warning> {
+    const POSITIONS: usize = 200;
+    const MOST_PAIRS: usize = 6;
+    let elements = |node: usize| {
+        model
+            .elements(node)
+            .iter()
+            .filter_map(move |&value| Some((node, input_of(model, value)?)))
+    };
+    let inputs: Vec<(usize, usize)> = top_level(model)
+        .into_iter()
+        .flat_map(elements)
         .take(MOST_IN_RIDGE_SEARCH)
         .collect();
     let matrix = correlations(
-        &loose
+        &inputs
             .iter()
-            .map(|prior| prior.posterior.clone())
+            .map(|&(_, input)| column(positions, input, POSITIONS))
             .collect::<Vec<_>>(),
     );
-    let pairs = (0..loose.len()).flat_map(|b| (0..b).map(move |a| (a, b)));
+    let pairs = (0..inputs.len()).flat_map(|b| (0..b).map(move |a| (a, b)));
     // Elements of one node, such as two shares that sum to 1, are tied by their prior.
-    let pairs = pairs.filter(|&(a, b)| loose[a].node != loose[b].node);
-    pairs
-        .map(|(a, b)| (loose[a], loose[b], matrix[a * loose.len() + b]))
-        .find(|(.., r)| r.abs() > RIDGE)
+    let tied = pairs
+        .filter(|&(a, b)| inputs[a].0 != inputs[b].0 && matrix[a * inputs.len() + b].abs() > RIDGE);
+    tied.take(MOST_PAIRS).find_map(|(a, b)| {
+        let names = [a, b].map(|place| model.input_name(inputs[place].1));
+        let priors = priors_of(model, positions, vec![inputs[a].0, inputs[b].0]);
+        let is_loose = |name: &String| {
+            priors
+                .iter()
+                .any(|prior| prior.name == *name && prior.overlap > 0.35)
+        };
+        // Models often carry redundant nodes on purpose, and report only what is identified.
+        names.iter().all(is_loose).then(|| Warning {
+            harmless: names.iter().all(|name| !summary.nodes.contains_key(name)),
+            ..unidentified(&names[0], &names[1], matrix[a * inputs.len() + b])
+        })
+    })
 }

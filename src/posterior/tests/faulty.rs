@@ -1,24 +1,20 @@
 //! Made-up runs with known faults get the right verdict, and healthy ones get no warning.
 
 use super::{Noise, stored};
-use crate::posterior::causes::causes;
-use crate::posterior::verdict::{Remedy, Verdict};
-use crate::posterior::{ChainRecord, SamplerRecord, StoredDraws, Summary, summarise};
+use crate::posterior::verdict::{Advice, Remedy};
+use crate::posterior::{ChainRecord, SamplerRecord, StoredDraws, Summary};
 
 const SIZE: (usize, usize) = (4, 1000);
 
-fn review(draws: &StoredDraws, record: &SamplerRecord) -> (Verdict, Summary) {
-    let mut summary = summarise(draws, record).unwrap();
-    summary
-        .warnings
-        .extend(causes(draws, &summary, &|_| true).unwrap());
-    (Verdict::of(&summary, record), summary)
+fn review(draws: &StoredDraws, record: &SamplerRecord) -> (Advice, Summary) {
+    let summary = crate::posterior::review(draws, record, None).unwrap();
+    (summary.verdict.advice, summary)
 }
 
 /// Checks the verdict and the kinds of warning for ten seeds.
 fn expect(
     make: impl Fn(&mut Noise) -> StoredDraws,
-    verdict: impl Fn(Verdict) -> bool,
+    verdict: impl Fn(Advice) -> bool,
     kinds: &[&str],
 ) {
     for seed in 1..=10 {
@@ -31,8 +27,8 @@ fn expect(
     }
 }
 
-fn change(remedy: Remedy) -> impl Fn(Verdict) -> bool {
-    move |verdict| verdict == Verdict::Change(remedy)
+fn change(remedy: Remedy) -> impl Fn(Advice) -> bool {
+    move |verdict| verdict == Advice::Change(remedy)
 }
 
 /// Neal's funnel, as a sampler sees it that diverges in the neck.
@@ -85,7 +81,7 @@ fn a_drift_needs_a_longer_run_without_its_start() {
                     noise.chains(SIZE, 0.3, |_, draw, x| x + slope * draw as f64),
                 )])
             },
-            |verdict| matches!(verdict, Verdict::RunLonger { drifting: true, .. }),
+            |verdict| matches!(verdict, Advice::RunLonger { drifting: true, .. }),
             &["rhat"],
         );
     }
@@ -104,7 +100,7 @@ fn slow_mixing_needs_a_longer_run_of_about_the_right_length() {
         |verdict| {
             matches!(
                 verdict,
-                Verdict::RunLonger {
+                Advice::RunLonger {
                     draws: 6600..=60_000,
                     ..
                 }
@@ -118,7 +114,7 @@ fn slow_mixing_needs_a_longer_run_of_about_the_right_length() {
 fn a_funnel_needs_a_change() {
     let (draws, record) = funnel(&mut Noise::new(1));
     let (verdict, summary) = review(&draws, &record);
-    assert_eq!(verdict, Verdict::Change(Remedy::Reparameterise));
+    assert_eq!(verdict, Advice::Change(Remedy::Reparameterise));
     assert!(
         summary
             .warnings
@@ -162,7 +158,7 @@ fn an_unidentified_sum_is_named() {
 fn undefined_draws_are_reported_and_stored_as_null() {
     let chains = Noise::new(1).chains(SIZE, 0.0, |_, _, x| x.ln());
     let (verdict, summary) = review(&stored(vec![("x", chains)]), &SamplerRecord::default());
-    assert_eq!(verdict, Verdict::Change(Remedy::FixOverflow));
+    assert_eq!(verdict, Advice::Change(Remedy::FixOverflow));
     let json = serde_json::to_string(&summary).unwrap();
     assert!(json.contains("\"mean\":null"));
     assert!(
@@ -179,7 +175,7 @@ fn chains_of_a_few_draws_are_never_trusted() {
             |noise: &mut Noise| stored(vec![("x", noise.chains((2, length), 0.0, |_, _, x| x))]);
         expect(
             short,
-            |verdict| matches!(verdict, Verdict::RunLonger { .. }),
+            |verdict| matches!(verdict, Advice::RunLonger { .. }),
             &["ess"],
         );
     }
@@ -211,5 +207,5 @@ fn thousands_of_healthy_nodes_give_no_warning() {
         summary.greatest_rhat() > 1.01,
         "some node should pass the limit by chance"
     );
-    assert_eq!((verdict, summary.warnings), (Verdict::Trust, Vec::new()));
+    assert_eq!((verdict, summary.warnings), (Advice::Converged, Vec::new()));
 }

@@ -221,11 +221,17 @@ impl Pass {
         }
         let (zero, one) = (V::splat(0.0), V::splat(1.0));
         match operation {
-            Binary::Multiply | Binary::MulOrZero => chain!(a = left, b = right => (b, a)),
-            Binary::Divide => chain!(y = out, b = right => (one / b, zero - y * (one / b))),
-            Binary::Max | Binary::Min => {
-                chain!(a = left, y = out => (a.if_equal(y, one, zero), a.if_equal(y, zero, one)))
+            Binary::Multiply => chain!(a = left, b = right => (b, a)),
+            Binary::MulOrZero => {
+                chain!(a = left, b = right => (b.magnitude().if_less(V::splat(f64::INFINITY), b, zero), a))
             }
+            Binary::Divide => chain!(y = out, b = right => (one / b, zero - y * (one / b))),
+            // The side that was not taken gets 0, even of an infinite adjoint.
+            Binary::Max | Binary::Min => each!(lane in length => {
+                let (a, y, weight): (V, V, V) = (values.get(left, lane), values.get(out, lane), adjoints.get(out, lane));
+                adjoints.add(left, lane, a.if_equal(y, weight, zero));
+                adjoints.add(right, lane, a.if_equal(y, zero, weight))
+            }),
             Binary::LnAddExp => chain!(share = out + length, _y = out => (share, one - share)),
             Binary::Power | Binary::Equals => {}
         }
@@ -263,11 +269,9 @@ impl Pass {
                 } if adjoints.one(out) != 0.0 => {
                     let (by_left, by_right) =
                         operation.derivatives(values.one(left), values.one(right), values.one(out));
-                    spread(
-                        adjoints,
-                        adjoints.one(out),
-                        &[(left, by_left), (right, by_right)],
-                    );
+                    for (slot, slope) in [(left, by_left), (right, by_right)] {
+                        adjoints.add(slot, 0, slope.mul_or_zero(adjoints.one(out)));
+                    }
                 }
                 Instruction::Affine {
                     out,

@@ -23,6 +23,8 @@ pub struct Batch {
     pub densities: Vec<f64>,
     /// Each lane's present value.
     pub values: Vec<f64>,
+    /// The log densities are divided by this.
+    pub heat: f64,
 }
 
 fn is_logarithmic(domain: Domain) -> bool {
@@ -46,6 +48,7 @@ impl Batch {
             points: zeros(),
             densities: zeros(),
             values: zeros(),
+            heat: 1.0,
             class,
         }
     }
@@ -77,6 +80,7 @@ impl Batch {
         class
             .program
             .reevaluate(&mut self.workspace, context.memory, &mut self.densities);
+        let coolness = self.heat.recip();
         for (lane, density) in self.densities.iter_mut().enumerate() {
             let jacobian = if is_logarithmic(class.domains[lane]) {
                 self.points[lane]
@@ -85,12 +89,22 @@ impl Batch {
             };
             let possible = density.is_finite() && !context.memory[class.inputs[lane]].is_nan();
             *density = if possible {
-                *density + jacobian
+                (*density + jacobian) * coolness
             } else {
                 f64::NEG_INFINITY
             };
         }
         context.work += 20.0 + class.program.cost().varying + 12.0 * class.inputs.len() as f64;
+    }
+
+    /// The log density of a lane's value, as last evaluated.
+    pub fn density_of_value(&self, lane: usize) -> f64 {
+        self.densities[lane]
+            - if is_logarithmic(self.class.domains[lane]) {
+                self.points[lane]
+            } else {
+                0.0
+            }
     }
 
     /// Moves a lane to the point at which it was last evaluated.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::sampler::metric::{Metric, Window};
 use crate::sampler::unconstrained::{Density, Target};
-use crate::sampler::update::{Context, Update, Worker, decode, encode};
+use crate::sampler::update::{Context, Probe, Update, Worker, decode, encode};
 
 /// Near the best rate in many dimensions (Roberts, Gelman and Gilks 1997).
 const TARGET_ACCEPTANCE: f64 = 0.25;
@@ -148,6 +148,10 @@ impl Worker for BlockWorker {
         self.density.write_position(context.memory, &self.point);
         context.work += std::mem::take(&mut self.density.work)
             + proposals as f64 * (tuning.metric.cost() + 4.0 * dimension as f64);
+    }
+
+    fn probe(&mut self, context: &mut Context) -> Option<Probe> {
+        self.density.probe(context, &self.tuning.metric)
     }
 
     fn save(&self) -> Vec<u8> {

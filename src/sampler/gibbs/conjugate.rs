@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use rand::Rng as _;
+
 use super::conditionals::Conditionals;
 use crate::distribution::{self, Dialect, Distribution, Family, Support};
-use crate::expression::{Domain, Expr, Tensor};
+use crate::expression::{Builder, Domain, Expr, Tensor};
 use crate::program::{Program, Workspace};
 use crate::sampler::joint::expansion::{Basis, Expansion};
 use crate::sampler::joint::unknowns;
-use crate::sampler::update::{Context, Update, Worker};
+use crate::sampler::update::{Context, Probe, Update, Worker};
 
 /// Draws for some nodes of one family. The program gives each one's arguments, then its limits.
 struct Conjugate {
@@ -91,7 +93,7 @@ pub fn scalars(conditionals: &mut Conditionals, class: &mut Vec<usize>) -> Vec<A
         let domain = domains[input];
         let Some(expansion) = densities
             .next()
-            .and_then(|density| expander.expand(density, false))
+            .and_then(|density| expander.expand(density))
             .filter(|_| !domain.discrete)
         else {
             return true;
@@ -183,7 +185,7 @@ pub fn whole(
     };
     expander.matrix.clone_from(&inputs);
     let expansion = expander
-        .expand(likelihood, false)
+        .expand(likelihood)
         .filter(|found| found.lower.is_empty() && found.upper.is_empty())?;
     if inputs.len() != model.form(node).length || !inputs.is_sorted() {
         return None;
@@ -298,5 +300,44 @@ impl Worker for ConjugateWorker {
             }
         }
         context.work += update.program.cost().setup + 50.0 * update.inputs.len() as f64;
+    }
+
+    /// Keeps the draw of one node alone, whose family says how the density has changed.
+    fn probe(&mut self, context: &mut Context) -> Option<Probe> {
+        let from = context.memory.to_vec();
+        self.step(context);
+        let (update, builder) = (&*self.update, Builder::new());
+        let nodes = update.inputs.len() / update.length;
+        let node = context.rng.random_range(0..nodes);
+        let inputs = &update.inputs[node * update.length..][..update.length];
+        for &input in update.inputs.iter().filter(|input| !inputs.contains(input)) {
+            context.memory[input] = from[input];
+        }
+        let mut outputs = self.outputs[node * self.outputs.len() / nodes..].iter();
+        let arguments: Vec<Tensor<Expr>> = update
+            .arguments
+            .iter()
+            .map(|argument| {
+                Tensor::new(
+                    &argument.shape,
+                    outputs
+                        .by_ref()
+                        .take(argument.items.len())
+                        .map(|&number| builder.constant(number)),
+                )
+            })
+            .collect();
+        let density = |memory: &[f64]| {
+            let x: Vec<Expr> = inputs
+                .iter()
+                .map(|&input| builder.constant(memory[input]))
+                .collect();
+            update
+                .distribution
+                .log_density(&x, &arguments)
+                .as_constant()
+        };
+        let change = density(context.memory)? - density(&from)?;
+        change.is_finite().then_some(Probe { from, change })
     }
 }

@@ -118,6 +118,10 @@ impl ExchangeWorker {
 
 impl Worker for ExchangeWorker {
     fn step(&mut self, context: &mut Context) {
+        self.wander(context, 1.0);
+    }
+
+    fn wander(&mut self, context: &mut Context, heat: f64) {
         let update = Arc::clone(&self.update);
         let Exchange {
             group,
@@ -143,7 +147,7 @@ impl Worker for ExchangeWorker {
             program.reevaluate(&mut self.workspace, context.memory, &mut proposed);
             let accepted = within
                 && proposed[0].is_finite()
-                && proposed[0] - present[0] > -context.rng.sample::<f64, _>(Exp1);
+                && proposed[0] - present[0] > -heat * context.rng.sample::<f64, _>(Exp1);
             if accepted {
                 present = proposed;
             } else {

@@ -1,5 +1,6 @@
 //! Draws jointly normal nodes together, by a sparse Cholesky factorisation written into the graph.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
@@ -8,20 +9,22 @@ use rand_distr::StandardNormal;
 use rustc_hash::FxHashMap;
 
 use super::conditionals::Conditionals;
+use super::shear::Shear;
 use crate::distribution::Family;
-use crate::expression::{Domain, Expr};
+use crate::expression::{Builder, Copier, Domain, Expr};
 use crate::graph::Limit;
 use crate::program::{Program, Workspace};
 use crate::sampler::joint::expansion::Basis;
 use crate::sampler::joint::{elimination, unknowns};
 use crate::sampler::unconstrained::reserve;
-use crate::sampler::update::{Context, Update, Worker};
+use crate::sampler::update::{Context, Probe, Update, Worker};
 
 /// The factorisation may take this many products for each element, and this many besides.
 const PRODUCTS_PER_ELEMENT: f64 = 100.0;
 const PRODUCTS: f64 = 50_000.0;
 /// Beyond this many statements, only all of them together are tried.
 const MOST_STATEMENTS: usize = 40;
+const MOST_SHEARS: usize = 8;
 
 struct Gaussian {
     nodes: Vec<usize>,
@@ -30,9 +33,11 @@ struct Gaussian {
     program: Program,
 }
 
-/// The log density `Σ bᵢ xᵢ − ½ Σ Qᵢⱼ xᵢ xⱼ`. Each entry is a list of terms still to be added up.
+/// The log density `Σ bᵢ zᵢ − ½ Σ Qᵢⱼ zᵢ zⱼ`. Each entry is a list of terms still to be added up.
 struct Quadratic<'g> {
     inputs: Vec<usize>,
+    /// Each input is its z, plus these multiples of others.
+    shear: Shear,
     linear: Vec<Vec<Expr<'g>>>,
     precision: FxHashMap<(usize, usize), Vec<Expr<'g>>>,
     order: Vec<elimination::Elimination>,
@@ -98,13 +103,71 @@ pub fn assign(
 }
 
 impl<'g> Quadratic<'g> {
+    /// `None` if the inputs are not jointly normal, or no shear makes the factorisation accurate.
     fn of(conditionals: &mut Conditionals<'_, 'g>, mut inputs: Vec<usize>) -> Option<Self> {
         inputs.first()?;
         inputs.sort_unstable();
         let density = conditionals.density(&inputs, None);
-        let expansion = conditionals
-            .expander(&inputs)
-            .expand(density, false)
+        let mut shear = Shear::new(inputs.len());
+        for _ in 0..MOST_SHEARS {
+            let quadratic = Self::expanded(conditionals, density, inputs.clone(), shear.clone())?;
+            if !shear.improve(quadratic.typical_precision(conditionals), &quadratic.order) {
+                return Some(quadratic);
+            }
+        }
+        None
+    }
+
+    /// The precision with every other unknown at a moderate value.
+    fn typical_precision(
+        &self,
+        conditionals: &Conditionals<'_, 'g>,
+    ) -> FxHashMap<(usize, usize), f64> {
+        let (graph, folded) = (conditionals.builder().graph(), Builder::new());
+        let mut copier = Copier::new(&graph, &folded);
+        for (input, domain) in conditionals.joint.domains.iter().enumerate() {
+            let value = match domain.lower < 1.0 && domain.upper > 1.0 || domain.discrete {
+                true => 1f64.max(domain.lower).min(domain.upper),
+                false => domain
+                    .lower
+                    .max(domain.upper - 2.0)
+                    .midpoint(domain.upper.min(domain.lower + 2.0)),
+            };
+            copier.replace(input, folded.constant(value));
+        }
+        let cell = |(&place, terms): (&(usize, usize), &Vec<Expr>)| {
+            (
+                place,
+                copier
+                    .copy(terms[0].value())
+                    .as_constant()
+                    .unwrap_or(f64::NAN),
+            )
+        };
+        self.precision.iter().map(cell).collect()
+    }
+
+    fn expanded(
+        conditionals: &Conditionals<'_, 'g>,
+        density: Expr<'g>,
+        inputs: Vec<usize>,
+        shear: Shear,
+    ) -> Option<Self> {
+        let mut expander = conditionals.expander(&inputs);
+        for (&input, row) in inputs
+            .iter()
+            .zip(&shear.rows)
+            .filter(|(_, row)| !row.is_empty())
+        {
+            expander.shear.insert(
+                input as u32,
+                row.iter()
+                    .map(|(&other, &scale)| (inputs[other] as u32, scale))
+                    .collect(),
+            );
+        }
+        let expansion = expander
+            .expand(density)
             .filter(|found| found.lower.is_empty() && found.upper.is_empty())?;
         let place = |input: u32| inputs.partition_point(|&other| other < input as usize);
         let (mut linear, mut precision, mut pairs) = (
@@ -137,6 +200,7 @@ impl<'g> Quadratic<'g> {
             .all(|index| precision.contains_key(&(index, index)))
             .then_some(Self {
                 inputs,
+                shear,
                 linear,
                 precision,
                 order,
@@ -185,7 +249,13 @@ impl<'g> Quadratic<'g> {
                     &others.iter().map(|&other| draws[other]).collect::<Vec<_>>(),
                 );
         }
-        draws
+        let sheared = |(&own, row): (&Expr<'g>, &BTreeMap<usize, f64>)| {
+            own + builder.linear(
+                0.0,
+                row.iter().map(|(&other, &scale)| (scale, draws[other])),
+            )
+        };
+        draws.iter().zip(&self.shear.rows).map(sheared).collect()
     }
 }
 
@@ -215,12 +285,36 @@ impl Update for Gaussian {
 
 impl Worker for GaussianWorker {
     fn step(&mut self, context: &mut Context) {
+        context.memory[self.update.noise.clone()].fill_with(|| context.rng.sample(StandardNormal));
+        self.draw(context);
+    }
+
+    /// From the conditional mean to a draw, whose noise says how far the density falls.
+    fn probe(&mut self, context: &mut Context) -> Option<Probe> {
+        let noise = self.update.noise.clone();
+        context.memory[noise.clone()].fill(0.0);
+        self.draw(context).then_some(())?;
+        let (from, reach) = (context.memory.to_vec(), Probe::reach(noise.len()));
+        context.memory[noise.clone()]
+            .fill_with(|| reach * context.rng.sample::<f64, _>(StandardNormal));
+        let change = -0.5
+            * context.memory[noise]
+                .iter()
+                .map(|noise| noise * noise)
+                .sum::<f64>();
+        self.draw(context).then_some(Probe { from, change })
+    }
+}
+
+impl GaussianWorker {
+    /// Turns the noise in memory into a draw, and says whether there was one.
+    fn draw(&mut self, context: &mut Context) -> bool {
         let update = &*self.update;
-        context.memory[update.noise.clone()].fill_with(|| context.rng.sample(StandardNormal));
         update
             .program
             .evaluate(&mut self.workspace, context.memory, &mut self.draws);
-        if self.draws.iter().all(|draw| draw.is_finite()) {
+        let is_finite = self.draws.iter().all(|draw| draw.is_finite());
+        if is_finite {
             update
                 .inputs
                 .iter()
@@ -228,5 +322,6 @@ impl Worker for GaussianWorker {
                 .for_each(|(&input, &draw)| context.memory[input] = draw);
         }
         context.work += update.program.cost().setup + 5.0 * update.inputs.len() as f64;
+        is_finite
     }
 }

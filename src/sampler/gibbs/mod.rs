@@ -10,6 +10,7 @@ mod exchange;
 mod gaussian;
 mod occasional;
 mod scalar;
+mod shear;
 mod slice;
 mod sums;
 
@@ -19,7 +20,7 @@ pub use block::Block;
 pub use occasional::thin_beside;
 pub use sums::{check_sums, meet_sums, tied_by_sums};
 
-use super::joint::{self, Joint};
+use super::joint::{self, Joint, Rewrite};
 use super::unconstrained::Target;
 use super::update::Update;
 use crate::distribution::Support;
@@ -62,9 +63,12 @@ pub fn assign(
         request.factors,
         &mut left,
     ));
-    assigned
-        .updates
-        .extend(gaussian::assign(&mut conditionals, &mut left, memory));
+    let draws_exactly = joint.rewrites.allows(Rewrite::Conjugacy);
+    if draws_exactly {
+        assigned
+            .updates
+            .extend(gaussian::assign(&mut conditionals, &mut left, memory));
+    }
     let mut scalars = Vec::new();
     for node in left {
         let inputs: Vec<usize> = joint::unknowns(model, node).collect();
@@ -73,7 +77,7 @@ pub fn assign(
                 scalars.extend(inputs)
             }
             support => match conjugate::whole(&mut conditionals, node, &support)
-                .filter(|_| model.form(node).limit == Limit::None)
+                .filter(|_| draws_exactly && model.form(node).limit == Limit::None)
             {
                 Some(update) => assigned.updates.push(update),
                 None if request.conjugate_only => return None,
@@ -87,9 +91,11 @@ pub fn assign(
         }
     }
     for mut class in conditionals.colour(&scalars) {
-        assigned
-            .updates
-            .extend(conjugate::scalars(&mut conditionals, &mut class));
+        if draws_exactly {
+            assigned
+                .updates
+                .extend(conjugate::scalars(&mut conditionals, &mut class));
+        }
         let continuous = class
             .iter()
             .filter(|&&input| !joint.domains[input].discrete);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rand::Rng as _;
 
-use crate::sampler::update::{Context, Update, Worker};
+use crate::sampler::update::{Context, Probe, Update, Worker};
 
 /// Scalar updates get at most this much work for each unit that the block gets.
 const WORK_BESIDE_BLOCK: f64 = 0.5;
@@ -66,6 +66,10 @@ impl Worker for OccasionalWorker {
         if context.rng.random_bool(self.share) {
             self.worker.step(context);
         }
+    }
+
+    fn probe(&mut self, context: &mut Context) -> Option<Probe> {
+        self.worker.probe(context)
     }
 
     fn save(&self) -> Vec<u8> {

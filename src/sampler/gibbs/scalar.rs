@@ -8,8 +8,8 @@ use rand_distr::{Exp1, StandardNormal};
 use super::batch::{Batch, Class};
 use super::conditionals::Conditionals;
 use super::slice::{self, Search};
-use crate::sampler::joint::{owner, total};
-use crate::sampler::update::{Context, Update, Worker, decode, encode};
+use crate::sampler::joint::owner;
+use crate::sampler::update::{Context, Probe, Update, Worker, decode, encode};
 
 /// A count with more values than this is sliced. Categories have no order, so they never are.
 const MOST_ENUMERATED: f64 = 12.0;
@@ -90,7 +90,7 @@ pub fn assign(
                 .collect();
             // One long sum gains from condensing; many short ones would only repeat what they share.
             let densities = if let [only] = densities[..] {
-                vec![total::condense(only)]
+                vec![conditionals.joint.condense(only)]
             } else {
                 densities
             };
@@ -239,6 +239,59 @@ impl Worker for ScalarsWorker {
             ),
         }
         self.batch.close(context.memory);
+    }
+
+    fn wander(&mut self, context: &mut Context, heat: f64) {
+        // A slice's wide search could take a scale with a vague prior to where it underflows.
+        if self.kind != Kind::Slice {
+            self.batch.heat = heat;
+            self.step(context);
+            self.batch.heat = 1.0;
+        }
+    }
+
+    fn probe(&mut self, context: &mut Context) -> Option<Probe> {
+        const MOVED: usize = 3;
+        let (batch, from) = (&mut self.batch, context.memory.to_vec());
+        let mut lanes: Vec<usize> = (0..MOVED)
+            .map(|_| context.rng.random_range(0..batch.points.len()))
+            .collect();
+        lanes.sort_unstable();
+        lanes.dedup();
+        let total = |batch: &Batch| {
+            lanes
+                .iter()
+                .map(|&lane| batch.density_of_value(lane))
+                .sum::<f64>()
+        };
+        batch.open(context);
+        batch.evaluate(context);
+        let before = total(batch);
+        for &lane in &lanes {
+            let domain = batch.class.domains[lane];
+            let step = if domain.discrete {
+                1.0
+            } else {
+                0.02 * self.tuning.0[lane]
+            };
+            batch.points[lane] += if batch.values[lane] + step > domain.upper
+                || batch.values[lane] - step >= domain.lower && context.rng.random()
+            {
+                -step
+            } else {
+                step
+            };
+        }
+        batch.evaluate(context);
+        let change = total(batch) - before;
+        lanes
+            .iter()
+            .for_each(|&lane| batch.accept(lane, context.memory));
+        batch.close(context.memory);
+        lanes
+            .iter()
+            .all(|&lane| !batch.values[lane].is_nan())
+            .then_some(Probe { from, change })
     }
 
     fn save(&self) -> Vec<u8> {

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use rand::Rng as _;
 use rand::seq::SliceRandom;
 use rustc_hash::FxHashMap;
 
@@ -101,7 +102,7 @@ pub fn meet_sums(
     rng: &mut Rng,
 ) {
     let sums = find(model, joint, 0..joint.factors.len());
-    for _ in 0..MOST_PASSES {
+    for pass in 0..MOST_PASSES {
         let mut are_met = true;
         for (offset, equation) in sums
             .iter()
@@ -118,6 +119,17 @@ pub fn meet_sums(
             are_met = false;
             let mut terms: Vec<_> = equation.iter().filter(|term| !given[*term.0]).collect();
             terms.shuffle(rng);
+            // Rounding can leave weighted counts a step short for ever, so now and then one is nudged.
+            if let Some(&(&input, slope)) = terms.first().filter(|_| pass % 16 == 15) {
+                let (domain, step) = (joint.domains[input], f64::from(rng.random_range(-6..=6)));
+                if domain.discrete
+                    && (domain.lower..=domain.upper).contains(&(position[input] + step))
+                {
+                    position[input] += step;
+                    gap += slope * step;
+                    terms.remove(0);
+                }
+            }
             for (left, (&input, slope)) in terms.into_iter().enumerate().rev() {
                 let (value, domain) = (position[input], joint.domains[input]);
                 let wanted = -gap / (slope * (left + 1) as f64);
@@ -234,6 +246,9 @@ fn solve(joint: &Joint, mut system: Vec<Equation>) -> Group {
         .values()
         .for_each(|&pivot| directions[place(pivot)].clear());
     directions.retain(|direction| !direction.is_empty());
+    for place in (0..inputs.len()).filter(|&place| joint.domains[inputs[place]].discrete) {
+        keep_whole(&mut directions, place);
+    }
     // With a pivot's sign alike in all of them, it cancels from the difference of two.
     for direction in &mut directions {
         if direction.get(1).is_some_and(|pivot| pivot.1 > 0.0) {
@@ -241,4 +256,42 @@ fn solve(joint: &Joint, mut system: Vec<Equation>) -> Group {
         }
     }
     Group { inputs, directions }
+}
+
+/// Replaces the directions by a basis of those whole combinations of them that move one count by a
+/// whole number. With `dsum(4 * a, 5 * b)`, b + 1 and a − 1.25 become b + 4 and a − 5.
+///
+/// This is Euclid's algorithm on the count's slopes and the number 1.
+fn keep_whole(directions: &mut Vec<Vec<(usize, f64)>>, place: usize) {
+    const ROUNDING: f64 = 1e-7;
+    let slope = |direction: &[(usize, f64)]| {
+        direction
+            .iter()
+            .find(|step| step.0 == place)
+            .map_or(0.0, |step| step.1)
+    };
+    let excess = |direction: &[(usize, f64)]| slope(direction) - slope(direction).round();
+    let mut spare = (1.0, BTreeMap::new());
+    for direction in directions
+        .iter_mut()
+        .filter(|direction| excess(direction) != 0.0)
+    {
+        let mut own = (
+            excess(direction),
+            direction.iter().copied().collect::<BTreeMap<_, _>>(),
+        );
+        while own.0.abs() > ROUNDING {
+            let times = (spare.0 / own.0).round();
+            spare.0 -= times * own.0;
+            own.1
+                .iter()
+                .for_each(|(&place, slope)| *spare.1.entry(place).or_insert(0.0) -= times * slope);
+            std::mem::swap(&mut spare, &mut own);
+        }
+        own.1
+            .entry(place)
+            .and_modify(|slope| *slope = slope.round());
+        *direction = own.1.into_iter().filter(|step| step.1 != 0.0).collect();
+    }
+    directions.retain(|direction| !direction.is_empty());
 }

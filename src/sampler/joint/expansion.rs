@@ -5,7 +5,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::total;
-use crate::expression::{Binary, Builder, Expr, Node, Unary, Value};
+use crate::expression::{Binary, Builder, Domain, Expr, Node, Unary, Value};
 
 const MOST_DEPTH: u32 = 200;
 const MOST_MONOMIALS: usize = 4_000_000;
@@ -37,7 +37,7 @@ struct Monomial<'g> {
 pub struct Expansion<'g> {
     /// In ascending order of basis.
     pub coefficients: Vec<(Basis, Expr<'g>)>,
-    /// Limits on a single input, from the guards that are linear in it.
+    /// Inclusive limits on a single input, from the guards that are linear in it.
     pub lower: Vec<Expr<'g>>,
     pub upper: Vec<Expr<'g>>,
 }
@@ -53,6 +53,8 @@ pub struct Expander<'g> {
     pub simplex: usize,
     /// The inputs of the matrix that `Basis::LnDeterminant` stands for, row by row.
     pub matrix: Vec<usize>,
+    /// What is added to some inputs: multiples of others. The expansion is then in the new variables.
+    pub shear: FxHashMap<u32, Vec<(u32, f64)>>,
 }
 
 impl<'g> Expander<'g> {
@@ -76,6 +78,7 @@ impl<'g> Expander<'g> {
             spent: 0,
             simplex: 0,
             matrix: Vec::new(),
+            shear: FxHashMap::default(),
         }
     }
 
@@ -85,20 +88,19 @@ impl<'g> Expander<'g> {
         })
     }
 
-    /// `None` if some term of `density` is not of the forms in [`Basis`].
-    pub fn expand(&mut self, density: Expr<'g>, with_constant: bool) -> Option<Expansion<'g>> {
+    /// Leaves out the constant. `None` if some term of `density` is not of the forms in [`Basis`].
+    pub fn expand(&mut self, density: Expr<'g>) -> Option<Expansion<'g>> {
         let mut expansion = Expansion {
             coefficients: Vec::new(),
             lower: Vec::new(),
             upper: Vec::new(),
         };
-        let (offset, terms) = total::flatten(density, usize::MAX)?;
-        let mut monomials = vec![self.constant(offset)];
+        let (_, terms) = total::flatten(density, usize::MAX)?;
+        let mut monomials = Vec::new();
         for term in terms {
             let guard = match self.builder.expr(Value::node(term.node)).node() {
-                Some(Node::Unary(Unary::Require | Unary::RequirePositive, operand)) => {
-                    Some(operand)
-                }
+                Some(Node::Unary(Unary::Require, operand)) => Some((operand, false)),
+                Some(Node::Unary(Unary::RequirePositive, operand)) => Some((operand, true)),
                 _ => None,
             };
             match (self.of(Value::node(term.node), 0), guard) {
@@ -106,11 +108,13 @@ impl<'g> Expander<'g> {
                     scale: part.scale * term.coefficient,
                     ..*part
                 })),
-                (None, Some(operand)) => self.add_limit(operand, &mut expansion)?,
+                (None, Some((operand, is_strict))) => {
+                    self.add_limit(operand, is_strict, &mut expansion)?
+                }
                 (None, None) => return None,
             }
         }
-        monomials.retain(|monomial| with_constant || monomial.basis != Basis::One);
+        monomials.retain(|monomial| monomial.basis != Basis::One);
         monomials.sort_by_key(|monomial| monomial.basis);
         for group in monomials.chunk_by(|a, b| a.basis == b.basis) {
             let sum = self
@@ -130,7 +134,12 @@ impl<'g> Expander<'g> {
         Some(expansion)
     }
 
-    fn add_limit(&mut self, guarded: u32, expansion: &mut Expansion<'g>) -> Option<()> {
+    fn add_limit(
+        &mut self,
+        guarded: u32,
+        is_strict: bool,
+        expansion: &mut Expansion<'g>,
+    ) -> Option<()> {
         let (rest, slope) = match self.of(Value::node(guarded), 0)?[..] {
             [
                 rest @ Monomial {
@@ -141,15 +150,32 @@ impl<'g> Expander<'g> {
             [slope] => (self.constant(0.0), slope),
             _ => return None,
         };
-        let (Basis::Value(_), slope) = (slope.basis, slope.scale * slope.factor) else {
+        let (Basis::Value(input), slope) = (slope.basis, slope.scale * slope.factor) else {
             return None;
         };
-        let limits = match slope.domain() {
-            domain if domain.lower > 0.0 => &mut expansion.lower,
-            domain if domain.upper < 0.0 => &mut expansion.upper,
+        let limit = -rest.scale * rest.factor / slope;
+        // A whole number that must pass a limit may not equal it.
+        let steps_in = is_strict
+            && self
+                .builder
+                .input(input as usize, Domain::REAL)
+                .domain()
+                .discrete;
+        #[cfg(test)]
+        let steps_in = steps_in && !crate::sampler::tests::Fault::StrictLimit.is_on();
+        match slope.domain() {
+            domain if domain.lower > 0.0 => {
+                expansion
+                    .lower
+                    .push(if steps_in { limit.floor() + 1.0 } else { limit })
+            }
+            domain if domain.upper < 0.0 => expansion.upper.push(if steps_in {
+                -(-limit).floor() - 1.0
+            } else {
+                limit
+            }),
             _ => return None,
-        };
-        limits.push(-rest.scale * rest.factor / slope);
+        }
         Some(())
     }
 
@@ -213,10 +239,14 @@ impl<'g> Expander<'g> {
         let builder = self.builder;
         let node = builder.graph().node(id);
         match node {
-            Node::Input(input) => Some(vec![Monomial {
-                basis: Basis::Value(input),
-                ..self.constant(1.0)
-            }]),
+            Node::Input(input) => {
+                let added = self.shear.get(&input).into_iter().flatten().copied();
+                let term = |(input, scale)| Monomial {
+                    basis: Basis::Value(input),
+                    ..self.constant(scale)
+                };
+                Some(added.chain([(input, 1.0)]).map(term).collect())
+            }
             Node::Linear { offset, terms } => {
                 let mut parts = vec![self.constant(offset)];
                 let terms = builder.graph().terms(terms).to_vec();
@@ -416,7 +446,7 @@ impl<'g> Expander<'g> {
             ) => {
                 let positive = self
                     .builder
-                    .input(*input as usize, crate::expression::Domain::REAL)
+                    .input(*input as usize, Domain::REAL)
                     .domain()
                     .lower
                     > 0.0;

@@ -6,6 +6,7 @@
 pub mod elimination;
 pub mod expansion;
 mod mutual;
+mod rewrites;
 mod scope;
 mod series;
 mod stage;
@@ -14,6 +15,7 @@ pub mod total;
 
 use rustc_hash::FxHashMap;
 
+pub use rewrites::{Rewrite, Rewrites};
 pub use scope::{Components, Scopes};
 pub use stage::Stage;
 
@@ -22,8 +24,8 @@ use crate::distribution::Support;
 use crate::expression::{Builder, Copier, Domain, Expr, Node, Value};
 use crate::graph::{Input, Limit, Model};
 use mutual::Mutual;
-use series::Series;
-use summation::Cluster;
+pub use series::Series;
+pub use summation::Cluster;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -69,6 +71,7 @@ impl Factor {
 }
 
 pub struct Joint {
+    pub rewrites: Rewrites,
     pub roles: Vec<Role>,
     /// Each input's limits whatever its parents are. Densities assume them, so updates must keep them.
     pub domains: Vec<Domain>,
@@ -105,8 +108,9 @@ pub fn support<'g>(model: &Model, node: usize, copier: &mut Copier<'_, 'g>) -> S
 }
 
 impl Joint {
-    pub fn new(model: &Model) -> Self {
+    pub fn new(model: &Model, rewrites: &Rewrites) -> Self {
         let mut joint = Self {
+            rewrites: rewrites.clone(),
             roles: Vec::new(),
             domains: Vec::new(),
             factors: Vec::new(),
@@ -115,7 +119,9 @@ impl Joint {
             intervals: FxHashMap::default(),
         };
         let absorbed: Vec<bool> = (0..model.nodes.len())
-            .map(|node| joint.absorb_interval(model, node).is_some())
+            .map(|node| {
+                rewrites.allows(Rewrite::Censoring) && joint.absorb_interval(model, node).is_some()
+            })
             .collect();
         joint.assign_roles(model, &absorbed);
         joint.find_domains(model);
@@ -129,8 +135,8 @@ impl Joint {
     }
 
     /// The same density with discrete unknowns summed out wherever that is cheap.
-    pub fn summed(model: &Model) -> Self {
-        let mut joint = Self::new(model);
+    pub fn summed(model: &Model, rewrites: &Rewrites) -> Self {
+        let mut joint = Self::new(model, rewrites);
         summation::sum_out(model, &mut joint);
         mutual::join(model, &mut joint);
         joint
@@ -175,8 +181,9 @@ impl Joint {
             let (form, unknown) = (model.form(node), unknowns(model, node).count());
             let censored = form.limit == Limit::Censored || self.intervals.contains_key(&node);
             let limited_vector = form.limit != Limit::None && form.length > 1;
-            let indicator =
-                form.limit == Limit::Indicator || censored && !form.distribution.has_cdf();
+            let indicator = form.limit == Limit::Indicator
+                || censored
+                    && !(form.distribution.has_cdf() && self.rewrites.allows(Rewrite::Censoring));
             match unknown {
                 0 => Role::Observed,
                 _ if unknown < form.length
@@ -288,9 +295,23 @@ impl Joint {
 
     /// A copier of the model's graph whose inputs carry their domains.
     pub fn copier<'s, 'g>(&'s self, model: &'s Model, builder: &'g Builder) -> Copier<'s, 'g> {
+        let domains = if self.rewrites.allows(Rewrite::DroppedChecks) {
+            &self.domains[..]
+        } else {
+            &[]
+        };
         Copier::new(&model.graph, builder)
-            .with_domains(&self.domains)
+            .with_domains(domains)
             .with_provisional(&self.summed)
+    }
+
+    /// A sum of factors in as few terms as is allowed.
+    pub fn condense<'g>(&self, sum: Expr<'g>) -> Expr<'g> {
+        if self.rewrites.allows(Rewrite::Condensing) {
+            total::condense(sum)
+        } else {
+            sum
+        }
     }
 
     pub fn log_factor<'g>(

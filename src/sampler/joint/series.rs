@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::Joint;
 use super::expansion::{Basis, Expander};
-use crate::expression::{Builder, Callee, Copier, Domain, Expr, Routine, Unary};
+use crate::expression::{Builder, Callee, Copier, Domain, Expr, Routine};
 use crate::graph::Model;
 
 /// The ratios of this many terms are tabulated.
@@ -20,7 +20,9 @@ const RESCALE: f64 = 1e150;
 
 pub struct Series {
     pub nodes: Vec<u32>,
-    input: usize,
+    pub input: usize,
+    /// The least value that the count can have.
+    pub first: f64,
     routine: Callee,
 }
 
@@ -29,11 +31,10 @@ struct Terms {
     /// Each `aᵢ` and `kᵢ`.
     gammas: Vec<(f64, i32)>,
     ratios: Vec<f64>,
-    ln_first: f64,
 }
 
-/// `c`, `s`, the least n, and the gamma functions.
-type Parts<'g> = (Expr<'g>, Expr<'g>, f64, Vec<(f64, i32)>);
+/// `s`, the least n, and the gamma functions.
+type Parts<'g> = (Expr<'g>, f64, Vec<(f64, i32)>);
 
 fn parts<'g>(
     model: &Model,
@@ -54,7 +55,7 @@ fn parts<'g>(
             .map(|&node| joint.log_own_factor(model, node as usize, copier)),
     );
     copier.retract();
-    let expansion = Expander::since(builder, start, |index| index == fresh).expand(total, true)?;
+    let expansion = Expander::since(builder, start, |index| index == fresh).expand(total)?;
     let limits = expansion
         .lower
         .iter()
@@ -64,13 +65,12 @@ fn parts<'g>(
         .into_iter()
         .fold(joint.domains[input].lower, f64::max)
         .ceil();
-    let (mut constant, mut slope, mut gammas) =
-        (builder.constant(0.0), builder.constant(0.0), Vec::new());
+    let (mut slope, mut gammas) = (builder.constant(0.0), Vec::new());
     for (basis, coefficient) in expansion.coefficients {
         match (basis, coefficient.as_constant()) {
             // Such as a detection probability of exactly 1, which leaves a single term.
             (_, Some(number)) if !number.is_finite() => return None,
-            (Basis::One, _) => constant = coefficient,
+
             (Basis::Value(_), _) => slope = coefficient,
             (Basis::LnGamma(shift), Some(power)) if power.fract() == 0.0 => {
                 let shift = shift.as_constant()?;
@@ -81,57 +81,56 @@ fn parts<'g>(
         }
     }
     let converges = gammas.iter().map(|gamma| gamma.1).sum::<i32>() < 0;
-    (converges && first.is_finite() && expansion.upper.is_empty())
-        .then_some((constant, slope, first, gammas))
+    (converges && first.is_finite() && expansion.upper.is_empty()).then_some((slope, first, gammas))
 }
 
 impl Series {
     pub fn find(model: &Model, joint: &Joint, input: usize, nodes: Vec<u32>) -> Option<Self> {
         let builder = Builder::new();
-        let (_, _, first, gammas) = parts(
+        let (_, first, gammas) = parts(
             model,
             joint,
             input,
             &nodes,
             &mut joint.copier(model, &builder),
         )?;
-        let ln_first = gammas
-            .iter()
-            .map(|&(shift, power)| f64::from(power) * Unary::LnGamma.apply(first + shift))
-            .sum();
+
         let mut terms = Terms {
             first,
             gammas,
             ratios: Vec::new(),
-            ln_first,
         };
         terms.ratios = (0..TABULATED).map(|index| terms.ratio(index)).collect();
         Some(Self {
             nodes,
             input,
+            first,
             routine: Callee::Shared(Arc::new(terms)),
         })
     }
 
-    fn constant_and_slope<'g>(
-        &self,
-        model: &Model,
-        joint: &Joint,
-        copier: &mut Copier<'_, 'g>,
-    ) -> (Expr<'g>, Expr<'g>) {
+    fn slope<'g>(&self, model: &Model, joint: &Joint, copier: &mut Copier<'_, 'g>) -> Expr<'g> {
         let undefined = copier.builder().constant(f64::NAN);
-        parts(model, joint, self.input, &self.nodes, copier)
-            .map_or((undefined, undefined), |parts| (parts.0, parts.1))
+        parts(model, joint, self.input, &self.nodes, copier).map_or(undefined, |parts| parts.0)
     }
 
+    /// The first term times the sum in its units. Where `s` is −∞, as with certain detection, `c` is
+    /// +∞, and only that term is left.
     pub fn log_sum<'g>(
         &self,
         model: &Model,
         joint: &Joint,
         copier: &mut Copier<'_, 'g>,
     ) -> Expr<'g> {
-        let (constant, slope) = self.constant_and_slope(model, joint, copier);
-        constant + copier.builder().call(&self.routine, &[slope], 2)[0]
+        let (builder, slope) = (copier.builder(), self.slope(model, joint, copier));
+        copier.assume(self.input, builder.constant(self.first));
+        let first = builder.sum(
+            self.nodes
+                .iter()
+                .map(|&node| joint.log_own_factor(model, node as usize, copier)),
+        );
+        copier.retract();
+        first + builder.call(&self.routine, &[slope], 2)[0]
     }
 
     pub fn draw<'g>(
@@ -141,7 +140,7 @@ impl Series {
         copier: &mut Copier<'_, 'g>,
         uniform: Expr<'g>,
     ) -> (usize, Expr<'g>) {
-        let (_, slope) = self.constant_and_slope(model, joint, copier);
+        let slope = self.slope(model, joint, copier);
         (
             self.input,
             copier.builder().call(&self.routine, &[slope, uniform], 2)[1],
@@ -188,7 +187,7 @@ impl Terms {
     }
 }
 
-/// From `s`: the log of the sum, and the mean of n. From `s` and a uniform number: a draw of n second.
+/// From `s`: the log of the sum over its first term, and the mean of n less the least. From `s` and a uniform number: a draw of n second.
 impl Routine for Terms {
     fn name(&self) -> &str {
         "series"
@@ -203,19 +202,16 @@ impl Routine for Terms {
         } else {
             self.add(base, |_, _| false)
         };
-        let first_power = if self.first == 0.0 {
-            0.0
-        } else {
-            self.first * arguments[0]
+        outputs[0] = sum.ln() + rescalings * RESCALE.ln();
+        outputs[1] = match arguments.get(1) {
+            Some(uniform) if !hopeless => {
+                self.first
+                    + self.add(base, |so_far, done| {
+                        so_far * RESCALE.powf(done - rescalings) >= uniform * sum
+                    })[3]
+            }
+            _ => mean,
         };
-        outputs[0] = self.ln_first + first_power + sum.ln() + rescalings * RESCALE.ln();
-        outputs[1] = self.first
-            + match arguments.get(1) {
-                Some(uniform) if !hopeless => self.add(base, |so_far, done| {
-                    so_far * RESCALE.powf(done - rescalings) >= uniform * sum
-                })[3],
-                _ => mean,
-            };
     }
 
     fn backward(

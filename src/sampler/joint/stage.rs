@@ -1,5 +1,7 @@
 //! Splits a model at its cuts into stages, each sampled given those before it.
 
+use rustc_hash::FxHashSet;
+
 use super::scope::{Components, Scopes};
 use super::{Joint, Role, owner, unknowns};
 use crate::expression::Value;
@@ -54,9 +56,13 @@ impl Stage {
         let mut components = Components::new(model.inputs.len(), &scopes);
         let mut follows = Vec::new();
         for (factor, scope) in joint.factors.iter().zip(&scopes) {
-            for input in cut_inputs.of(factor.reads(model)) {
-                if let (Input::Cut { source }, Some(&reader)) = (model.inputs[input], scope.first())
+            let mut pending = cut_inputs.of(factor.reads(model));
+            let mut seen = FxHashSet::default();
+            while let Some(input) = pending.pop() {
+                if let (Input::Cut { source }, Some(&reader), true) =
+                    (model.inputs[input], scope.first(), seen.insert(input))
                 {
+                    pending.extend(cut_inputs.of([source]));
                     follows.extend(
                         elements
                             .of([source])

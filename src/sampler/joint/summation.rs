@@ -8,15 +8,14 @@ use std::collections::BTreeMap;
 
 use rand::distr::Open01;
 use rand::{Rng as _, SeedableRng};
-use smallvec::SmallVec;
 
 use super::elimination::{self, Elimination};
 use super::scope::{Components, Scopes};
 use super::series::Series;
-use super::{Factor, Joint, Role, owner, stage, support};
+use super::{Factor, Joint, Rewrite, Role, owner, stage, support};
 use crate::distribution::Constraint;
 use crate::distribution::Support;
-use crate::expression::{Binary, Builder, Callee, Copier, Expr, Node, Routine, Unary, Value};
+use crate::expression::{Builder, Callee, Copier, Expr, Routine, Unary};
 use crate::graph::Model;
 use crate::math::Rng;
 
@@ -28,15 +27,16 @@ const SMALL_MODEL: f64 = 100_000.0;
 pub struct Cluster {
     pub nodes: Vec<u32>,
     /// For each node, the variables that it reads.
-    scopes: Vec<Vec<usize>>,
-    variables: Vec<Variable>,
-    order: Vec<Elimination>,
+    pub scopes: Vec<Vec<usize>>,
+    pub variables: Vec<Variable>,
+    pub order: Vec<Elimination>,
 }
 
-struct Variable {
-    input: usize,
-    least: f64,
-    count: usize,
+#[derive(Clone)]
+pub struct Variable {
+    pub input: usize,
+    pub least: f64,
+    pub count: usize,
 }
 
 /// A log factor for each combination of values, the last variable changing fastest.
@@ -118,8 +118,10 @@ pub fn sum_out(model: &Model, joint: &mut Joint) {
             let sum = match inputs[..] {
                 [input] if size(joint, input).is_infinite() => {
                     Series::find(model, joint, input, nodes)
+                        .filter(|_| joint.rewrites.allows(Rewrite::Series))
                         .map(|series| Factor::Series(series.into()))
                 }
+                _ if !joint.rewrites.allows(Rewrite::Summing) => None,
                 _ => Cluster::plan(
                     joint,
                     &inputs,
@@ -226,6 +228,34 @@ impl Cluster {
             variables: inputs.iter().map(variable).collect(),
             order,
         })
+    }
+
+    /// The size of its nodes' tables.
+    pub fn cells(&self) -> usize {
+        let cells = |scope: &Vec<usize>| {
+            scope
+                .iter()
+                .map(|&variable| self.variables[variable].count)
+                .product::<usize>()
+        };
+        self.scopes.iter().map(cells).sum()
+    }
+
+    /// The same sum without one node's factor.
+    pub fn without(&self, left_out: u32) -> Self {
+        let kept = self
+            .nodes
+            .iter()
+            .copied()
+            .zip(self.scopes.iter().cloned())
+            .filter(|(node, _)| *node != left_out);
+        let (nodes, scopes) = kept.unzip();
+        Self {
+            nodes,
+            scopes,
+            variables: self.variables.clone(),
+            order: self.order.clone(),
+        }
     }
 
     /// Visits every combination of the values of `scope`, leaving each variable's offset in `state`.
@@ -374,28 +404,7 @@ fn log_sum_exp<'g>(terms: &[Expr<'g>]) -> Expr<'g> {
 
 /// One value's illegal parameters must rule out that value, and not the whole sum.
 fn impossible_if_undefined(cell: Expr<'_>) -> Expr<'_> {
-    // The nearest nodes only, so that a long sum shared by every cell is not searched again each time.
-    const MOST_SEARCHED: usize = 64;
-    let graph = cell.builder().graph();
-    let least = |operand: u32| graph.domain(Value::node(operand)).lower;
-    let mut nearest: SmallVec<[u32; MOST_SEARCHED]> = cell.value().as_node().into_iter().collect();
-    let (mut may_fail, mut searched) = (nearest.is_empty(), 0);
-    while !may_fail && searched < nearest.len() {
-        let id = nearest[searched];
-        may_fail = match graph.node(id) {
-            Node::Unary(Unary::Require | Unary::RequirePositive, _) => true,
-            Node::Unary(Unary::Ln | Unary::Sqrt, operand) => least(operand) < 0.0,
-            Node::Unary(Unary::Ln1p, operand) => least(operand) < -1.0,
-            Node::Binary(Binary::Power, base, _) => graph.domain(base).lower < 0.0,
-            _ => false,
-        };
-        graph.for_each_operand(id, |operand| {
-            nearest.extend((nearest.len() < MOST_SEARCHED).then_some(operand))
-        });
-        searched += 1;
-    }
-    drop(graph);
-    if may_fail {
+    if cell.hazards().nan {
         cell.unary(Unary::Defined)
     } else {
         cell

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 pub use window::Window;
 
+use crate::math::linear_algebra::add_scaled;
 use crate::math::vector::Rows;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -136,6 +137,38 @@ impl Metric {
                     .zip(scales)
                     .for_each(|((cell, value), scale)| *cell = value * scale);
                 self.stretch(stretches, out);
+            }
+        }
+    }
+
+    /// `out = A⁻¹ · vector`
+    pub fn solve(&self, vector: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(vector);
+        match &self.parts {
+            Parts::Dense { dimension, factor } => {
+                for (index, column) in factor.chunks_exact(*dimension).enumerate() {
+                    out[index] /= column[index];
+                    let solved = out[index];
+                    add_scaled(
+                        &mut out[index + 1..*dimension],
+                        -solved,
+                        &column[index + 1..],
+                    );
+                }
+            }
+            Parts::LowRank {
+                scales, stretches, ..
+            } => {
+                out.iter_mut()
+                    .zip(scales)
+                    .for_each(|(cell, scale)| *cell /= scale);
+                self.stretch(
+                    &stretches
+                        .iter()
+                        .map(|stretch| stretch.recip())
+                        .collect::<Vec<_>>(),
+                    out,
+                );
             }
         }
     }

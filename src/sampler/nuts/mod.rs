@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::metric::{Metric, Window};
 use super::unconstrained::{Density, Target};
-use super::update::{Context, Update, Worker, decode, encode};
+use super::update::{Context, Probe, Update, Worker, decode, encode};
 use step_size::StepSize;
 use tree::{Dynamics, Pool, Trajectory};
 
@@ -29,11 +29,13 @@ pub struct Nuts {
     pub alone: bool,
     /// After the warm-up, most trajectories may have a length drawn in advance.
     pub may_fix_lengths: bool,
+    pub is_continuous: bool,
 }
 
 struct NutsWorker {
     alone: bool,
     may_fix_lengths: bool,
+    is_continuous: bool,
     density: Density,
     pool: Pool,
     /// The pool's current state is the chain's, with its gradient.
@@ -55,6 +57,7 @@ impl Update for Nuts {
         let metric = Metric::diagonal(vec![1.0; self.target.dimension()]);
         Box::new(NutsWorker {
             alone: self.alone,
+            is_continuous: self.is_continuous,
             may_fix_lengths: self.may_fix_lengths && !self.target.has_hard_limits,
             density: Density::new(&self.target),
             pool: Pool::new(&metric),
@@ -82,6 +85,8 @@ impl Update for Nuts {
 impl NutsWorker {
     fn dynamics<'a>(&'a mut self, context: &'a mut Context) -> Dynamics<'a> {
         Dynamics {
+            // Until the scales are about right, steps fail because of them.
+            divides: self.is_continuous && (context.phase.late || !context.phase.tuning),
             density: &mut self.density,
             memory: context.memory,
             metric: &self.tuning.metric,
@@ -92,7 +97,7 @@ impl NutsWorker {
 
     fn catch_up(&mut self, context: &mut Context) {
         let point = &mut self.pool.current().point[..self.density.target.dimension()];
-        match self.alone {
+        match self.alone && !context.displaced {
             true => point.copy_from_slice(&context.memory[self.density.target.coordinates.clone()]),
             false => self.density.read_position(context.memory, point),
         }
@@ -104,7 +109,10 @@ impl NutsWorker {
     /// Halves or doubles the step until single steps are usually, but not always, accepted.
     fn restart_step_size(&mut self, context: &mut Context) {
         let mut size = self.tuning.step.average();
-        let mut dynamics = self.dynamics(context);
+        let mut dynamics = Dynamics {
+            divides: false,
+            ..self.dynamics(context)
+        };
         let mut acceptance = |size: f64| (0..3).map(|_| dynamics.probe(size)).sum::<f64>() / 3.0;
         while size < 0.3 && acceptance(2.0 * size) > 0.9 {
             size *= 2.0;
@@ -120,9 +128,7 @@ impl NutsWorker {
         tuning
             .step
             .learn(trajectory.acceptance / f64::from(trajectory.steps.max(1)));
-        if trajectory.divergent && phase.late {
-            tuning.step.take_more_care();
-        }
+
         tuning.lengths = if phase.window > 0 {
             (0, 0)
         } else {
@@ -187,7 +193,7 @@ impl Worker for NutsWorker {
     }
 
     fn step(&mut self, context: &mut Context) {
-        if !self.in_step {
+        if !self.in_step || context.displaced {
             self.catch_up(context);
         }
         // A varied step avoids resonance, and gets through the tighter places now and then.
@@ -203,15 +209,20 @@ impl Worker for NutsWorker {
         };
         context.transition.divergent |= trajectory.divergent;
         context.transition.saturated |= trajectory.saturated;
-        context.transition.steps += trajectory.steps;
+        context.transition.steps += trajectory.steps + trajectory.extra_steps;
         context.transition.energy = self.pool.current().energy;
         let metric = &self.tuning.metric;
-        context.work += f64::from(trajectory.steps + 1)
+        context.work += f64::from(trajectory.steps + trajectory.extra_steps + 1)
             * (60.0 + 2.0 * metric.cost() + 1.5 * metric.dimension() as f64);
         if context.phase.tuning {
             self.adapt(context, &trajectory);
         }
         self.write_position(context);
+    }
+
+    fn probe(&mut self, context: &mut Context) -> Option<Probe> {
+        self.in_step = false;
+        self.density.probe(context, &self.tuning.metric)
     }
 
     fn save(&self) -> Vec<u8> {

@@ -7,12 +7,27 @@ use rand::Rng as _;
 use rand_distr::StandardNormal;
 
 use crate::math::Rng;
+use crate::math::linear_algebra::add_scaled;
 use crate::math::vector::dot;
 use crate::sampler::metric::Metric;
 use crate::sampler::unconstrained::Density;
 
 /// An energy error beyond this is a divergence.
 const DIVERGENCE: f64 = 1000.0;
+/// A step is halved if its energy changes by more than this, and halved again while the energy
+/// ranges over more than the second.
+const WHOLE_STEP_ERROR: f64 = 2.5;
+const DIVIDED_STEP_ERROR: f64 = 0.7;
+const MOST_HALVINGS: u32 = 10;
+
+/// How an attempt at one step of a trajectory ends.
+#[derive(PartialEq)]
+enum Attempt {
+    Accurate,
+    TooCoarse,
+    /// It met a place where the density is zero or undefined.
+    Blocked,
+}
 
 #[derive(Clone)]
 pub struct State {
@@ -39,6 +54,8 @@ pub struct Dynamics<'a> {
     pub metric: &'a Metric,
     pub rng: &'a mut Rng,
     pub pool: &'a mut Pool,
+    /// Steps may be divided. The density must then be continuous.
+    pub divides: bool,
 }
 
 #[derive(Default)]
@@ -47,7 +64,9 @@ pub struct Trajectory {
     pub saturated: bool,
     pub divergent: bool,
     pub steps: u32,
-    /// The sum over steps of the Metropolis acceptance probability.
+    /// The leapfrog steps that dividing them has added.
+    pub extra_steps: u32,
+    /// The sum over undivided steps of the Metropolis acceptance probability.
     pub acceptance: f64,
     initial_energy: f64,
 }
@@ -235,34 +254,38 @@ impl Dynamics<'_> {
         (!turns).then_some(tree)
     }
 
+    /// One step of the trajectory, in as many leapfrog steps as accuracy needs (WALNUTS; Bou-Rabee et
+    /// al. 2025). It stands only if the way back would be divided alike, which keeps it reversible.
     fn leapfrog(&mut self, from: usize, step: f64, trajectory: &mut Trajectory) -> Option<Tree> {
-        let to = self.pool.vacant();
-        let [old, new] = self.pool.states.get_disjoint_mut([from, to]).ok()?;
-        add_scaled(&mut new.momentum, &old.momentum, 0.5 * step, &old.force);
-        add_scaled(&mut new.travelled, &old.travelled, step, &new.momentum);
-        self.metric.apply(&new.momentum, &mut new.force);
-        add_scaled(&mut new.point, &old.point, step, &new.force);
-        new.log_density = self
-            .density
-            .gradient(self.memory, &new.point, &mut new.gradient);
-        self.metric.apply_transposed(&new.gradient, &mut new.force);
-        new.momentum
-            .iter_mut()
-            .zip(&new.force)
-            .for_each(|(momentum, force)| *momentum += 0.5 * step * force);
-        new.energy = 0.5 * dot(&new.momentum, &new.momentum) - new.log_density;
+        let (to, mut halvings) = (self.pool.vacant(), 0);
         trajectory.steps += 1;
-        let error = new.energy - trajectory.initial_energy;
-        if error.is_nan() || error > DIVERGENCE {
+        let mut attempt = self.attempt(from, to, step, 0, &mut 0);
+        while attempt == Attempt::TooCoarse && self.divides && halvings < MOST_HALVINGS {
+            halvings += 1;
+            attempt = self.attempt(from, to, step, halvings, &mut trajectory.extra_steps);
+        }
+        let error = self.pool.states[to].energy - trajectory.initial_energy;
+        if attempt != Attempt::Accurate || error > DIVERGENCE {
             // Running into a limit ends the trajectory, but is no failure of the integrator.
             trajectory.divergent =
-                !(self.density.target.has_hard_limits && new.log_density == f64::NEG_INFINITY);
+                !(attempt == Attempt::Blocked && self.density.target.has_hard_limits);
             return None;
         }
+        self.pool.holders[to] = 3;
         // The cap matters only far from the posterior, where the energy can fall without bound.
         let weight = (-error).min(600.0).exp();
-        trajectory.acceptance += weight.min(1.0);
-        self.pool.holders[to] = 3;
+        if halvings == 0 {
+            trajectory.acceptance += weight.min(1.0);
+        } else {
+            let back = self.pool.vacant();
+            (0..halvings)
+                .rev()
+                .all(|fewer| {
+                    self.attempt(to, back, -step, fewer, &mut trajectory.extra_steps)
+                        == Attempt::TooCoarse
+                })
+                .then_some(())?;
+        }
         Some(Tree {
             first: to,
             last: to,
@@ -270,9 +293,61 @@ impl Dynamics<'_> {
             weight,
         })
     }
+
+    /// Takes 2^`halvings` leapfrog steps that add up to `step`, and adds them to `count`.
+    fn attempt(
+        &mut self,
+        from: usize,
+        to: usize,
+        step: f64,
+        halvings: u32,
+        count: &mut u32,
+    ) -> Attempt {
+        let Ok([old, new]) = self.pool.states.get_disjoint_mut([from, to]) else {
+            return Attempt::Blocked;
+        };
+        let step = step / f64::from(1 << halvings);
+        let tolerance = match (self.divides, halvings) {
+            (false, _) => f64::MAX,
+            (true, 0) => WHOLE_STEP_ERROR,
+            (true, _) => DIVIDED_STEP_ERROR,
+        };
+        let (mut least, mut most) = (old.energy, old.energy);
+        for part in 0..1 << halvings {
+            if part == 0 {
+                write_scaled_sum(&mut new.momentum, &old.momentum, 0.5 * step, &old.force);
+                write_scaled_sum(&mut new.travelled, &old.travelled, step, &new.momentum);
+                self.metric.apply(&new.momentum, &mut new.force);
+                write_scaled_sum(&mut new.point, &old.point, step, &new.force);
+            } else {
+                add_scaled(&mut new.momentum, 0.5 * step, &new.force);
+                add_scaled(&mut new.travelled, step, &new.momentum);
+                self.metric.apply(&new.momentum, &mut new.force);
+                add_scaled(&mut new.point, step, &new.force);
+            }
+            new.log_density = self
+                .density
+                .gradient(self.memory, &new.point, &mut new.gradient);
+            self.metric.apply_transposed(&new.gradient, &mut new.force);
+            add_scaled(&mut new.momentum, 0.5 * step, &new.force);
+            new.energy = 0.5 * dot(&new.momentum, &new.momentum) - new.log_density;
+            *count += 1;
+            (least, most) = (least.min(new.energy), most.max(new.energy));
+            // A step that overflows is cured by a halving or two, and one that meets a limit never is.
+            if new.log_density == f64::NEG_INFINITY
+                && (self.density.target.has_hard_limits || halvings >= 2)
+            {
+                return Attempt::Blocked;
+            }
+            if new.energy.is_nan() || most - least > tolerance {
+                return Attempt::TooCoarse;
+            }
+        }
+        Attempt::Accurate
+    }
 }
 
-fn add_scaled(out: &mut [f64], base: &[f64], scale: f64, direction: &[f64]) {
+fn write_scaled_sum(out: &mut [f64], base: &[f64], scale: f64, direction: &[f64]) {
     out.iter_mut()
         .zip(base)
         .zip(direction)

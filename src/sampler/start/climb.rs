@@ -338,6 +338,13 @@ impl Climber {
     /// `None` if the present point is impossible.
     pub fn climb(&mut self, rng: &mut Rng) -> Option<Peak> {
         Some(()).filter(|_| self.height().is_finite())?;
+        if self.point.is_empty() {
+            return Some(Peak {
+                memory: self.memory.clone(),
+                metric: Metric::diagonal(Vec::new()),
+                ln_mass: self.height(),
+            });
+        }
         let mut scales = vec![1.0; self.point.len()];
         let mut heaviest = (f64::NEG_INFINITY, self.memory.clone(), scales.clone());
         self.calibrate(rng);
@@ -384,9 +391,10 @@ impl Climber {
 
     /// Whether two climbs ended within each other's reach.
     pub fn is_same(&mut self, one: &Peak, other: &Peak) -> bool {
-        let (target, inputs) = (self.density.target.clone(), self.density.target.inputs());
+        let target = self.density.target.clone();
         let mut memory = one.memory.clone();
-        inputs
+        target
+            .inputs()
             .iter()
             .for_each(|&input| memory[input] = other.memory[input]);
         self.move_to(&memory);

@@ -1,48 +1,52 @@
-//! Where chains begin: at the user's values, or spread about the modes that a short search finds.
+//! Where chains begin: at the user's values, or spread about the modes that a search finds.
 
 mod anneal;
 mod climb;
-mod modes;
+mod leaps;
 mod numbers;
 mod repair;
 mod search;
 mod stray;
+mod surface;
 mod values;
+
+use std::sync::Arc;
 
 use rand::Rng as _;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
-pub use modes::{Mode, find_modes};
-pub use stray::rescue;
+pub use climb::{Climber, Peak};
+pub use search::{Effort, Search};
+pub use surface::{Gauge, Surface};
+pub use values::{complete, mend, mend_stage};
 
 use super::chain::Chain;
-use super::joint;
 use super::sweep::{Sweep, Sweeps};
 use super::unconstrained::Density;
-use super::update::{Context, Phase};
+use super::update::{Context, Phase, Update};
 use crate::diagnostic::Result;
 use crate::graph::Model;
 use crate::math::Rng;
-use climb::Peak;
 
-/// A mode gets chains if it has at least this share of the best one's mass.
-const COMPARABLE: f64 = 0.2;
 /// Chains start this many standard deviations out, so that R-hat keeps its meaning.
 const SPREAD: f64 = 2.0;
+/// The sweeps of a flattened density that spread out the nodes which have no coordinates.
+const WANDERINGS: usize = 4;
 
+/// A mode that chains start around.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Start {
+pub struct Origin {
     /// A possible state.
-    memory: Vec<f64>,
-    /// For each stage, the modes that get chains, the best first.
-    peaks: Vec<Vec<Peak>>,
+    pub memory: Vec<f64>,
+    /// For each stage, the peak of its target, if it has one.
+    pub peaks: Vec<Option<Peak>>,
 }
 
-impl Start {
+impl Origin {
     pub fn fits(&self, sweeps: &Sweeps) -> bool {
-        let fits = |(peaks, sweep): (&Vec<Peak>, &Sweep)| {
-            peaks.iter().all(|peak| {
+        let fits = |(peak, sweep): (&Option<Peak>, &Sweep)| {
+            peak.as_ref().is_none_or(|peak| {
                 sweep
                     .target
                     .as_ref()
@@ -55,108 +59,116 @@ impl Start {
     }
 }
 
-fn is_given(model: &Model, inits: Option<&[f64]>, node: usize) -> bool {
-    inits.is_some_and(|inits| joint::unknowns(model, node).any(|input| !inits[input].is_nan()))
+/// All that is needed to start a chain.
+#[derive(Clone, Copy)]
+pub struct Launcher<'a> {
+    pub model: &'a Model,
+    pub sweeps: &'a Sweeps,
+    /// The best first. Chains take them in turn.
+    pub origins: &'a [Origin],
+    /// The update that stands in for the sweeps' own, where several modes are sampled.
+    pub mixture: Option<&'a Arc<dyn Update>>,
 }
 
-pub fn find(model: &Model, sweeps: &Sweeps, inits: Option<&[f64]>, rng: &mut Rng) -> Result<Start> {
-    super::gibbs::check_sums(model, &sweeps.joint)?;
-    let mut memory = values::complete(model, &sweeps.joint, inits, None, rng, &mut Vec::new())?;
-    memory.resize(sweeps.memory, 0.0);
-    let mut peaks = Vec::new();
-    for sweep in &sweeps.stages {
-        let mut found = Vec::new();
-        if let Some(target) = &sweep.target {
-            // Initial values say which mode the user means.
-            let effort = if target
-                .nodes
-                .iter()
-                .any(|&node| is_given(model, inits, node))
-            {
-                search::ONE_START
-            } else {
-                search::SHORT
-            };
-            found = search::search(model, &sweeps.joint, target, &memory, &effort, rng);
-            let best = found
-                .first()
-                .ok_or_else(|| model.explain_impossible(&memory[..model.inputs.len()]))?;
-            memory.clone_from(&best.memory);
-            let least = best.ln_mass + COMPARABLE.ln();
-            found.truncate(1.max(found.iter().filter(|peak| peak.ln_mass >= least).count()));
-        }
-        peaks.push(found);
-        sweeps.copy_cuts(&mut memory, &mut sweeps.cut_scratch());
-    }
-    Ok(Start { memory, peaks })
-}
-
-pub fn chain(
-    model: &Model,
-    sweeps: &Sweeps,
-    start: &Start,
-    number: usize,
-    inits: Option<&[f64]>,
-    rng: Rng,
-    warmup: u64,
-) -> Result<Chain> {
-    let mut chain = Chain::new(sweeps, rng, warmup);
-    let Chain {
-        memory,
-        rng,
-        workers,
-        warnings,
-        ..
-    } = &mut chain;
-    let inputs = model.inputs.len();
-    let peaks: Vec<Option<&Peak>> = start
-        .peaks
-        .iter()
-        .map(|peaks| peaks.get(number % peaks.len().max(1)))
-        .collect();
-    memory.clone_from(&start.memory);
-    for (sweep, peak) in sweeps.stages.iter().zip(&peaks) {
-        match (&sweep.target, peak) {
-            (Some(target), Some(peak)) => disperse(&mut Density::new(target), peak, memory, rng),
-            _ => values::scatter(model, &sweeps.joint, &sweep.nodes, memory, rng),
-        }
-    }
-    sweeps.copy_cuts(memory, &mut sweeps.cut_scratch());
-    let dispersed = memory.clone();
-    if inits.is_some_and(|inits| inits.iter().any(|value| !value.is_nan())) {
-        let position =
-            values::complete(model, &sweeps.joint, inits, Some(&dispersed), rng, warnings)?;
-        memory[..inputs].copy_from_slice(&position);
-        for target in sweeps
-            .stages
-            .iter()
-            .filter_map(|sweep| sweep.target.as_ref())
-        {
-            let (mut density, mut point) = (Density::new(target), vec![0.0; target.dimension()]);
-            density.read_position(memory, &mut point);
-            density.write_position(memory, &point);
-        }
-    }
-    for _ in 0..2 {
-        let mut context = Context {
-            memory,
-            rng,
-            phase: Phase::default(),
-            transition: Default::default(),
-            work: 0.0,
+impl Launcher<'_> {
+    /// A chain that has no position yet.
+    pub fn blank(&self, rng: Rng, warmup: u64) -> Chain {
+        let workers = match self.mixture {
+            Some(mixture) => vec![vec![Arc::clone(mixture).worker()]],
+            None => self.sweeps.workers(),
         };
-        let mut stages = workers.iter_mut().zip(&peaks);
-        if stages.all(|(workers, peak)| {
+        Chain::new(self.sweeps, workers, rng, warmup)
+    }
+
+    pub fn chain(
+        &self,
+        number: usize,
+        inits: Option<&[f64]>,
+        rng: Rng,
+        warmup: u64,
+    ) -> Result<Chain> {
+        let (model, sweeps, origin) = (
+            self.model,
+            self.sweeps,
+            &self.origins[number % self.origins.len()],
+        );
+        let mut chain = self.blank(rng, warmup);
+        self.spread_out(&mut chain, origin);
+        let (dispersed, inputs) = (chain.memory.clone(), model.inputs.len());
+        if inits.is_some_and(|inits| inits.iter().any(|value| !value.is_nan())) {
+            let position = complete(
+                model,
+                &sweeps.joint,
+                inits,
+                Some(&dispersed),
+                &mut chain.rng,
+                &mut chain.warnings,
+            )?;
+            chain.memory[..inputs].copy_from_slice(&position);
+            for target in sweeps
+                .stages
+                .iter()
+                .filter_map(|sweep| sweep.target.as_ref())
+            {
+                let (mut density, mut point) =
+                    (Density::new(target), vec![0.0; target.dimension()]);
+                density.read_position(&chain.memory, &mut point);
+                density.write_position(&mut chain.memory, &point);
+            }
+        }
+        // The user's values may pass every check, yet lie on a limit or overflow once transformed.
+        for fallback in [None, Some(&dispersed), Some(&origin.memory)] {
+            fallback.inspect(|memory| chain.memory.clone_from(memory));
+            if begin(&mut chain, origin) {
+                return Ok(chain);
+            }
+        }
+        Err(model.explain_impossible(&dispersed[..inputs]).into())
+    }
+
+    fn spread_out(&self, chain: &mut Chain, origin: &Origin) {
+        let (model, sweeps) = (self.model, self.sweeps);
+        chain.memory.clone_from(&origin.memory);
+        for (stage, (sweep, peak)) in sweeps.stages.iter().zip(&origin.peaks).enumerate() {
+            match (&sweep.target, peak) {
+                (Some(target), Some(peak)) => disperse(
+                    &mut Density::new(target),
+                    peak,
+                    &mut chain.memory,
+                    &mut chain.rng,
+                ),
+                _ => values::scatter(
+                    model,
+                    &sweeps.joint,
+                    &sweep.nodes,
+                    &mut chain.memory,
+                    &mut chain.rng,
+                ),
+            }
+            chain.enter_stage(model, sweeps, stage);
+            let mut context = Context::new(&mut chain.memory, &mut chain.rng, Phase::default());
+            for _ in 0..WANDERINGS {
+                chain.workers[stage]
+                    .iter_mut()
+                    .for_each(|worker| worker.wander(&mut context, SPREAD * SPREAD));
+            }
+            chain.enter_stage(model, sweeps, stage + 1);
+        }
+    }
+}
+
+/// Readies a chain's updates at its position, and says whether that is possible.
+pub fn begin(chain: &mut Chain, origin: &Origin) -> bool {
+    let mut context = Context::new(&mut chain.memory, &mut chain.rng, Phase::default());
+    chain
+        .workers
+        .iter_mut()
+        .zip(&origin.peaks)
+        .all(|(workers, peak)| {
             workers
                 .iter_mut()
-                .all(|worker| worker.begin(&mut context, peak.map(|peak| &peak.metric)))
-        }) {
-            return Ok(chain);
-        }
-        // The user's values passed every check, yet lie on a limit or overflow once transformed.
-        memory.clone_from(&dispersed);
-    }
-    Err(model.explain_impossible(&dispersed[..inputs]).into())
+                .all(|worker| worker.begin(&mut context, peak.as_ref().map(|peak| &peak.metric)))
+        })
 }
 
 /// Moves to a random point around a mode, drawing in where the density falls much faster than a normal's.

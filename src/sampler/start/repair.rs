@@ -11,18 +11,16 @@ use rand::Rng as _;
 use rand::seq::SliceRandom;
 
 use super::numbers::{Numbers, between};
-use crate::expression::Value;
+
 use crate::math::Rng;
 use crate::sampler::gibbs::meet_sums;
 use crate::sampler::joint::{self, Role, Scopes};
 
-/// The search gives up after this many checks of a node, and this many more for each node of the model.
-const CHECKS: usize = 300_000;
-const CHECKS_PER_NODE: usize = 400;
 /// How many of an impossible node's unknowns are tried at a time.
 const MOST_TRIED: usize = 6;
 
-pub fn repair(numbers: &mut Numbers, given: &[bool], cuts: &[(usize, Value)], rng: &mut Rng) {
+/// The search gives up after this many `checks` of a node.
+pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mut Rng) {
     let (model, joint) = (numbers.model, numbers.joint);
     let mut position = numbers.position.clone();
     meet_sums(model, joint, &mut position, given, rng);
@@ -56,10 +54,7 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], cuts: &[(usize, Value)], rn
         .collect();
     let mut impossible = vec![false; model.nodes.len()];
     faults.iter().for_each(|&node| impossible[node] = true);
-    let (mut queue, mut checks) = (
-        VecDeque::from(faults),
-        CHECKS + CHECKS_PER_NODE * model.nodes.len(),
-    );
+    let mut queue = VecDeque::from(faults);
 
     while let Some(fault) = queue.pop_front().filter(|_| checks > 0) {
         if !impossible[fault] || scopes[fault].is_empty() {
@@ -121,7 +116,6 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], cuts: &[(usize, Value)], rn
         }
         queue.extend(impossible[fault].then_some(fault));
     }
-    numbers.copy_cuts(cuts);
 }
 
 /// New values for a node, the mildest first.

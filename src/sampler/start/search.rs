@@ -1,228 +1,248 @@
 //! Looks for modes by climbing from scattered points, and ranks them by mass.
 
-use std::sync::Arc;
-
 use rand::Rng as _;
 use rand::seq::IndexedRandom;
-use rand_distr::StandardNormal;
-use rustc_hash::FxHashMap;
 
 use super::anneal::anneal;
 use super::climb::{Climber, Peak};
-use super::numbers::Numbers;
-use crate::expression::Builder;
+use super::leaps;
+use super::surface::Surface;
 use crate::graph::Model;
 use crate::math::Rng;
-use crate::sampler::joint::Joint;
-use crate::sampler::unconstrained::Target;
+use crate::program::Workspace;
+use crate::sampler::update::{Context, Phase, Worker};
 
+/// More discrete nodes than this keep their first values, since no two climbs would end alike.
+const MOST_DISCRETE: usize = 30;
+const MOST_FAILURES: usize = 200;
+
+/// Limits on climbs: their number, and the work after which no more begin, in rough nanoseconds.
 pub struct Effort {
-    starts: usize,
-    /// No further start is made after this much work, in rough nanoseconds.
-    work: f64,
+    /// From around the first point and the best peak.
+    near: (usize, f64),
+    /// From anywhere in the priors, or in the range of the data.
+    far: (usize, f64),
+    anneals: bool,
     /// Also try the images of modes under changes of sign and of labels.
     mirrors: bool,
 }
 
-pub const ONE_START: Effort = Effort {
-    starts: 1,
-    work: 0.0,
-    mirrors: false,
-};
-/// A mode that draws half of all climbs is missed once in some millions of runs.
-pub const SHORT: Effort = Effort {
-    starts: 24,
-    work: 4e8,
-    mirrors: false,
-};
-pub const LONG: Effort = Effort {
-    starts: 90,
-    work: 1.5e9,
-    mirrors: true,
-};
-
-/// The distinct modes found, the heaviest first. Empty if no possible point was found.
-pub fn search(
-    model: &Model,
-    joint: &Joint,
-    target: &Arc<Target>,
-    memory: &[f64],
-    effort: &Effort,
-    rng: &mut Rng,
-) -> Vec<Peak> {
-    let mut climber = Climber::new(model, joint, target, memory);
-    let mut peaks = Vec::new();
-    explore(model, joint, &mut climber, &mut peaks, effort, rng);
-    peaks.sort_by(|a, b| b.ln_mass.total_cmp(&a.ln_mass));
-    peaks
+impl Effort {
+    /// The user has said where to begin, which is usually right.
+    pub const GIVEN: Self = Self {
+        near: (8, 2e7),
+        far: (24, 1e6),
+        anneals: false,
+        mirrors: false,
+    };
+    /// A mode that draws half of all near climbs is missed once in some millions of runs.
+    pub const SHORT: Self = Self {
+        near: (24, 4e8),
+        far: (32, 1e7),
+        anneals: true,
+        mirrors: false,
+    };
+    pub const LONG: Self = Self {
+        near: (90, 1.2e9),
+        far: (200, 3e8),
+        anneals: true,
+        mirrors: true,
+    };
 }
 
-fn heaviest(peaks: &[Peak]) -> Option<&Peak> {
-    peaks.iter().max_by(|a, b| a.ln_mass.total_cmp(&b.ln_mass))
+pub struct Search<'a> {
+    model: &'a Model,
+    surface: &'a Surface,
+    pub climber: Climber,
+    /// The discrete inputs that are searched over, and their updates.
+    discrete: &'a [usize],
+    workers: Vec<Box<dyn Worker>>,
+    workspace: Workspace,
+    /// The distinct peaks, in the order found.
+    pub peaks: Vec<Peak>,
 }
 
-/// Adds a peak unless it is known, and returns its place.
-pub fn note(climber: &mut Climber, peaks: &mut Vec<Peak>, peak: Peak) -> usize {
-    peaks
-        .iter()
-        .position(|known| climber.is_same(known, &peak) || climber.is_same(&peak, known))
-        .unwrap_or_else(|| {
-            peaks.push(peak);
-            peaks.len() - 1
-        })
-}
-
-/// Climbs from where the climber is, and then from points around there.
-pub fn explore(
-    model: &Model,
-    joint: &Joint,
-    climber: &mut Climber,
-    peaks: &mut Vec<Peak>,
-    effort: &Effort,
-    rng: &mut Rng,
-) {
-    const MOST_FAILURES: usize = 200;
-    const HEATS: [f64; 4] = [1e3, 1e2, 1e3, 10.0];
-    let origin = climber.memory.clone();
-    let (mut starts, mut failures) = (0, 0);
-    while failures < MOST_FAILURES
-        && (starts == 0 || starts < effort.starts && climber.density.work < effort.work)
-    {
-        let attempt = starts + failures;
-        let best = heaviest(peaks);
-        match (attempt % 3, best) {
-            _ if attempt == 0 => {}
-            (0, Some(_)) if effort.mirrors => mirror(model, climber, peaks, rng),
-            (1, _) if attempt % 2 == 0 => draw_from_priors(model, joint, climber, &origin, rng),
-            (2, Some(best)) => scatter(model, climber, &best.memory, rng),
-            _ => scatter(model, climber, &origin, rng),
-        }
-        match climber.climb(rng) {
-            Some(peak) => {
-                note(climber, peaks, peak);
-                starts += 1;
-            }
-            None => failures += 1,
+impl<'a> Search<'a> {
+    pub fn new(model: &'a Model, surface: &'a Surface, memory: &[f64]) -> Self {
+        let is_searched = (1..=MOST_DISCRETE).contains(&surface.discrete.len());
+        Self {
+            model,
+            surface,
+            climber: Climber::new(model, &surface.sweeps.joint, &surface.target, memory),
+            discrete: if is_searched { &surface.discrete } else { &[] },
+            workers: if is_searched {
+                surface.sweeps.workers().swap_remove(0)
+            } else {
+                Vec::new()
+            },
+            workspace: Workspace::default(),
+            peaks: Vec::new(),
         }
     }
-    // Climbs stop at walls; and when most end in different places, the best of them means little.
-    if effort.starts > 1
-        && (climber.density.target.has_hard_limits || starts >= 4 && 2 * peaks.len() > starts)
-    {
+
+    /// The heaviest first.
+    pub fn ranked(mut self) -> Vec<Peak> {
+        self.peaks.sort_by(|a, b| b.ln_mass.total_cmp(&a.ln_mass));
+        self.peaks
+    }
+
+    fn heaviest(&self) -> Option<Peak> {
+        self.peaks
+            .iter()
+            .max_by(|a, b| a.ln_mass.total_cmp(&b.ln_mass))
+            .cloned()
+    }
+
+    /// Sweeps the discrete nodes at this heat, and says whether any moved.
+    fn wander(&mut self, heat: f64, rng: &mut Rng) -> bool {
+        let climber = &mut self.climber;
+        climber
+            .density
+            .write_position(&mut climber.memory, &climber.point);
+        let mut memory = climber.memory.clone();
+        let mut context = Context::new(&mut memory, rng, Phase::default());
+        for _ in 0..2 {
+            self.workers
+                .iter_mut()
+                .for_each(|worker| worker.wander(&mut context, heat));
+        }
+        climber.density.work += context.work;
+        let has_moved = self
+            .discrete
+            .iter()
+            .any(|&input| memory[input] != climber.memory[input]);
+        climber.move_to(&memory);
+        has_moved
+    }
+
+    /// Climbs from where the climber is, in the coordinates and the discrete nodes by turns, and
+    /// keeps the peak unless it is known. Returns its log mass, or `None` from an impossible point.
+    pub fn climb(&mut self, rng: &mut Rng) -> Option<f64> {
+        /// Cold enough that a sweep goes near each node's best value.
+        const COLD: f64 = 0.2;
+        const TURNS: usize = 3;
+        /// What a climb costs besides its evaluations.
+        const OVERHEAD: f64 = 3e4;
+        self.climber.density.work += OVERHEAD;
+        let mut peak = self.climber.climb(rng)?;
+        for _ in 0..if self.discrete.is_empty() { 0 } else { TURNS } {
+            if !self.wander(COLD, rng) {
+                break;
+            }
+            peak = self.climber.climb(rng)?;
+        }
+        peak.ln_mass += self.surface.ln_rest(&mut self.workspace, &peak.memory);
+        let ln_mass = Some(peak.ln_mass).filter(|ln_mass| ln_mass.is_finite())?;
+        let is_known = self.peaks.iter().any(|known| {
+            self.discrete
+                .iter()
+                .all(|&input| (known.memory[input] - peak.memory[input]).abs() < 2.0)
+                && (self.climber.is_same(known, &peak) || self.climber.is_same(&peak, known))
+        });
+        self.peaks.extend((!is_known).then_some(peak));
+        Some(ln_mass)
+    }
+
+    /// Climbs after each `leap`, within these limits, but at least `least` times. Returns how often.
+    fn repeat(
+        &mut self,
+        least: usize,
+        (most, work): (usize, f64),
+        rng: &mut Rng,
+        mut leap: impl FnMut(&mut Self, usize, &mut Rng),
+    ) -> usize {
+        let (mut climbs, mut failures, end) = (0, 0, self.climber.density.work + work);
+        while failures < MOST_FAILURES
+            && climbs < most
+            && (climbs + failures < least
+                || self.peaks.is_empty()
+                || self.climber.density.work < end)
+        {
+            leap(self, climbs + failures, rng);
+            *(if self.climb(rng).is_some() {
+                &mut climbs
+            } else {
+                &mut failures
+            }) += 1;
+        }
+        climbs
+    }
+
+    /// Climbs from where the climber is, then from around there, and then from far away.
+    pub fn explore(&mut self, effort: &Effort, rng: &mut Rng) {
+        let (model, joint, discrete) = (self.model, &self.surface.sweeps.joint, self.discrete);
+        let (origin, began) = (self.climber.memory.clone(), self.climber.density.work);
+        let climbs = self.repeat(1, effort.near, rng, |search, attempt, rng| {
+            match (attempt % 3, search.heaviest()) {
+                _ if attempt == 0 => {}
+                (0, Some(_)) if effort.mirrors => {
+                    leaps::mirror(model, &mut search.climber, &search.peaks, rng)
+                }
+                (1, _) if attempt % 2 == 0 || !discrete.is_empty() => {
+                    let reach = *[3.0, 10.0, 100.0].choose(rng).unwrap_or(&3.0);
+                    leaps::draw_from_priors(
+                        model,
+                        joint,
+                        &mut search.climber,
+                        &origin,
+                        discrete,
+                        reach,
+                        rng,
+                    );
+                }
+                (2, Some(best)) => leaps::scatter(model, &mut search.climber, &best.memory, rng),
+                _ => leaps::scatter(model, &mut search.climber, &origin, rng),
+            }
+        });
+        // Where climbs are so dear that the near ones were cut short, far ones are left to a report.
+        let is_cheap = self.climber.density.work - began < effort.near.1;
+        // Climbs stop at hard limits; and when most end in different places, the best of them means little.
+        if effort.anneals
+            && self.surface.target.dimension() > 0
+            && (self.surface.target.has_hard_limits || climbs >= 4 && 2 * self.peaks.len() > climbs)
+        {
+            self.anneal(rng);
+        }
+        let landmarks = leaps::landmarks(model);
+        // Discrete nodes have no slope to follow, so they need more tries.
+        let least =
+            if is_cheap || effort.mirrors { 2 } else { 0 } + 8 * usize::from(!discrete.is_empty());
+        let far = (effort.far.0, if least > 0 { effort.far.1 } else { 0.0 });
+        self.repeat(least, far, rng, |search, attempt, rng| {
+            if attempt % 2 == 0 {
+                leaps::draw_from_priors(
+                    model,
+                    joint,
+                    &mut search.climber,
+                    &origin,
+                    discrete,
+                    1e12,
+                    rng,
+                );
+            } else {
+                leaps::leap_to_data(model, joint, &mut search.climber, &origin, &landmarks, rng);
+            }
+            if !discrete.is_empty() && (attempt % 2 == 1 || !search.climber.height().is_finite()) {
+                search.wander(10f64.powf(rng.random_range(0.0..5.0)), rng);
+            }
+        });
+    }
+
+    fn anneal(&mut self, rng: &mut Rng) {
+        const HEATS: [f64; 4] = [1e3, 1e2, 1e3, 10.0];
         for (round, heat) in HEATS.into_iter().enumerate() {
-            let Some(best) = heaviest(peaks).cloned() else {
+            let Some(best) = self.heaviest() else {
                 break;
             };
-            climber.move_to(&best.memory);
-            anneal(climber, heat, rng);
-            let Some(peak) = climber.climb(rng) else {
-                continue;
-            };
-            let confirms = (peak.ln_mass - best.ln_mass).abs() < 5.0;
-            note(climber, peaks, peak);
-            if confirms && round > 0 {
+            self.climber.move_to(&best.memory);
+            anneal(&mut self.climber, heat, rng);
+            if self
+                .climb(rng)
+                .is_some_and(|ln_mass| (ln_mass - best.ln_mass).abs() < 5.0)
+                && round > 0
+            {
                 break;
             }
         }
     }
-}
-
-/// Each statement's nodes shift together, and each coordinate a little more.
-fn scatter(model: &Model, climber: &mut Climber, around: &[f64], rng: &mut Rng) {
-    climber.move_to(around);
-    let (centre, target) = (climber.point.clone(), climber.density.target.clone());
-    let (mut shifts, mut reach) = (FxHashMap::default(), rng.random_range(0.5..2.5));
-    let mut offset = |node: usize| {
-        let shift = *shifts
-            .entry(model.form(node).statement)
-            .or_insert_with(|| rng.sample::<f64, _>(StandardNormal));
-        0.8 * shift + 0.6 * rng.sample::<f64, _>(StandardNormal)
-    };
-    let offsets: Vec<f64> = target
-        .owners
-        .iter()
-        .zip(&climber.held)
-        .map(|(&node, &held)| if held { 0.0 } else { offset(node) })
-        .collect();
-    for _ in 0..6 {
-        (0..centre.len())
-            .for_each(|index| climber.point[index] = centre[index] + reach * offsets[index]);
-        if climber.height().is_finite() {
-            break;
-        }
-        reach /= 2.0;
-    }
-}
-
-/// Vague priors would give wild points, so each coordinate stays within reach of the origin's.
-fn draw_from_priors(
-    model: &Model,
-    joint: &Joint,
-    climber: &mut Climber,
-    origin: &[f64],
-    rng: &mut Rng,
-) {
-    let (builder, inputs, target) = (
-        Builder::new(),
-        model.inputs.len(),
-        climber.density.target.clone(),
-    );
-    let mut numbers = Numbers::new(model, joint, &builder, &origin[..inputs]);
-    let none_given = vec![false; inputs];
-    for owners in target
-        .owners
-        .iter()
-        .zip(&climber.held)
-        .collect::<Vec<_>>()
-        .chunk_by(|a, b| a.0 == b.0)
-    {
-        if let (&node, false) = owners[0] {
-            let values = numbers.propose(node, Some(rng));
-            numbers.assign(node, &values, &none_given);
-        }
-    }
-    climber.move_to(origin);
-    let centre = climber.point.clone();
-    climber.move_to(&[&numbers.position, &origin[inputs..]].concat());
-    let reach = *[3.0, 10.0, 100.0].choose(rng).unwrap_or(&3.0);
-    climber
-        .point
-        .iter_mut()
-        .zip(centre)
-        .for_each(|(point, centre)| *point = centre + reach * ((*point - centre) / reach).tanh());
-}
-
-/// A known mode with two labels swapped in every short array, or with some statements negated.
-fn mirror(model: &Model, climber: &mut Climber, peaks: &[Peak], rng: &mut Rng) {
-    let (Some(peak), target) = (peaks.choose(rng), climber.density.target.clone()) else {
-        return;
-    };
-    let mut arrays = indexmap::IndexMap::<&str, Vec<usize>>::new();
-    for &node in &target.nodes {
-        arrays
-            .entry(model.array_name(node))
-            .or_default()
-            .extend(crate::sampler::joint::unknowns(model, node));
-    }
-    let mut memory = peak.memory.clone();
-    let lengths: Vec<usize> = arrays
-        .values()
-        .map(Vec::len)
-        .filter(|length| (2..=12).contains(length))
-        .collect();
-    if let Some(&length) = lengths.choose(rng).filter(|_| rng.random_bool(0.7)) {
-        let first = rng.random_range(0..length);
-        let second = (first + rng.random_range(1..length)) % length;
-        arrays
-            .values()
-            .filter(|inputs| inputs.len() == length)
-            .for_each(|inputs| memory.swap(inputs[first], inputs[second]));
-    } else {
-        arrays
-            .values()
-            .filter(|_| rng.random())
-            .flatten()
-            .for_each(|&input| memory[input] = -memory[input]);
-    }
-    climber.move_to(&memory);
 }

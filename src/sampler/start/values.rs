@@ -12,6 +12,12 @@ use crate::sampler::joint::{self, Joint, Role, Scopes};
 
 /// Mutual limits are relaxed for at most this many passes.
 const MOST_PASSES: usize = 300;
+/// The repair of a start may check this many nodes, and this many more for each node of the model.
+const CHECKS: usize = 300_000;
+const CHECKS_PER_NODE: usize = 400;
+/// The same for a state that was possible until a few values changed.
+const BRIEF_CHECKS: usize = 1500;
+const BRIEF_CHECKS_PER_NODE: usize = 10;
 
 pub fn cuts(model: &Model) -> Vec<(usize, Value)> {
     let (inputs, sources) = joint::Stage::cuts(model);
@@ -68,7 +74,13 @@ pub fn complete(
     let mut faults = numbers.faults(&given);
     if !faults.is_empty() {
         let before = numbers.position.clone();
-        repair::repair(&mut numbers, &given, &cuts, rng);
+        repair::repair(
+            &mut numbers,
+            &given,
+            CHECKS + CHECKS_PER_NODE * model.nodes.len(),
+            rng,
+        );
+        numbers.copy_cuts(&cuts);
         let left = numbers.faults(&given);
         if !left.is_empty() {
             // A fault that no generated value can mend is the one to report, at the plain values.
@@ -230,4 +242,57 @@ pub fn scatter(model: &Model, joint: &Joint, nodes: &[usize], memory: &mut [f64]
             .iter()
             .for_each(|&input| memory[input] = numbers.position[input]);
     }
+}
+
+/// Changes the inputs that `is_free` accepts, in a brief search for a possible state.
+pub fn mend(
+    model: &Model,
+    joint: &Joint,
+    is_free: impl Fn(usize) -> bool,
+    memory: &mut [f64],
+    rng: &mut Rng,
+) {
+    let is_held = |input: usize| {
+        joint::owner(model, input).is_none_or(|node| joint.roles[node] == Role::Sampled)
+    };
+    let inputs = 0..model.inputs.len();
+    let position: Vec<f64> = inputs
+        .clone()
+        .map(|input| {
+            if is_held(input) {
+                memory[input]
+            } else {
+                f64::NAN
+            }
+        })
+        .collect();
+    let given: Vec<bool> = inputs
+        .clone()
+        .map(|input| is_held(input) && !is_free(input))
+        .collect();
+    let builder = Builder::new();
+    let mut numbers = Numbers::new(model, joint, &builder, &position);
+    repair::repair(
+        &mut numbers,
+        &given,
+        BRIEF_CHECKS + BRIEF_CHECKS_PER_NODE * model.nodes.len(),
+        rng,
+    );
+    inputs
+        .filter(|&input| is_held(input))
+        .for_each(|input| memory[input] = numbers.position[input]);
+}
+
+/// `nodes` are in ascending order.
+pub fn mend_stage(
+    model: &Model,
+    joint: &Joint,
+    nodes: &[usize],
+    memory: &mut [f64],
+    rng: &mut Rng,
+) {
+    let is_own = |input: usize| {
+        joint::owner(model, input).is_some_and(|node| nodes.binary_search(&node).is_ok())
+    };
+    mend(model, joint, is_own, memory, rng);
 }

@@ -6,14 +6,14 @@ mod repeatable;
 mod starts;
 
 use std::cell::Cell;
-use std::sync::Arc;
 
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use super::chain::stream;
-use super::sweep::{Strategy, Sweeps};
-use super::{Chain, Method, Plan, Sampler, start};
+use super::choice::Chooser;
+use super::joint::Rewrites;
+use super::sweep::Strategy;
+use super::{Chain, Method, Plan, Sampler};
 use crate::data::{self, Values};
 use crate::diagnostic::Source;
 use crate::graph::{self, Model, Monitor, Quantity};
@@ -26,15 +26,22 @@ const TOLERANCE: f64 = 5.0;
 pub enum Fault {
     Jacobian,
     AcceptanceRatio,
+    JumpJacobian,
+    /// A count that must pass a limit may equal it.
+    StrictLimit,
 }
 
 thread_local!(static FAULT: Cell<Option<Fault>> = const { Cell::new(None) });
 
 impl Fault {
+    pub fn is_on(self) -> bool {
+        FAULT.get() == Some(self)
+    }
+
     /// What the logarithm of the Jacobian or of the ratio is multiplied by, on this thread.
     pub fn factor(self) -> f64 {
         match FAULT.get().filter(|&fault| fault == self) {
-            Some(Self::Jacobian) => 0.0,
+            Some(Self::Jacobian | Self::JumpJacobian | Self::StrictLimit) => 0.0,
             Some(Self::AcceptanceRatio) => 3.0,
             None => 1.0,
         }
@@ -121,10 +128,19 @@ fn plan(model: &Model, way: Way, seed: u64) -> Plan {
     match way {
         Way::Chosen(method) => choose(method),
         Way::Forced(strategy) => {
-            let (mut plan, sweeps) = (choose(Method::Gibbs), Sweeps::new(model, strategy).unwrap());
-            plan.start = start::find(model, &sweeps, None, &mut stream(seed, 0)).unwrap();
-            (plan.strategy, plan.sweeps) = (strategy, Some(Arc::new(sweeps)).into());
-            plan
+            let chooser = Chooser {
+                model,
+                method: Method::Auto,
+                seed,
+                first_inits: None,
+            };
+            Plan::of(
+                model,
+                chooser
+                    .choose_among(&[strategy], &Rewrites::default())
+                    .unwrap(),
+                seed,
+            )
         }
     }
 }

@@ -74,7 +74,7 @@ fn a_density_in_shards_is_right_and_the_same_on_two_threads() {
     );
     let sampler = Sampler::new(&model, &plan(&model, HMC, 1)).unwrap();
     assert!(
-        sampler.sweeps.stages[0]
+        sampler.compiled.sweeps.stages[0]
             .target
             .as_ref()
             .unwrap()

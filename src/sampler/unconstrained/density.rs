@@ -2,9 +2,14 @@
 
 use std::sync::Arc;
 
+use rand::Rng as _;
+use rand_distr::StandardNormal;
+
 use super::Target;
 use super::shards::Share;
 use crate::program::Workspace;
+use crate::sampler::metric::Metric;
+use crate::sampler::update::{Context, Probe};
 
 pub struct Density {
     pub target: Arc<Target>,
@@ -105,6 +110,57 @@ impl Density {
             .iter()
             .zip(&self.outputs)
             .for_each(|(&input, &element)| memory[input] = element);
+    }
+
+    /// A random move on the scale of `metric`. One that it takes for impossible is preferred, since no
+    /// draw could show that to be wrong.
+    pub fn probe(&mut self, context: &mut Context, metric: &Metric) -> Option<Probe> {
+        const TRIES: usize = 6;
+        let (memory, dimension) = (&mut *context.memory, self.target.dimension());
+        let (mut origin, mut noise, mut point) =
+            (metric.vector(), metric.vector(), metric.vector());
+        self.read_position(memory, &mut origin[..dimension]);
+        self.prepare(memory);
+        let before = Some(self.value(memory, &origin)).filter(|value| value.is_finite())?;
+        let mut after = before;
+        for _ in 0..if context.rng.random() { TRIES } else { 1 } {
+            noise[..dimension].fill_with(|| {
+                Probe::reach(dimension) * context.rng.sample::<f64, _>(StandardNormal)
+            });
+            metric.apply(&noise, &mut point);
+            point
+                .iter_mut()
+                .zip(&origin)
+                .for_each(|(point, origin)| *point += origin);
+            after = self.value(memory, &point);
+            if !after.is_finite() {
+                break;
+            }
+        }
+        let (claimed_before, errors_before) = self.ln_jacobian(memory, &origin);
+        let from = memory.to_vec();
+        let (claimed_after, errors_after) = self.ln_jacobian(memory, &point);
+        let errors = errors_after
+            .iter()
+            .zip(errors_before)
+            .map(|(after, before)| after - before);
+        let stretch =
+            claimed_after - claimed_before - errors.filter(|error| error.is_finite()).sum::<f64>();
+        context.work += std::mem::take(&mut self.work);
+        stretch.is_finite().then_some(Probe {
+            from,
+            change: after - before - stretch,
+        })
+    }
+
+    /// Leaves the nodes at `point`.
+    fn ln_jacobian(&mut self, memory: &mut [f64], point: &[f64]) -> (f64, Vec<f64>) {
+        self.write_position(memory, point);
+        let (target, mut scratch) = (Arc::clone(&self.target), memory.to_vec());
+        target.jacobian.at(memory, point, &mut |point, inputs| {
+            self.write_position(&mut scratch, point);
+            inputs.iter().map(|&input| scratch[input]).collect()
+        })
     }
 
     /// After `write_position`: the effect, mean and precision of each rescaled node.

@@ -173,7 +173,7 @@ fn polynomial<'g>(
         _ => None,
     };
     Expander::since(builder, start, |input| input >= first)
-        .expand(prior, false)?
+        .expand(prior)?
         .coefficients
         .into_iter()
         .map(renumber)

@@ -6,6 +6,7 @@
 mod density;
 mod effects;
 mod hierarchy;
+mod jacobian;
 mod shapes;
 mod shards;
 mod transform;
@@ -14,10 +15,11 @@ use std::ops::Range;
 
 pub use density::Density;
 
-use super::joint::{self, Factor, Joint, Scopes, total};
+use super::joint::{self, Factor, Joint, Rewrite, Scopes};
 use crate::expression::{Builder, Copier, Domain, Expr, Graph, Node, Unary, Value};
 use crate::graph::Model;
 use crate::program::Program;
+use jacobian::{Jacobian, Piece};
 use shapes::Choice;
 use shards::Shards;
 use transform::Shape;
@@ -31,6 +33,8 @@ pub struct Target {
     pub rescaled: Vec<Rescaled>,
     /// The density can fall to zero inside the coordinates' range.
     pub has_hard_limits: bool,
+    /// It has no hard limits, and is nowhere undefined.
+    pub is_always_legal: bool,
     /// The input that each output of `constrain` is written to.
     elements: Vec<usize>,
     /// Outputs the log density; or with shards, the log Jacobian and then the elements.
@@ -39,6 +43,7 @@ pub struct Target {
     /// Outputs the elements, then the effect, mean and precision of each rescaled node.
     constrain: Program,
     unconstrain: Program,
+    jacobian: Jacobian,
 }
 
 #[derive(Clone, Copy)]
@@ -75,7 +80,8 @@ impl Target {
             .map(|&index| &joint.factors[index])
             .filter(|factor| scopes.touches(factor.reads(model)))
             .collect();
-        let hierarchies = hierarchy::find(model, joint, nodes, &mut scopes);
+        let mut hierarchies = hierarchy::find(model, joint, nodes, &mut scopes);
+        hierarchies.retain(|_| joint.rewrites.allows(Rewrite::Rescaling));
         let mut is_rescaled = vec![false; model.inputs.len()];
         hierarchies
             .iter()
@@ -109,7 +115,7 @@ impl Target {
                 .map(|&input| backward.input(input, joint.domains[input]))
                 .collect::<Vec<Expr>>()
         };
-        let mut hierarchies = hierarchies.iter().peekable();
+        let (mut hierarchies, mut pieces) = (hierarchies.iter().peekable(), Vec::new());
         for &node in nodes {
             let mut define = |copier: &mut Copier, inputs: &[usize], constrained: &[Expr]| {
                 for (&input, value) in inputs.iter().zip(constrained) {
@@ -136,6 +142,12 @@ impl Target {
                     #[cfg(test)]
                     let jacobian = jacobian * super::tests::Fault::Jacobian.factor();
                     define(&mut constraining, &inputs, &constrained);
+                    pieces.push(Piece {
+                        statement: model.form(node).statement,
+                        coordinates: owners.len()..owners.len() + free.len(),
+                        inputs,
+                        claim: jacobian.value(),
+                    });
                     owners.extend(free.iter().map(|_| node));
                     jacobians.push(jacobian);
                 }
@@ -155,8 +167,14 @@ impl Target {
                     effects.constrain(&forward, &free(hierarchy.dimension()));
                 define(&mut constraining, &hierarchy.inputs, &constrained);
                 jacobians.push(jacobian);
+                let statement = model.form(hierarchy.nodes[0]).statement;
+                pieces.push(Piece {
+                    statement,
+                    coordinates: owners.len()..owners.len() + parts.len(),
+                    inputs: hierarchy.inputs.clone(),
+                    claim: jacobian.value(),
+                });
                 for (index, part) in parts.into_iter().enumerate() {
-                    let statement = model.form(hierarchy.nodes[0]).statement;
                     rescaled.push(Rescaled {
                         coordinate: owners.len(),
                         statement,
@@ -178,6 +196,7 @@ impl Target {
         let coordinates = start..*memory;
         let varies = |input: usize| coordinates.contains(&input);
         let constrain = Program::compile(&forward.graph(), &[&values[..], &priors].concat());
+        let jacobian = Jacobian::new(&forward, pieces);
         let shards = Shards::new(model, joint, &factors, &is_member);
         if shards.is_empty() {
             jacobians.extend(
@@ -187,11 +206,15 @@ impl Target {
             );
             values.clear();
         }
-        values.insert(0, total::condense(forward.sum(jacobians)).value());
+        values.insert(0, joint.condense(forward.sum(jacobians)).value());
         let graph = forward.graph();
+        let has_hard_limits = shards.has_hard_limits || has_hard_limits(&graph, values[0], varies);
         Self {
             nodes: nodes.to_vec(),
-            has_hard_limits: shards.has_hard_limits || has_hard_limits(&graph, values[0], varies),
+            has_hard_limits,
+            is_always_legal: !(has_hard_limits
+                || shards.may_be_undefined
+                || graph.hazards(values[0]).nan),
             head: Program::compile_varying(&graph, &values, &varies),
             unconstrain: Program::compile(&backward.graph(), &coordinates_of),
             coordinates: coordinates.clone(),
@@ -200,6 +223,7 @@ impl Target {
             elements,
             shards,
             constrain,
+            jacobian,
         }
     }
 
@@ -208,8 +232,8 @@ impl Target {
     }
 
     /// The inputs that are its nodes' elements.
-    pub fn inputs(&self) -> Vec<usize> {
-        self.elements.clone()
+    pub fn inputs(&self) -> &[usize] {
+        &self.elements
     }
 
     #[cfg(test)]

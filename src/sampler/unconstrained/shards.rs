@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::expression::Builder;
 use crate::graph::Model;
 use crate::program::{Program, Workspace};
-use crate::sampler::joint::{Factor, Joint, total};
+use crate::sampler::joint::{Factor, Joint};
 
 /// About how many nodes' densities a shard holds. A model of under two shards is left whole.
 const NODES_PER_SHARD: usize = 16_000;
@@ -20,6 +20,7 @@ pub struct Shards {
     /// Workspaces are borrowed for one shard, so that memory grows with neither shards nor chains.
     idle: Mutex<Vec<Workspace>>,
     pub has_hard_limits: bool,
+    pub may_be_undefined: bool,
 }
 
 /// One shard's value, and its gradient in the inputs that it reads.
@@ -39,16 +40,18 @@ impl Shards {
         for factors in factors.chunks(factors.len().div_ceil(count)) {
             let builder = Builder::new();
             let mut copier = joint.copier(model, &builder);
-            let density = total::condense(
-                builder.sum(
-                    factors
-                        .iter()
-                        .map(|factor| joint.log_factor(model, factor, &mut copier)),
-                ),
-            )
-            .value();
+            let density = joint
+                .condense(
+                    builder.sum(
+                        factors
+                            .iter()
+                            .map(|factor| joint.log_factor(model, factor, &mut copier)),
+                    ),
+                )
+                .value();
             let varies = |input: usize| varies.get(input) == Some(&true);
             result.has_hard_limits |= super::has_hard_limits(&builder.graph(), density, varies);
+            result.may_be_undefined |= builder.graph().hazards(density).nan;
             result.shards.push(Program::compile_varying(
                 &builder.graph(),
                 &[density],

@@ -8,7 +8,7 @@ use crate::fisheries::output::sheets;
 use crate::fisheries::output::words::{amount, labelled, series_title, stand_ins, starred};
 use crate::fisheries::plan::PlannedFit;
 use crate::plot::{Chart, Colour};
-use crate::posterior::Verdict;
+use crate::posterior::Advice;
 use crate::report::{Figure, Section, Tone};
 
 /// The years of past catches that lead into a fan chart.
@@ -92,13 +92,14 @@ fn verdict(section: &mut Section, planned: &PlannedFit, outcome: &FitOutcome) {
     );
     if let Some(sampled) = &outcome.sampled {
         let tone = match sampled.verdict {
-            Verdict::Trust => Tone::Good,
-            Verdict::RunLonger { .. } => Tone::Caution,
-            Verdict::Change(_) => Tone::Bad,
+            Advice::Converged => Tone::Good,
+            Advice::RunLonger { .. } => Tone::Caution,
+            Advice::Change(_) => Tone::Bad,
         };
         let text = format!(
-            "{} {}",
+            "{} {} {}",
             sheets::convergence(sampled),
+            sheets::modes(sampled).unwrap_or_default(),
             if serious.is_empty() { "" } else { &more }
         );
         section.callout(

@@ -1,0 +1,129 @@
+//! Words what the sampler's audit of the stored positions has found.
+
+use crate::diagnostic::Diagnostic;
+use crate::graph::Model;
+use crate::posterior::sums::{dot, mean};
+use crate::posterior::{Positions, Warning, listing};
+use crate::sampler::{Finding, Sampler};
+
+const REPORT_IT: &str = "This is a fault in halibugs: please report it, with the model and data.";
+
+fn by_chain(positions: &Positions) -> Vec<Vec<&[f64]>> {
+    let all: Vec<&[f64]> = positions.iter().collect();
+    all.chunks(all.len() / positions.chains())
+        .map(<[_]>::to_vec)
+        .collect()
+}
+
+/// Why a node is impossible, with its line.
+fn explanation(diagnostic: &Diagnostic) -> String {
+    let line = diagnostic
+        .place
+        .as_ref()
+        .map(|(source, span)| format!(" (line {} of {})", source.line(*span), source.name()));
+    format!("{}{}", diagnostic.message, line.unwrap_or_default())
+}
+
+pub fn audit_warnings(model: &Model, sampler: &Sampler, positions: &Positions) -> Vec<Warning> {
+    let names = |inputs: &[usize]| listing(inputs.iter().map(|&input| model.input_name(input)));
+    let warning = |finding: Finding| match finding {
+        Finding::Withheld(rewrites) => Warning {
+            harmless: true,
+            ..Warning::new(
+                "self-check",
+                format!(
+                    "The sampler's density disagreed with the model as written, so the run went on without {}, and they then agreed. {REPORT_IT}",
+                    listing(rewrites.into_iter().map(String::from))
+                ),
+            )
+        },
+        Finding::Mismatch(nodes) => Warning::new(
+            "self-check",
+            format!(
+                "The density from which {nodes} were sampled disagrees with the model as written, so the draws may be wrong. Compare them with those of another --sampler. {REPORT_IT}"
+            ),
+        ),
+        Finding::Impossible(why) => Warning::new(
+            "self-check",
+            format!(
+                "Some draws are impossible under the model as written: {}. After a cut, this means that the later part cannot follow some values of the earlier. Otherwise, try another --sampler.",
+                explanation(&why)
+            ),
+        ),
+        Finding::Wall(why) => Warning::new(
+            "wall",
+            format!(
+                "The posterior is cut off where the model stops being defined, which no prior states: just beyond many draws, {}. If that is not meant, change the formula; in a zeros trick, raise the constant.",
+                explanation(&why)
+            ),
+        ),
+        Finding::Frozen(inputs) => Warning::new(
+            "frozen",
+            format!(
+                "{} never moved, though the model allows other values. Nodes that must change together need a statement that says so: use dsum, or define one from the others.",
+                names(&inputs)
+            ),
+        ),
+        Finding::Rounded(inputs) => Warning::new(
+            "rounding",
+            format!(
+                "Draws of {} lay closer to a limit than a number can show, which biases the parameters of their prior. Use --sampler hmc, which works with their logarithms.",
+                names(&inputs)
+            ),
+        ),
+        Finding::Drifting {
+            inputs,
+            is_certain: true,
+        } => Warning::new(
+            "improper",
+            format!(
+                "The chains drift off in {}, and the density does not fall however far they go: the posterior is improper. Replace the flat prior with a proper one.",
+                names(&inputs)
+            ),
+        ),
+        Finding::Drifting {
+            inputs,
+            is_certain: false,
+        } => Warning::new(
+            "drift",
+            format!(
+                "The chains wander in {}, as they would if a flat prior made the posterior improper. If a longer run does not settle, use a proper prior.",
+                names(&inputs)
+            ),
+        ),
+    };
+    sampler
+        .audit(&by_chain(positions))
+        .into_iter()
+        .map(warning)
+        .collect()
+}
+
+/// Whether some unknown, monitored or not, is crossing its range too slowly to have settled.
+pub fn wanders(positions: &Positions) -> bool {
+    /// Positions this far apart in a chain should be nearly independent.
+    const LAG: f64 = 0.05;
+    const CORRELATED: f64 = 0.4;
+    const MOST_INPUTS: usize = 2000;
+    let (chains, width) = (by_chain(positions), positions.get(0).len());
+    let lag = (LAG * chains[0].len() as f64).ceil() as usize;
+    (0..width)
+        .step_by(width.div_ceil(MOST_INPUTS))
+        .any(|input| {
+            let (mut lagged, mut squares) = (0.0, 0.0);
+            for chain in &chains {
+                let mut values: Vec<f64> = chain.iter().map(|position| position[input]).collect();
+                let centre = values[0]
+                    + mean(
+                        &values
+                            .iter()
+                            .map(|value| value - values[0])
+                            .collect::<Vec<f64>>(),
+                    );
+                values.iter_mut().for_each(|value| *value -= centre);
+                lagged += dot(&values[lag..], &values[..values.len() - lag]);
+                squares += dot(&values, &values);
+            }
+            lagged > CORRELATED * squares
+        })
+}

@@ -1,0 +1,116 @@
+//! Checks the samplers, and the draws that they made, against the model as written.
+
+mod compare;
+mod motion;
+mod plain;
+mod walls;
+
+pub use motion::rounded_inputs;
+
+use super::describe;
+use super::joint::Role;
+use super::start::Launcher;
+use crate::diagnostic::Diagnostic;
+use crate::math::Rng;
+use compare::Comparer;
+use motion::Motion;
+use plain::Plain;
+
+/// Shorter chains say nothing of how nodes move.
+const LEAST_POSITIONS: usize = 40;
+/// The work spent on seeing that positions are possible, in rough nanoseconds. One is always checked.
+const POSSIBILITY_WORK: f64 = 1e5;
+const ROUNDED_SHARE: f64 = 0.005;
+
+pub enum Finding {
+    /// These rewrites were left out, since the density disagreed with the model as written.
+    Withheld(Vec<&'static str>),
+    /// The update of these nodes disagrees with it, and made the draws all the same.
+    Mismatch(String),
+    /// Why a stored position is impossible.
+    Impossible(Diagnostic),
+    /// Why a state just beyond many draws is impossible.
+    Wall(Diagnostic),
+    /// These inputs never moved, and could have.
+    Frozen(Vec<usize>),
+    /// These inputs were drawn closer to a limit than a number can show.
+    Rounded(Vec<usize>),
+    /// These inputs have flat priors, and wander. If it is certain, the posterior is improper.
+    Drifting {
+        inputs: Vec<usize>,
+        is_certain: bool,
+    },
+}
+
+/// The nodes of an update that disagrees with the model as written.
+pub fn compare_at_start(launcher: &Launcher, rng: Rng) -> Option<Vec<usize>> {
+    Comparer::new(launcher, rng)?.mismatch(None)
+}
+
+/// `chains` holds each chain's stored positions.
+pub fn findings(launcher: &Launcher, chains: &[Vec<&[f64]>], mut rng: Rng) -> Vec<Finding> {
+    let Launcher { model, sweeps, .. } = *launcher;
+    let (positions, mut plain) = (chains.concat(), Plain::new(model, &sweeps.joint));
+    let mut findings = Vec::new();
+    let Some(last) = positions.last() else {
+        return findings;
+    };
+    let mismatch = Comparer::new(launcher, rng.clone()).and_then(|mut comparer| {
+        let mismatch = comparer.mismatch(Some(last));
+        let is_cheap = comparer.work() < POSSIBILITY_WORK;
+        mismatch.or_else(|| {
+            is_cheap
+                .then(|| comparer.mismatch(Some(positions[positions.len() / 3])))
+                .flatten()
+        })
+    });
+    findings.extend(mismatch.map(|nodes| Finding::Mismatch(describe::name(model, nodes))));
+
+    // A stride with no common factor visits all chains early.
+    for position in (0..positions.len()).map(|turn| positions[turn * 7919 % positions.len()]) {
+        let mut impossible_node = |is_noisy: bool| {
+            plain.move_to(position, is_noisy);
+            let mut nodes =
+                (0..model.nodes.len()).filter(|&node| sweeps.joint.roles[node] != Role::Predicted);
+            nodes
+                .find(|&node| !plain.node(node, true).is_finite())
+                .filter(|_| !plain.is_strained)
+        };
+        if let Some(node) =
+            impossible_node(false).filter(|&node| impossible_node(true) == Some(node))
+        {
+            findings.push(Finding::Impossible(model.explain_node(node, position)));
+            break;
+        }
+        if plain.work > POSSIBILITY_WORK {
+            break;
+        }
+    }
+    let wall = walls::find(model, sweeps, &mut plain, &positions, &mut rng);
+    findings.extend(wall.map(|(node, state)| Finding::Wall(model.explain_node(node, &state))));
+
+    let some = positions.iter().step_by(positions.len().div_ceil(200));
+    let rounded: Vec<Vec<usize>> = some
+        .map(|position| rounded_inputs(model, sweeps, position).collect())
+        .collect();
+    if rounded.iter().filter(|inputs| !inputs.is_empty()).count() as f64
+        > ROUNDED_SHARE * rounded.len() as f64
+    {
+        let mut inputs = rounded.concat();
+        inputs.sort_unstable();
+        inputs.dedup();
+        findings.push(Finding::Rounded(inputs));
+    }
+    if chains[0].len() >= LEAST_POSITIONS {
+        let mut motion = Motion {
+            model,
+            sweeps,
+            plain: &mut plain,
+            chains,
+        };
+        let (frozen, (inputs, is_certain)) = (motion.frozen(&mut rng), motion.drifting());
+        findings.extend((!frozen.is_empty()).then_some(Finding::Frozen(frozen)));
+        findings.extend((!inputs.is_empty()).then_some(Finding::Drifting { inputs, is_certain }));
+    }
+    findings
+}

@@ -1,0 +1,386 @@
+//! The model as written, evaluated one number at a time.
+//!
+//! It shares the catalogue's formulas with the samplers, and none of their rewrites: nothing is
+//! compiled, condensed or transformed, every range is checked, and sums are taken term by term.
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use crate::distribution::LEAST_LN_MASS;
+use crate::expression::{Binary, Builder, Expr, Node, Unary, Value};
+use crate::graph::{Limit, Model};
+use crate::math::special::ln_add_exp;
+use crate::sampler::joint::{Cluster, Factor, Joint, Role, Series};
+
+/// Rough nanoseconds for one operation of the graph, and for one number of a node's density.
+const OPERATION_WORK: f64 = 12.0;
+const DENSITY_WORK: f64 = 60.0;
+
+pub struct Plain<'a> {
+    model: &'a Model,
+    joint: &'a Joint,
+    builder: Builder,
+    position: Vec<f64>,
+    values: Vec<f64>,
+    /// A value stands if it was found since the position, or the summed inputs it reads, last changed.
+    found_at: Vec<u32>,
+    reads_summed: Vec<bool>,
+    moved_at: u32,
+    now: u32,
+    outputs: FxHashMap<u32, Vec<f64>>,
+    pending: Vec<u32>,
+    /// Every continuous result is made a little smaller, to show how much rounding matters.
+    is_noisy: bool,
+    /// Some result at this position overflowed, underflowed or is past what can be computed.
+    pub is_strained: bool,
+    pub work: f64,
+    /// A series is given up, as strained, when the work passes this.
+    pub most_work: f64,
+}
+
+impl<'a> Plain<'a> {
+    pub fn new(model: &'a Model, joint: &'a Joint) -> Self {
+        Self {
+            model,
+            joint,
+            builder: Builder::new(),
+            position: Vec::new(),
+            values: vec![0.0; model.graph.len()],
+            found_at: vec![0; model.graph.len()],
+            reads_summed: model.graph.depends_on(|input| joint.summed[input]),
+            moved_at: 0,
+            now: 0,
+            outputs: FxHashMap::default(),
+            pending: Vec::new(),
+            is_noisy: false,
+            is_strained: false,
+            work: 0.0,
+            most_work: f64::INFINITY,
+        }
+    }
+
+    pub fn move_to(&mut self, memory: &[f64], is_noisy: bool) {
+        self.position = memory[..self.model.inputs.len()].to_vec();
+        self.now += 1;
+        (self.moved_at, self.is_noisy, self.is_strained) = (self.now, is_noisy, false);
+    }
+
+    fn set_summed(&mut self, input: usize, value: f64) {
+        self.position[input] = value;
+        self.now += 1;
+    }
+
+    fn known(&self, value: Value) -> Result<f64, u32> {
+        let Some(id) = value.as_node() else {
+            return Ok(value.as_constant().unwrap_or(f64::NAN));
+        };
+        let since = if self.reads_summed[id as usize] {
+            self.now
+        } else {
+            self.moved_at
+        };
+        if self.found_at[id as usize] >= since {
+            Ok(self.values[id as usize])
+        } else {
+            Err(id)
+        }
+    }
+
+    fn get(&mut self, value: Value) -> f64 {
+        self.pending.extend(self.known(value).err());
+        while let Some(&id) = self.pending.last() {
+            let waiting = self.pending.len();
+            if self.known(Value::node(id)).is_ok() {
+                self.pending.pop();
+            } else if let Some(mut result) =
+                self.compute(id).filter(|_| self.pending.len() == waiting)
+            {
+                if self.is_noisy && !self.model.graph.domain(Value::node(id)).discrete {
+                    result *= 1.0 - f64::EPSILON * (1 + result.to_bits() % 3) as f64;
+                }
+                (self.values[id as usize], self.found_at[id as usize]) = (result, self.now);
+                self.work += OPERATION_WORK;
+            }
+        }
+        self.known(value).unwrap_or(f64::NAN)
+    }
+
+    /// An operand's value, or NaN after queueing it.
+    fn operand(&mut self, value: Value) -> f64 {
+        self.known(value).unwrap_or_else(|id| {
+            self.pending.push(id);
+            f64::NAN
+        })
+    }
+
+    /// The result means nothing if this has queued an operand.
+    fn compute(&mut self, id: u32) -> Option<f64> {
+        let (graph, waiting) = (&self.model.graph, self.pending.len());
+        let is_extreme = |x: f64| !(1e-300..1e300).contains(&x.abs()) && !x.is_nan();
+        Some(match graph.node(id) {
+            Node::Input(input) => {
+                let (x, domain) = (
+                    self.position[input as usize],
+                    self.joint.domains[input as usize],
+                );
+                self.is_strained |= !domain.discrete
+                    && (x <= domain.lower.next_up()
+                        || x >= domain.upper.next_down()
+                        || x != 0.0 && is_extreme(x));
+                x
+            }
+            Node::Unary(operation, operand) => {
+                let x = self.operand(Value::node(operand));
+                let grows = matches!(
+                    operation,
+                    Unary::Exp | Unary::Logistic | Unary::Phi | Unary::Square | Unary::Softplus
+                );
+                self.is_strained |= grows && !is_extreme(x) && is_extreme(operation.apply(x));
+                operation.apply(x)
+            }
+            Node::Binary(operation, left, right) => {
+                let (a, b) = (self.operand(left), self.operand(right));
+                let grows = matches!(operation, Binary::Multiply | Binary::Divide | Binary::Power);
+                self.is_strained |=
+                    grows && !is_extreme(a) && !is_extreme(b) && is_extreme(operation.apply(a, b));
+                operation.apply(a, b)
+            }
+            Node::Linear { offset, terms } => {
+                self.work += graph.terms(terms).len() as f64;
+                graph.terms(terms).iter().fold(offset, |sum, term| {
+                    sum + term.coefficient * self.operand(Value::node(term.node))
+                })
+            }
+            Node::Pick { index, candidates } => {
+                let place = self.operand(Value::node(index));
+                let chosen = (place >= 1.0)
+                    .then(|| graph.values(candidates).get(place as usize - 1))
+                    .flatten();
+                chosen.map_or(f64::NAN, |&value| self.operand(value))
+            }
+            Node::Call {
+                routine,
+                arguments,
+                outputs,
+            } => {
+                let arguments: Vec<f64> = graph
+                    .values(arguments)
+                    .iter()
+                    .map(|&value| self.operand(value))
+                    .collect();
+                (self.pending.len() == waiting).then_some(())?;
+                let results = self
+                    .outputs
+                    .entry(id)
+                    .or_insert_with(|| vec![0.0; outputs as usize]);
+                graph
+                    .routine(routine)
+                    .evaluate(&arguments, results, &mut Vec::new());
+                self.work += graph.routine(routine).cost(arguments.len());
+                results[0]
+            }
+            Node::Output { call, index } => {
+                self.operand(Value::node(call));
+                self.outputs.get(&call)?[index as usize]
+            }
+        })
+    }
+
+    /// A node's log factor, or with `at_value` false the log probability of its limits. It is
+    /// `None` where the node's parameters are illegal, and −∞ where only its value is.
+    pub fn legal_node(&mut self, node: usize, at_value: bool) -> Option<f64> {
+        let (model, form) = (self.model, self.model.form(node));
+        let elements: SmallVec<[f64; 2]> = model
+            .elements(node)
+            .iter()
+            .map(|&value| if at_value { self.get(value) } else { f64::NAN })
+            .collect();
+        let numbers = model.arguments(node, |value| self.get(value));
+        let limits: SmallVec<[[f64; 2]; 2]> = (0..form.length)
+            .map(|index| {
+                self.joint
+                    .limits(model, node, index)
+                    .map(|limit| self.get(limit))
+            })
+            .collect();
+        self.work += DENSITY_WORK * (elements.len() + model.parents(node).len()) as f64;
+
+        let (builder, distribution) = (&self.builder, form.distribution);
+        let number = |expr: Expr| expr.as_constant().unwrap_or(f64::NAN);
+        let arguments: SmallVec<[_; 3]> = numbers
+            .iter()
+            .map(|tensor| tensor.map(|x| builder.constant(x)))
+            .collect();
+        let ln_mass = || {
+            let [lower, upper] =
+                limits[0].map(|limit| (!limit.is_infinite()).then(|| builder.constant(limit)));
+            distribution
+                .log_probability(lower, upper, &arguments)
+                .map_or(0.0, number)
+        };
+        let x: SmallVec<[Expr; 2]> = elements.iter().map(|&x| builder.constant(x)).collect();
+        let mut factor = if at_value {
+            number(distribution.log_density(&x, &arguments))
+        } else {
+            ln_mass()
+        };
+        if at_value
+            && elements
+                .iter()
+                .zip(&limits)
+                .any(|(x, limits)| !(limits[0]..=limits[1]).contains(x))
+        {
+            factor = f64::NEG_INFINITY;
+        }
+        if !factor.is_finite() {
+            let is_defined = numbers
+                .iter()
+                .flat_map(|tensor| &tensor.items)
+                .all(|x| !x.is_nan());
+            self.is_strained |= factor == f64::INFINITY;
+            return (is_defined
+                && number(distribution.parameter_guard(builder, &arguments)) == 0.0)
+                .then_some(f64::NEG_INFINITY);
+        }
+        if distribution.assumes_unit_sum
+            && model.arguments(node, |value| value)[0]
+                .items
+                .iter()
+                .any(|value| value.as_node().is_some())
+        {
+            // Numbers are normalised, but weights that are unknown are not.
+            let count = if distribution.rank == 0 {
+                1.0
+            } else {
+                elements.iter().sum()
+            };
+            factor += count * numbers[0].items.iter().sum::<f64>().ln();
+        }
+        let divisor = if form.limit == Limit::Truncated && form.length == 1 {
+            ln_mass()
+        } else {
+            0.0
+        };
+        self.is_strained |= divisor.is_nan() || divisor <= LEAST_LN_MASS;
+        (divisor > LEAST_LN_MASS).then_some(factor - divisor)
+    }
+
+    pub fn node(&mut self, node: usize, at_value: bool) -> f64 {
+        self.legal_node(node, at_value).unwrap_or(f64::NEG_INFINITY)
+    }
+
+    fn own_factor(&mut self, node: u32) -> f64 {
+        self.node(
+            node as usize,
+            self.joint.roles[node as usize] != Role::Integrated,
+        )
+    }
+
+    /// The sum of some of the joint's factors, and of their sizes.
+    pub fn total(&mut self, factors: &[usize]) -> (f64, f64) {
+        factors.iter().fold((0.0, 0.0), |(sum, size), &factor| {
+            let term = match &self.joint.factors[factor] {
+                Factor::Node(node) | Factor::Mass(node) => self.own_factor(*node),
+                Factor::Cluster(cluster) => self.cluster(cluster),
+                Factor::Series(series) => self.series(series),
+                Factor::Mutual(_) => f64::NAN,
+            };
+            (sum + term, size + term.abs())
+        })
+    }
+
+    /// From the least value of the count's own distribution, until terms are negligible.
+    fn series(&mut self, series: &Series) -> f64 {
+        const NEGLIGIBLE: f64 = 16.0;
+        const SEARCHED_PAST_FIRST: f64 = 50.0;
+        let (mut sum, mut count) = (
+            f64::NEG_INFINITY,
+            self.joint.domains[series.input].lower.max(-1e3),
+        );
+        loop {
+            self.set_summed(series.input, count);
+            let mut term = 0.0;
+            for &node in series.nodes.iter().rev() {
+                term += if term > f64::NEG_INFINITY {
+                    self.own_factor(node)
+                } else {
+                    0.0
+                };
+            }
+            sum = ln_add_exp(sum, term);
+            self.is_strained |= self.work > self.most_work;
+            if term < sum - NEGLIGIBLE
+                || sum == f64::NEG_INFINITY && count > series.first + SEARCHED_PAST_FIRST
+                || self.is_strained
+            {
+                return sum;
+            }
+            count += 1.0;
+        }
+    }
+
+    /// Sums over one variable after another, in tables of numbers.
+    fn cluster(&mut self, cluster: &Cluster) -> f64 {
+        let variables = &cluster.variables;
+        let mut state = vec![0; variables.len()];
+        let cells = |scope: &[usize]| {
+            scope
+                .iter()
+                .map(|&variable| variables[variable].count)
+                .product::<usize>()
+        };
+        let enter = |scope: &[usize], mut cell: usize, state: &mut [usize]| {
+            for &variable in scope {
+                (state[variable], cell) = (
+                    cell % variables[variable].count,
+                    cell / variables[variable].count,
+                );
+            }
+        };
+        let mut tables: Vec<(&[usize], Vec<f64>)> = Vec::new();
+        let mut readers = vec![Vec::new(); variables.len()];
+        for (&node, scope) in cluster.nodes.iter().zip(&cluster.scopes) {
+            let cell = |cell: usize| {
+                enter(scope, cell, &mut state);
+                scope.iter().for_each(|&variable| {
+                    self.set_summed(
+                        variables[variable].input,
+                        variables[variable].least + state[variable] as f64,
+                    )
+                });
+                self.own_factor(node)
+            };
+            scope
+                .iter()
+                .for_each(|&variable| readers[variable].push(tables.len()));
+            tables.push((scope, (0..cells(scope)).map(cell).collect()));
+        }
+        for (variable, others) in &cluster.order {
+            let used: Vec<_> = readers[*variable]
+                .iter()
+                .map(|&table| std::mem::take(&mut tables[table]))
+                .filter(|table| !table.1.is_empty())
+                .collect();
+            let sum = |cell: usize| {
+                enter(others, cell, &mut state);
+                (0..variables[*variable].count).fold(f64::NEG_INFINITY, |sum, value| {
+                    state[*variable] = value;
+                    let place = |scope: &[usize]| {
+                        scope.iter().rfold(0, |place, &each| {
+                            place * variables[each].count + state[each]
+                        })
+                    };
+                    ln_add_exp(
+                        sum,
+                        used.iter().map(|(scope, cells)| cells[place(scope)]).sum(),
+                    )
+                })
+            };
+            others
+                .iter()
+                .for_each(|&other| readers[other].push(tables.len()));
+            tables.push((others, (0..cells(others)).map(sum).collect()));
+        }
+        tables.iter().flat_map(|table| &table.1).sum()
+    }
+}

@@ -1,0 +1,50 @@
+//! The ways in which the sampled density may differ in form from the model as written.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Rewrite {
+    Series,
+    Summing,
+    Censoring,
+    Conjugacy,
+    Rescaling,
+    Condensing,
+    DroppedChecks,
+}
+
+impl Rewrite {
+    pub const ALL: [Self; 7] = [
+        Self::Series,
+        Self::Summing,
+        Self::Censoring,
+        Self::Conjugacy,
+        Self::Rescaling,
+        Self::Condensing,
+        Self::DroppedChecks,
+    ];
+
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Series => "summing counts as a series",
+            Self::Summing => "summing out discrete nodes",
+            Self::Censoring => "integrating out censored nodes",
+            Self::Conjugacy => "conjugate updates",
+            Self::Rescaling => "rescaling hierarchies",
+            Self::Condensing => "sufficient statistics",
+            Self::DroppedChecks => "dropping range checks",
+        }
+    }
+}
+
+/// By default, all of them.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Rewrites {
+    pub withheld: Vec<Rewrite>,
+}
+
+impl Rewrites {
+    pub fn allows(&self, rewrite: Rewrite) -> bool {
+        !self.withheld.contains(&rewrite)
+    }
+}
