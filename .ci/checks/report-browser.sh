@@ -19,7 +19,7 @@ MODEL
 python3 -c 'import json, random; random.seed(1); print(json.dumps({"y": [random.gauss(3, 1.5) for _ in range(5000)]}))' >"$work/data.json"
 "$halibugs" run "$work/model.txt" --data "$work/data.json" --monitor mu,tau,theta --seed 1 --no-report --quiet --out "$work/run"
 time "$halibugs" report "$work/run" | tee "$work/verdict"
-grep -q "Trust it" "$work/verdict"
+grep -q "Converged" "$work/verdict"
 size=$(wc -c <"$work/run/report.html")
 echo "report.html has $size bytes"
 test "$size" -lt 10000000

@@ -1,5 +1,5 @@
 //! One entry point per parser. The parsers are included by path, so that the fuzzer does not
-//! have to build the engine and its dependencies.
+//! have to build the samplers and their dependencies.
 
 #![allow(dead_code, unused_imports)]
 
@@ -7,10 +7,16 @@
 mod data;
 #[path = "../../src/diagnostic/mod.rs"]
 mod diagnostic;
+#[path = "../../src/distribution/mod.rs"]
+mod distribution;
+#[path = "../../src/expression/mod.rs"]
+mod expression;
 #[path = "../../src/script/language/mod.rs"]
 mod language;
 #[path = "../../src/limits.rs"]
 mod limits;
+#[path = "../../src/math/mod.rs"]
+mod math;
 #[path = "../../src/syntax/mod.rs"]
 mod syntax;
 #[path = "../../src/text/mod.rs"]
@@ -19,7 +25,8 @@ mod text;
 use std::hint::black_box;
 
 use diagnostic::{Error, Result, Source};
-use syntax::{Dialect, Reading};
+use distribution::Dialect;
+use syntax::Reading;
 use text::{Document, Part};
 
 /// Messages are rendered too, since a bad span would fail only there.

@@ -40,7 +40,11 @@ pub(super) fn symmetric_between<'g>(
     b: Expr<'g>,
     ln_cdf: impl Fn(Expr<'g>) -> Expr<'g>,
 ) -> Expr<'g> {
-    ln_difference(ln_cdf(b.min(-a)), ln_cdf(a.min(-b)))
+    // A narrower interval would cancel to noise, so it is widened to this and its probability scaled back.
+    const NARROWEST: f64 = 1e-5;
+    let share = ((b - a) / NARROWEST).min(1.0);
+    let margin = 0.5 * NARROWEST * (1.0 - share);
+    ln_difference(ln_cdf(b.min(-a) + margin), ln_cdf(a.min(-b) - margin)) + share.ln()
 }
 
 impl Distribution {
@@ -66,7 +70,11 @@ impl Distribution {
         arguments: Arguments<'_, 'g>,
     ) -> Option<Expr<'g>> {
         let mass = self.log_probability_unchecked(lower, upper, arguments)?;
-        Some(self.parameter_guard(mass.builder(), arguments) - mass.max(LEAST_LN_MASS))
+        // The last term counts only where P has rounded to 0, which no density cancels.
+        Some(
+            self.parameter_guard(mass.builder(), arguments) - mass.max(LEAST_LN_MASS)
+                + 1e-200 * mass,
+        )
     }
 
     fn log_probability_unchecked<'g>(

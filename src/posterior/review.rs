@@ -100,7 +100,9 @@ impl Summary {
         let modes = sampler.modes(&positions, searches_again);
         let (listed, warning) = describe_modes(model, &modes, &positions, self);
         self.modes = listed;
-        self.warnings.retain(|warning| warning.kind != "other-mode");
+        self.warnings.retain(|warning| {
+            warning.kind != "other-mode" || !modes.is_searched && modes.survey.is_none()
+        });
         self.warnings.extend(warning);
         modes.is_searched
     }

@@ -53,7 +53,7 @@ impl<'a> Recovery<'a, '_> {
             }
         }
 
-        let Some((checkpoint, is_latest)) = sound else {
+        let Some((mut checkpoint, is_latest)) = sound else {
             let chain = self
                 .compiled
                 .start(self.sampler, number, self.layout.warmup)?;
@@ -78,7 +78,7 @@ impl<'a> Recovery<'a, '_> {
                 None,
             ));
         };
-        let chain = self.restore(&checkpoint)?;
+        let (mut chain, repeats) = self.restore(&checkpoint)?;
         if !is_latest {
             self.warn(
                 &faults,
@@ -89,6 +89,11 @@ impl<'a> Recovery<'a, '_> {
             );
             fs::rename(&previous, &latest).map_err(|error| failure("write", &latest, error))?;
         }
+        // Draws past the checkpoint are made again only if they would come out the same.
+        if !repeats && stored.length() > self.layout.draws_after(checkpoint.iteration) {
+            checkpoint.iteration = self.layout.iteration(stored.length() - 1);
+            self.sampler.skip_to(&mut chain, checkpoint.iteration);
+        }
         let writer = ChainWriter::reopen(
             self.folder,
             self.layout,
@@ -98,7 +103,8 @@ impl<'a> Recovery<'a, '_> {
         Ok(Task::new(number, chain, writer, Some(&checkpoint)))
     }
 
-    fn restore(&self, checkpoint: &Checkpoint) -> Result<Chain> {
+    /// The chain, and whether it will repeat bit for bit what it did after the checkpoint.
+    fn restore(&self, checkpoint: &Checkpoint) -> Result<(Chain, bool)> {
         let Checkpoint {
             chain: number,
             program_version: version,
@@ -122,14 +128,14 @@ impl<'a> Recovery<'a, '_> {
         } else if !is_exact {
             "its sampler is not set up just as it was".to_owned()
         } else {
-            return Ok(chain);
+            return Ok((chain, true));
         };
         let message = format!(
             "chain {number} goes on correctly, but its draws may differ bit for bit from an uninterrupted run's: {change}"
         );
         self.observer
             .notice(&Diagnostic::warning("resume", message));
-        Ok(chain)
+        Ok((chain, false))
     }
 
     fn warn(&self, faults: &[String], remedy: &str) {

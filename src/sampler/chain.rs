@@ -12,8 +12,6 @@ use crate::diagnostic::Diagnostic;
 use crate::graph::Model;
 use crate::math::Rng;
 
-/// A stage after a cut is swept this often, so that it settles to each new value of the cut.
-const SWEEPS_AFTER_CUT: usize = 10;
 /// The least tuning for a chain whose stored tuning cannot be used.
 const RETUNING: u64 = 1000;
 
@@ -106,12 +104,25 @@ impl Chain {
         );
         let displaced = std::mem::take(&mut self.displaced);
         for stage in 0..self.workers.len() {
+            let repeats = sweeps
+                .cuts
+                .as_ref()
+                .map_or(1, |cuts| cuts.sweeps(stage, &self.memory));
+            let mut tuned = sweeps
+                .cuts
+                .as_ref()
+                .zip(self.cut_scratch.as_mut())
+                .filter(|_| stage > 0 && phase.tuning && !phase.early);
+            let mut halfway = 0.0;
             let mut context = Context {
                 transition,
                 displaced,
                 ..Context::new(&mut self.memory, &mut self.rng, phase)
             };
-            for left in (0..if stage == 0 { 1 } else { SWEEPS_AFTER_CUT }).rev() {
+            for left in (0..repeats).rev() {
+                if let Some((cuts, scratch)) = tuned.as_mut().filter(|_| left + 1 == repeats / 2) {
+                    halfway = cuts.log_density(stage, context.memory, scratch);
+                }
                 context.phase = if left == 0 {
                     phase
                 } else {
@@ -128,6 +139,15 @@ impl Chain {
             }
             transition = context.transition;
             self.work += context.work;
+            if let Some((cuts, scratch)) = tuned {
+                let gain = cuts.log_density(stage, &self.memory, scratch) - halfway;
+                if !cuts.tune(stage, &mut self.memory, gain) && self.warnings.is_empty() {
+                    let message = format!(
+                        "the nodes after a cut do not settle to its new values even in {repeats} sweeps, so their draws lag behind it"
+                    );
+                    self.warnings.push(Diagnostic::warning("cut", message).with_hint("write the later part in terms that move less with the cut, or try another --sampler"));
+                }
+            }
             self.enter_stage(model, sweeps, stage + 1);
         }
         self.iteration += 1;

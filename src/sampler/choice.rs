@@ -28,6 +28,7 @@ pub struct Choice {
     pub sweeps: Arc<Sweeps>,
     pub origins: Vec<Origin>,
     pub survey: Option<Survey>,
+    pub has_rivals: bool,
 }
 
 pub struct Chooser<'a> {
@@ -40,7 +41,7 @@ pub struct Chooser<'a> {
 /// The strategy on whose density modes are sought, if it is not that of these sweeps: discrete nodes
 /// are summed out there, and all continuous ones have coordinates.
 pub fn searched_strategy(model: &Model, sweeps: &Sweeps) -> Option<Strategy> {
-    let is_own = sweeps.cuts.is_some() || model.nodes.len() > MOST_NODES_RECOMPILED;
+    let is_own = model.nodes.len() > MOST_NODES_RECOMPILED;
     match (sweeps.has_jumps, sweeps.strategy) {
         _ if is_own => None,
         (true, Strategy::NutsThroughJumps) => None,
@@ -90,6 +91,7 @@ impl Chooser<'_> {
                 sweeps: Arc::clone(&sweeps),
                 origins,
                 survey: landscape.survey.clone(),
+                has_rivals: landscape.has_rivals,
             })
         };
         if needs_no_search(model, &sweeps) {

@@ -1,9 +1,22 @@
 //! Carries values across cuts, and tells when that has made a later stage impossible.
 
 use super::joint::{Joint, Stage};
+use super::unconstrained::reserve;
 use crate::expression::{Builder, Value};
 use crate::graph::Model;
 use crate::program::{Program, Workspace};
+
+/// A stage after a cut is swept at least this often, so that it settles to each new value of the cut.
+const LEAST_SWEEPS: usize = 10;
+const MOST_DOUBLINGS: f64 = 6.0;
+/// The warm-up judges the number of sweeps after each stretch of this many iterations.
+const STRETCH: f64 = 25.0;
+/// A mean gain in the log density over the later half of the sweeps that shows a stage to be unsettled.
+const LEAST_GAIN: f64 = 0.15;
+/// A settled stage loses as readily as it gains, so one gain this far beyond three times the greatest loss shows it too.
+const RARE_GAIN: f64 = 8.0;
+/// A stage's cells: how often its sweeps have doubled, and the count, sum, sum of squares, least and greatest of recent gains.
+const CELLS: usize = 6;
 
 pub struct Cuts {
     inputs: Vec<usize>,
@@ -11,6 +24,8 @@ pub struct Cuts {
     /// The log density of each stage, which is left at 0 for the first.
     densities: Program,
     stages: usize,
+    /// Where a chain's memory has the stages' cells.
+    cells: usize,
 }
 
 pub struct CutScratch {
@@ -19,7 +34,7 @@ pub struct CutScratch {
 }
 
 impl Cuts {
-    pub fn new(model: &Model, joint: &Joint, stages: &[Stage]) -> Option<Self> {
+    pub fn new(model: &Model, joint: &Joint, stages: &[Stage], memory: &mut usize) -> Option<Self> {
         let (inputs, sources) = Stage::cuts(model);
         inputs.first()?;
         let builder = Builder::new();
@@ -47,6 +62,7 @@ impl Cuts {
             values: Program::compile(&graph, &values),
             densities: Program::compile(&graph, &densities),
             stages: densities.len(),
+            cells: reserve(memory, CELLS * densities.len()).start,
             inputs,
         })
     }
@@ -68,9 +84,46 @@ impl Cuts {
             .for_each(|(&input, &value)| memory[input] = value);
     }
 
-    pub fn allows(&self, stage: usize, memory: &[f64], scratch: &mut CutScratch) -> bool {
+    pub fn log_density(&self, stage: usize, memory: &[f64], scratch: &mut CutScratch) -> f64 {
         let (workspace, densities) = &mut scratch.densities;
         self.densities.evaluate(workspace, memory, densities);
-        densities[stage].is_finite()
+        densities[stage]
+    }
+
+    pub fn allows(&self, stage: usize, memory: &[f64], scratch: &mut CutScratch) -> bool {
+        self.log_density(stage, memory, scratch).is_finite()
+    }
+
+    pub fn sweeps(&self, stage: usize, memory: &[f64]) -> usize {
+        if stage == 0 {
+            1
+        } else {
+            LEAST_SWEEPS << memory[self.cells + CELLS * stage] as u32
+        }
+    }
+
+    /// Takes in what the later half of a stage's sweeps gained, and doubles their number if the gains
+    /// are more than chance. Returns false if they are, and the number can grow no more.
+    pub fn tune(&self, stage: usize, memory: &mut [f64], gain: f64) -> bool {
+        let Some(cells) = memory[self.cells + CELLS * stage..]
+            .first_chunk_mut::<CELLS>()
+            .filter(|_| gain.is_finite())
+        else {
+            return true;
+        };
+        let [doublings, count, sum, squares, least, most] = cells;
+        (*least, *most) = (least.min(gain), most.max(gain));
+        // A few large gains must not pass for noise.
+        let gain = gain.clamp(-4.0, 4.0);
+        (*count, *sum, *squares) = (*count + 1.0, *sum + gain, *squares + gain * gain);
+        let is_rising =
+            *sum > LEAST_GAIN * *count && *sum > 3.0 * (*squares - *sum * *sum / *count).sqrt();
+        let is_unsettled = *count >= STRETCH && (is_rising || *most > RARE_GAIN - 3.0 * *least);
+        let can_grow = *doublings < MOST_DOUBLINGS;
+        if is_unsettled || *count >= 8.0 * STRETCH {
+            *doublings += f64::from(is_unsettled && can_grow);
+            cells[1..].fill(0.0);
+        }
+        can_grow || !is_unsettled
     }
 }

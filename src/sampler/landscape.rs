@@ -21,14 +21,16 @@ const BEFORE_SAMPLING: Allowance = Allowance {
     work: 1e8,
 };
 const FOR_A_REPORT: Allowance = Allowance {
-    draws: 6000,
-    work: 8e8,
+    draws: 4000,
+    work: 3e8,
 };
 
 pub struct Landscape {
     sweeps: Arc<Sweeps>,
     origins: Vec<Origin>,
     pub survey: Option<Survey>,
+    /// The origins are different answers whose weights could not be sought.
+    pub has_rivals: bool,
 }
 
 /// A possible state, from the user's values and the centres of the priors.
@@ -69,6 +71,7 @@ impl Landscape {
             sweeps: Arc::clone(sweeps),
             origins: vec![origin],
             survey: None,
+            has_rivals: false,
         })
     }
 
@@ -79,7 +82,7 @@ impl Landscape {
         rng: &mut Rng,
     ) -> Result<Self> {
         let mut memory = first_state(model, sweeps, inits, rng)?;
-        let (mut by_stage, mut survey) = (Vec::new(), None);
+        let (mut by_stage, mut survey, mut has_rivals) = (Vec::new(), None, false);
         for (stage, sweep) in sweeps.stages.iter().enumerate() {
             let surface = Arc::new(Surface::new(model, sweeps, stage));
             let mut peaks = Vec::new();
@@ -107,8 +110,9 @@ impl Landscape {
                 (peaks, survey) = Self::choose_peaks(
                     model,
                     &surface,
-                    search.ranked(),
+                    &search,
                     is_given.then_some(first),
+                    &mut has_rivals,
                     rng,
                 );
                 memory.clone_from(&peaks[0].memory);
@@ -132,8 +136,17 @@ impl Landscape {
                 memory: memory.clone(),
                 peaks: peaks.collect(),
             };
-            if let [Some(peak)] = &origin.peaks[..] {
-                origin.memory.clone_from(&peak.memory);
+            for (peak, sweep) in origin.peaks.iter().zip(&sweeps.stages) {
+                match (peak, &sweep.target) {
+                    (Some(peak), _) if sweeps.stages.len() == 1 => {
+                        origin.memory.clone_from(&peak.memory)
+                    }
+                    (Some(peak), Some(target)) => target
+                        .inputs()
+                        .iter()
+                        .for_each(|&input| origin.memory[input] = peak.memory[input]),
+                    _ => {}
+                }
             }
             origin
                 .peaks
@@ -150,6 +163,7 @@ impl Landscape {
             sweeps: Arc::clone(sweeps),
             origins,
             survey,
+            has_rivals,
         })
     }
 
@@ -157,10 +171,12 @@ impl Landscape {
     fn choose_peaks(
         model: &Model,
         surface: &Arc<Surface>,
-        ranked: Vec<Peak>,
+        search: &Search,
         given: Option<Peak>,
+        has_rivals: &mut bool,
         rng: &mut Rng,
     ) -> (Vec<Peak>, Option<Survey>) {
+        let ranked = search.ranked();
         let mut gauge = Gauge::new(surface, &ranked[0].memory);
         let candidates = modes::candidates(model, &mut gauge, ranked);
         if candidates.iter().all(|candidate| candidate.family == 0) {
@@ -176,9 +192,17 @@ impl Landscape {
             );
         }
         if !surface.is_whole {
+            *has_rivals = true;
             return (comparable(candidates), None);
         }
-        match modes::weigh(model, &mut gauge, candidates.clone(), BEFORE_SAMPLING, rng) {
+        match modes::weigh(
+            model,
+            &mut gauge,
+            candidates.clone(),
+            search.is_unfinished,
+            BEFORE_SAMPLING,
+            rng,
+        ) {
             Weighing::Several(survey) => (
                 survey
                     .started()
@@ -188,7 +212,7 @@ impl Landscape {
                 Some(survey),
             ),
             Weighing::One(peak) => (vec![peak], None),
-            Weighing::TooDear => (comparable(candidates), None),
+            Weighing::Unweighable => (comparable(candidates), None),
         }
     }
 
@@ -209,6 +233,10 @@ impl Landscape {
             recorder.record_memory(&state, &mut memory[..model.inputs.len()]);
             let mut peaks = Vec::new();
             for sweep in &sweeps.stages {
+                sweeps
+                    .cuts
+                    .iter()
+                    .for_each(|cuts| cuts.copy(&mut memory, &mut cuts.scratch()));
                 let mut peak = None;
                 if let Some(target) = &sweep.target {
                     memory.clone_from(
@@ -274,9 +302,16 @@ pub fn search_again(
     let peaks = search.ranked();
     let mut gauge = Gauge::new(surface, &peaks[0].memory);
     let candidates = modes::candidates(model, &mut gauge, peaks);
-    match modes::weigh(model, &mut gauge, candidates, FOR_A_REPORT, rng) {
+    match modes::weigh(
+        model,
+        &mut gauge,
+        candidates,
+        search.is_unfinished,
+        FOR_A_REPORT,
+        rng,
+    ) {
         Weighing::Several(survey) => Some(Some(survey)),
         Weighing::One(_) => Some(None),
-        Weighing::TooDear => None,
+        Weighing::Unweighable => None,
     }
 }

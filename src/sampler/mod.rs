@@ -188,6 +188,14 @@ impl<'m> Sampler<'m> {
         Ok((chain, false))
     }
 
+    /// Finishes a chain's warm-up, and has it count on from a later iteration.
+    pub fn skip_to(&self, chain: &mut Chain, iteration: u64) {
+        while chain.iteration < chain.warmup {
+            self.step(chain);
+        }
+        chain.iteration = iteration;
+    }
+
     /// What the model as written says against these positions, which are given by chain.
     pub fn audit(&self, chains: &[Vec<&[f64]>]) -> Vec<Finding> {
         let launcher = Launcher {
@@ -195,6 +203,12 @@ impl<'m> Sampler<'m> {
             ..self.launcher()
         };
         let mut findings = audit::findings(&launcher, chains, chain::stream(!self.plan.seed, 2));
+        let rivals = self.plan.origins.iter().filter(|_| self.plan.has_rivals);
+        findings.extend(
+            rivals
+                .filter_map(|origin| audit::unvisited(&launcher, origin, chains))
+                .next(),
+        );
         if let Some(nodes) = &self.plan.unverified {
             findings.insert(
                 0,

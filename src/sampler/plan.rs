@@ -29,6 +29,8 @@ pub struct Plan {
     pub(super) unverified: Option<Vec<usize>>,
     pub(super) origins: Vec<Origin>,
     pub(super) survey: Option<Survey>,
+    /// The origins are different answers whose weights could not be sought.
+    pub(super) has_rivals: bool,
     /// Kept so that it is compiled once.
     #[serde(skip)]
     compiled: OnceLock<Option<Compiled>>,
@@ -110,6 +112,7 @@ impl Plan {
             sweeps,
             origins,
             survey,
+            has_rivals,
         } = choice;
         let mut plan = Self {
             revision: REVISION,
@@ -119,6 +122,7 @@ impl Plan {
             unverified: None,
             origins,
             survey,
+            has_rivals,
             compiled: OnceLock::new(),
         };
         plan.compiled = plan.compile(model, sweeps).into();

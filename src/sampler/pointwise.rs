@@ -9,12 +9,12 @@ use rustc_hash::FxHashMap;
 
 use super::joint::{self, Factor, Joint, Rewrites, Role, Scopes, Series};
 use crate::distribution::Constraint;
-use crate::expression::{Builder, Copier, Expr};
+use crate::expression::{Builder, Copier, Domain, Expr};
 use crate::graph::{Evaluator, Limit, Model, Quantity};
 
 /// The cells of tables that all the sums without one observation may take between them.
 const MOST_CELLS: usize = 3_000_000;
-/// How many positions are tried with their discrete parents moved.
+/// How many positions are tried with the unknowns moved.
 const PROBED: usize = 40;
 
 /// How an observation's density allows for latent states.
@@ -46,8 +46,7 @@ pub struct Observation {
 
 pub struct Observations<'m> {
     model: &'m Model,
-    /// Absent if no observation reads a discrete unknown.
-    joint: Option<Joint>,
+    joint: Joint,
     pub all: Vec<Observation>,
 }
 
@@ -95,23 +94,19 @@ impl<'m> Observations<'m> {
             .into_iter()
             .filter_map(observation)
             .collect();
-        let needs_joint = all
-            .iter()
-            .any(|observation| observation.treatment != Treatment::Direct);
+
         let mut observations = Self {
             model,
-            joint: needs_joint.then(|| Joint::summed(model, &Rewrites::default())),
+            joint: Joint::summed(model, &Rewrites::default()),
             all,
         };
         observations.sum_states();
-        observations.check_conditionals(positions);
+        observations.check_supports(positions);
         observations
     }
 
     fn sum_states(&mut self) {
-        let (model, Some(joint)) = (self.model, &self.joint) else {
-            return;
-        };
+        let (model, joint) = (self.model, &self.joint);
         // An indicator stands in the joint for the time that it censors, unless it was absorbed.
         let in_joint = |observation: &Observation| match observation.quantity {
             Quantity::LogInterval(indicator)
@@ -165,54 +160,77 @@ impl<'m> Observations<'m> {
         }
     }
 
-    /// Moves each discrete parent of the observations that are conditional on them by one either way.
-    fn check_conditionals(&mut self, positions: &[&[f64]]) {
-        let (model, Some(joint)) = (self.model, &self.joint) else {
-            return;
-        };
-        let mut conditional: Vec<&mut Observation> = self
-            .all
-            .iter_mut()
-            .filter(|observation| observation.treatment == Treatment::Conditional)
-            .collect();
-        if conditional.is_empty() {
-            return;
-        }
-        let quantities: Vec<Quantity> = conditional
-            .iter()
-            .map(|observation| observation.quantity)
-            .collect();
-        let (mut evaluator, mut densities) = (
-            Evaluator::new(model, &quantities),
-            vec![0.0; quantities.len()],
-        );
-        for position in positions
-            .iter()
-            .step_by(positions.len().div_ceil(PROBED).max(1))
-        {
-            for step in [-1.0, 1.0] {
-                let shifted = |(value, domain): (&f64, &crate::expression::Domain)| {
-                    if domain.discrete {
-                        (value + step).max(domain.lower).min(domain.upper)
-                    } else {
-                        *value
-                    }
-                };
-                evaluator.evaluate(
-                    &position
-                        .iter()
-                        .zip(&joint.domains)
-                        .map(shifted)
-                        .collect::<Vec<f64>>(),
-                    &mut densities,
+    /// Moves the unknowns a little beyond some positions, and sees which observations, with legal
+    /// parameters, are then impossible. The draws cannot reach what these rule out.
+    fn check_supports(&mut self, positions: &[&[f64]]) {
+        let (model, joint, builder) = (self.model, &self.joint, Builder::new());
+        let mut copier = joint.copier(model, &builder);
+        let (mut suspects, mut outputs) = (Vec::new(), Vec::new());
+        for observation in self.all.iter_mut().filter(|observation| {
+            matches!(
+                observation.treatment,
+                Treatment::Direct | Treatment::Conditional
+            )
+        }) {
+            let density = model.express(observation.quantity, &mut copier);
+            if density.hazards().minus_infinity {
+                let arguments = model.arguments(observation.node, |value| copier.copy(value));
+                outputs.extend(
+                    [
+                        density,
+                        model
+                            .form(observation.node)
+                            .distribution
+                            .parameter_guard(&builder, &arguments),
+                    ]
+                    .map(Expr::value),
                 );
-                for (observation, _) in conditional
-                    .iter_mut()
-                    .zip(&densities)
-                    .filter(|(_, density)| **density == f64::NEG_INFINITY)
-                {
-                    observation.treatment = Treatment::Invalid;
+                suspects.push(observation);
+            }
+        }
+        let (mut evaluator, mut found) = (
+            Evaluator::of_values(&builder.graph(), &outputs),
+            vec![0.0; outputs.len()],
+        );
+        let probed: Vec<&[f64]> = positions
+            .iter()
+            .copied()
+            .step_by(positions.len().div_ceil(PROBED).max(1))
+            .collect();
+        for (pair, step) in probed
+            .windows(2)
+            .flat_map(|pair| [(pair, -1.0), (pair, 1.0)])
+        {
+            let shifted = |(input, domain): (usize, &Domain)| {
+                let value = pair[0][input];
+                let moved = value
+                    + step
+                        * if domain.discrete {
+                            1.0
+                        } else {
+                            0.5 * (value - pair[1][input])
+                        };
+                if (domain.lower..=domain.upper).contains(&moved) {
+                    moved
+                } else {
+                    value
                 }
+            };
+            evaluator.evaluate(
+                &joint
+                    .domains
+                    .iter()
+                    .enumerate()
+                    .map(shifted)
+                    .collect::<Vec<f64>>(),
+                &mut found,
+            );
+            for (observation, _) in suspects
+                .iter_mut()
+                .zip(found.chunks(2))
+                .filter(|(_, found)| *found == [f64::NEG_INFINITY, 0.0])
+            {
+                observation.treatment = Treatment::Invalid;
             }
         }
     }
@@ -221,13 +239,11 @@ impl<'m> Observations<'m> {
     pub fn evaluator(&self, observations: &[Observation]) -> Evaluator {
         let (model, builder) = (self.model, Builder::new());
         let mut plain = Copier::new(&model.graph, &builder);
-        let mut summing = self
-            .joint
-            .as_ref()
-            .map(|joint| (joint, joint.copier(model, &builder)));
+        let joint = &self.joint;
+        let copier = &mut joint.copier(model, &builder);
         let mut wholes = FxHashMap::<usize, Expr>::default();
         let density = |observation: &Observation| {
-            let (Some(sum), Some((joint, copier))) = (observation.sum, &mut summing) else {
+            let Some(sum) = observation.sum else {
                 return model.express(observation.quantity, &mut plain).value();
             };
             let factor = &joint.factors[sum];

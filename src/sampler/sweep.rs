@@ -151,7 +151,7 @@ impl Sweeps {
         }
         Some(Self {
             strategy,
-            cuts: Cuts::new(model, &joint, &stages),
+            cuts: Cuts::new(model, &joint, &stages, &mut memory),
             joint,
             stages: sweeps,
             memory,

@@ -41,7 +41,7 @@ fn the_halibut_forecasts_match_their_reference_posteriors() {
         .says("Survey        canada: 1978-1999");
     output
         .prints("Catch at status-quo F (t)")
-        .prints("Trust it")
+        .prints("Converged")
         .prints("rests on a stand-in, selection.csv");
     let fits = &sandbox.json("a/assessment.json")["fits"];
     for (name, median) in [

@@ -177,7 +177,8 @@ fn until_ess_gives_up_on_chains_in_different_modes() {
     let sandbox = Sandbox::new();
     sandbox.write(
         "model.txt",
-        "model { root ~ dnorm(0, 0.0001)\n y ~ dnorm(root * root, 100) }",
+        // With a cut, modes are not weighed, and chains do not move between them.
+"model { root ~ dnorm(0, 0.0001)\n y ~ dnorm(root * root, 100)\n later ~ dnorm(cut(root), 1) }",
     );
     sandbox
         .write("data.txt", "list(y = 2500)")

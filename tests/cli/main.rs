@@ -2,6 +2,7 @@
 
 mod assess;
 mod baselines;
+mod exact;
 mod faults;
 mod long_runs;
 mod merging;
@@ -15,3 +16,4 @@ mod simulated_stock;
 mod stock_files;
 mod toy;
 mod usage;
+mod verdicts;

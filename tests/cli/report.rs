@@ -34,7 +34,7 @@ fn a_healthy_run_is_trusted_and_has_its_figures() {
     let sandbox = Sandbox::new();
     let summary = sample(&sandbox, "run", LINE, "");
     assert_eq!(summary["warnings"], serde_json::json!([]));
-    assert!(sandbox.read("run/report.html").contains("Trust it"));
+    assert!(sandbox.read("run/report.html").contains("Converged"));
     for figure in [
         "trace-mu",
         "trace-b",
@@ -146,7 +146,7 @@ fn only_a_chosen_limit_that_the_data_press_on_is_reported() {
 }
 
 #[test]
-fn a_mode_that_no_chain_visited_is_found() {
+fn chains_that_start_in_a_minor_mode_leave_it_or_are_warned_of() {
     // The modes are near ±3.07, and the prior gives them odds of exp(2 × 3.07 × precision × mean).
     let run = |prior: &str, start: f64| {
         let sandbox = Sandbox::new();
@@ -165,16 +165,22 @@ fn a_mode_that_no_chain_visited_is_found() {
         )
     };
     let (message, page) = run("dnorm(1.4, 0.1)", -3.0);
+    assert_eq!(message, None);
+    assert!(
+        page.contains("Converged")
+            && page.contains("It has 2 modes: 70% of the mass; 30% of the mass.")
+    );
+    let (message, page) = run("dnorm(13, 0.1)", -3.0);
     assert!(
         message
             .as_ref()
-            .is_some_and(|text| text.contains("about 70%") && text.contains("x = 3.0")),
+            .is_some_and(|text| text.contains("No chain visited") && text.contains("x = 3.0")),
         "{message:?}"
     );
-    assert!(page.contains("Change something: start chains in the mode"));
-    let (message, page) = run("dnorm(7.5, 0.1)", 3.0);
+    assert!(page.contains("Change something: the draws do not cover the modes"));
+    let (message, page) = run("dnorm(13, 0.1)", 3.0);
     assert_eq!(message, None);
-    assert!(page.contains("Trust it") && page.contains("a minor mode with about 1%"));
+    assert!(page.contains("Converged") && page.contains("0.03% of the mass, not in the draws"));
 }
 
 #[test]
@@ -231,7 +237,7 @@ fn the_advised_command_makes_a_short_run_good() {
                 .unwrap(),
         )
         .succeeds();
-    sandbox.run("report 'a run'").succeeds().prints("Trust it");
+    sandbox.run("report 'a run'").succeeds().prints("Converged");
 }
 
 #[test]

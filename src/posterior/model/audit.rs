@@ -3,7 +3,7 @@
 use crate::diagnostic::Diagnostic;
 use crate::graph::Model;
 use crate::posterior::sums::{dot, mean};
-use crate::posterior::{Positions, Warning, listing};
+use crate::posterior::{Positions, Warning, listing, significant};
 use crate::sampler::{Finding, Sampler};
 
 const REPORT_IT: &str = "This is a fault in halibugs: please report it, with the model and data.";
@@ -55,6 +55,14 @@ pub fn audit_warnings(model: &Model, sampler: &Sampler, positions: &Positions) -
             format!(
                 "The posterior is cut off where the model stops being defined, which no prior states: just beyond many draws, {}. If that is not meant, change the formula; in a zeros trick, raise the constant.",
                 explanation(&why)
+            ),
+        ),
+        Finding::Unvisited(input, value) => Warning::new(
+            "other-mode",
+            format!(
+                "No chain visited a mode at {} = {}, which may hold much of the posterior mass. Modes cannot be weighed in this model: run more chains, without initial values, and report each mode by itself.",
+                model.input_name(input),
+                significant(value, 3)
             ),
         ),
         Finding::Frozen(inputs) => Warning::new(

@@ -40,7 +40,13 @@ pub fn discrete_parent(model: &Model, observations: &[usize]) -> Option<usize> {
 
 /// The mean position, unless the observations depend on a discrete unknown.
 fn mean_position(model: &Model, positions: &Positions, observations: &[usize]) -> Option<Vec<f64>> {
-    if discrete_parent(model, observations).is_some() {
+    let mut nodes = observations.to_vec();
+    let times = model
+        .likelihood_terms()
+        .into_iter()
+        .filter(|term| matches!(term.1, Quantity::LogInterval(_)));
+    nodes.extend(times.map(|term| term.0));
+    if discrete_parent(model, &nodes).is_some() {
         return None;
     }
     let mut sums = vec![0.0; model.inputs.len()];

@@ -96,9 +96,13 @@ fn warning(
     listed: &[ModeSummary],
     summary: &Summary,
 ) -> Option<Warning> {
-    // Relabelled copies of a mode are the same answer, so each family is judged as one.
+    // Relabelled copies of a mode are the same answer, so a family is judged as one, unless chains
+    // jump between families, whose shares then rest on their copies.
+    let by_family = !survey.needs_jumps();
     let lack = |head: usize| {
-        let is_member = |index: usize| survey.modes[index].family == survey.modes[head].family;
+        let is_member = |index: usize| {
+            index == head || by_family && survey.modes[index].family == survey.modes[head].family
+        };
         let weight: f64 = (0..listed.len())
             .filter(|&index| is_member(index))
             .map(|index| listed[index].weight)
@@ -117,7 +121,7 @@ fn warning(
         (head, (weight - share - doubt).max(0.0))
     };
     let lacks: Vec<(usize, f64)> = (0..listed.len())
-        .filter(|&index| !listed[index].swapped_labels)
+        .filter(|&index| !(by_family && listed[index].swapped_labels))
         .map(lack)
         .collect();
     let (worst, _) = lacks.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1))?;
@@ -135,10 +139,10 @@ fn warning(
             mode.percent(),
             percent(mode.share_of_draws)
         )
-    } else if lacking + survey.unweighed >= WARNING_SHARE {
+    } else if lacking + survey.unweighed >= WARNING_SHARE || survey.is_unfinished {
         format!(
-            "The posterior has more modes than can be weighed, and those left out hold about {} of its mass. Narrow the priors to the modes that make sense.",
-            percent(survey.unweighed)
+            "The posterior has more modes than the {} that could be weighed, so the draws cover only some of them. Narrow the priors to the modes that make sense, or put components in order.",
+            listed.len()
         )
     } else {
         let copies = || {
@@ -147,7 +151,7 @@ fn warning(
                 .filter(|mode| !mode.sampled && mode.weight >= WARNING_SHARE / listed.len() as f64)
         };
         let share = Some(copies().map(|mode| mode.weight).sum::<f64>())
-            .filter(|&share| share >= WARNING_SHARE)?;
+            .filter(|&share| by_family && share >= WARNING_SHARE)?;
         let message = format!(
             "No chain visited modes that hold about {} of the posterior mass, but they are only swapped labels, as at {}. The results hold for one ordering of the components; a constraint in the model would make that explicit.",
             percent(share),

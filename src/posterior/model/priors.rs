@@ -2,7 +2,8 @@
 
 use rand::SeedableRng;
 
-use super::{column, input_of};
+use super::{column, input_of, inputs_read_by};
+use crate::distribution::Constraint;
 use crate::expression::{Builder, Value};
 use crate::graph::Model;
 use crate::math::Rng;
@@ -204,9 +205,18 @@ pub fn ridge(model: &Model, positions: &Positions, summary: &Summary) -> Option<
             .iter()
             .filter_map(move |&value| Some((node, input_of(model, value)?)))
     };
+    // Counts and the terms of an observed sum are tied because the user tied them.
+    let sums: Vec<usize> = (0..model.nodes.len())
+        .filter(|&node| model.form(node).distribution.constraint == Some(Constraint::Sum))
+        .collect();
+    let in_sum = (!sums.is_empty()).then(|| inputs_read_by(model, &sums));
+    let is_free = |&(node, input): &(usize, usize)| {
+        !model.form(node).distribution.discrete && in_sum.as_ref().is_none_or(|read| !read[input])
+    };
     let inputs: Vec<(usize, usize)> = top_level(model)
         .into_iter()
         .flat_map(elements)
+        .filter(is_free)
         .take(MOST_IN_RIDGE_SEARCH)
         .collect();
     let matrix = correlations(

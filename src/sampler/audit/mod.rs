@@ -8,8 +8,8 @@ mod walls;
 pub use motion::rounded_inputs;
 
 use super::describe;
-use super::joint::Role;
-use super::start::Launcher;
+use super::joint::{self, Role};
+use super::start::{Launcher, Origin};
 use crate::diagnostic::Diagnostic;
 use crate::math::Rng;
 use compare::Comparer;
@@ -31,6 +31,8 @@ pub enum Finding {
     Impossible(Diagnostic),
     /// Why a state just beyond many draws is impossible.
     Wall(Diagnostic),
+    /// No draw comes near a mode that could not be weighed, where this input has this value.
+    Unvisited(usize, f64),
     /// These inputs never moved, and could have.
     Frozen(Vec<usize>),
     /// These inputs were drawn closer to a limit than a number can show.
@@ -113,4 +115,24 @@ pub fn findings(launcher: &Launcher, chains: &[Vec<&[f64]>], mut rng: Rng) -> Ve
         findings.extend((!inputs.is_empty()).then_some(Finding::Drifting { inputs, is_certain }));
     }
     findings
+}
+
+/// Finds a continuous input in which an origin lies well outside all the draws.
+pub fn unvisited(launcher: &Launcher, origin: &Origin, chains: &[Vec<&[f64]>]) -> Option<Finding> {
+    let nodes = launcher.sweeps.stages.iter().flat_map(|sweep| &sweep.nodes);
+    let mut inputs = nodes
+        .flat_map(|&node| joint::unknowns(launcher.model, node))
+        .filter(|&input| !launcher.sweeps.joint.domains[input].discrete);
+    let is_outside = |&input: &usize| {
+        let values = chains.iter().flatten().map(|position| position[input]);
+        let (least, most) = values.fold(
+            (f64::INFINITY, f64::NEG_INFINITY),
+            |(least, most), value| (least.min(value), most.max(value)),
+        );
+        (origin.memory[input] - least.midpoint(most)).abs() > most - least
+    };
+    let input = inputs
+        .find(is_outside)
+        .filter(|_| chains[0].len() >= LEAST_POSITIONS)?;
+    Some(Finding::Unvisited(input, origin.memory[input]))
 }

@@ -106,11 +106,32 @@ impl Motion<'_, '_> {
         let tested = self.few(doubtful.into_iter().filter(|_| frozen.is_empty()));
         frozen.extend(
             tested
-                .into_iter()
-                .map(|(_, input)| input)
+                .iter()
+                .map(|&(_, input)| input)
                 .filter(|&input| self.has_unreachable_value(input, rng)),
         );
+        for pair in tested.windows(2).map(|pair| [pair[0].1, pair[1].1]) {
+            if frozen.is_empty() && self.can_move_together(pair) {
+                frozen.extend(pair);
+            }
+        }
         frozen
+    }
+
+    /// Whether two counts that are held by something short of a strict constraint can trade a unit.
+    fn can_move_together(&mut self, pair: [usize; 2]) -> bool {
+        let (base, domains) = (self.chains[0][0], &self.sweeps.joint.domains);
+        let floor = self.log_density(base) - NEGLIGIBLE / 3.0;
+        pair.iter().all(|&input| domains[input].discrete)
+            && [[1.0, -1.0], [-1.0, 1.0], [1.0, 1.0], [-1.0, -1.0]]
+                .into_iter()
+                .any(|steps| {
+                    let mut state = base.to_vec();
+                    pair.iter()
+                        .zip(steps)
+                        .for_each(|(&input, step)| state[input] += step);
+                    self.log_density(&state) > floor
+                })
     }
 
     /// Whether another value is likely enough, but only if other nodes change with it.

@@ -108,8 +108,8 @@ impl ExchangeWorker {
                     *cell += amount * slope;
                 }
             }
-            // Where sums overlap, the only way between two tables may take several such moves.
-            if group.inputs.len() == count + 1 || context.rng.random_range(0..3) > 0 {
+            // Where sums overlap or have weights, the only way between two states may take several such moves.
+            if group.is_plain || context.rng.random_range(0..3) > 0 {
                 return;
             }
         }

@@ -27,6 +27,8 @@ pub struct Group {
     pub inputs: Vec<usize>,
     /// A basis of the moves that keep every sum, as places in `inputs` and their slopes.
     pub directions: Vec<Vec<(usize, f64)>>,
+    /// It is one sum without weights, so moves between two of its terms reach every state.
+    pub is_plain: bool,
 }
 
 /// A node that fixes a sum: `offset + Σ coefficient · input = 0`.
@@ -255,7 +257,13 @@ fn solve(joint: &Joint, mut system: Vec<Equation>) -> Group {
             direction.iter_mut().for_each(|step| step.1 = -step.1);
         }
     }
-    Group { inputs, directions }
+    let is_plain = inputs.len() == directions.len() + 1
+        && directions.iter().flatten().all(|step| step.1.abs() == 1.0);
+    Group {
+        inputs,
+        directions,
+        is_plain,
+    }
 }
 
 /// Replaces the directions by a basis of those whole combinations of them that move one count by a

@@ -17,6 +17,8 @@ const TABULATED: usize = 64;
 const MOST_TERMS: usize = 20_000_000;
 /// Running sums are divided by this before they can overflow.
 const RESCALE: f64 = 1e150;
+/// A product of this many counts cannot overflow.
+const MOST_POWERS: i32 = 30;
 
 pub struct Series {
     pub nodes: Vec<u32>,
@@ -30,6 +32,8 @@ struct Terms {
     first: f64,
     /// Each `aᵢ` and `kᵢ`.
     gammas: Vec<(f64, i32)>,
+    /// With many gamma functions a ratio can overflow, so its logarithm is used instead.
+    is_steep: bool,
     ratios: Vec<f64>,
 }
 
@@ -46,7 +50,7 @@ fn parts<'g>(
     let builder = copier.builder();
     let start = builder.graph().len();
     // An input that the builder has never seen, so that only new nodes can depend on it.
-    let fresh = u32::MAX as usize - input;
+    let fresh = u32::MAX as usize - start;
     copier.retract();
     copier.assume(input, builder.input(fresh, Domain::INTEGER));
     let total = builder.sum(
@@ -96,11 +100,14 @@ impl Series {
         )?;
 
         let mut terms = Terms {
+            is_steep: gammas.iter().map(|gamma| gamma.1.abs()).sum::<i32>() > MOST_POWERS,
             first,
             gammas,
             ratios: Vec::new(),
         };
-        terms.ratios = (0..TABULATED).map(|index| terms.ratio(index)).collect();
+        terms.ratios = (0..TABULATED)
+            .map(|index| terms.unscaled_ratio(index))
+            .collect();
         Some(Self {
             nodes,
             input,
@@ -124,11 +131,14 @@ impl Series {
     ) -> Expr<'g> {
         let (builder, slope) = (copier.builder(), self.slope(model, joint, copier));
         copier.assume(self.input, builder.constant(self.first));
-        let first = builder.sum(
-            self.nodes
-                .iter()
-                .map(|&node| joint.log_own_factor(model, node as usize, copier)),
-        );
+        let nodes = self.nodes.iter();
+        #[cfg(test)]
+        let nodes = nodes.filter(|&&node| {
+            !(crate::sampler::tests::Fault::StrictLimit.is_on()
+                && model.form(node as usize).distribution.constraint.is_some())
+        });
+        let first =
+            builder.sum(nodes.map(|&node| joint.log_own_factor(model, node as usize, copier)));
         copier.retract();
         first + builder.call(&self.routine, &[slope], 2)[0]
     }
@@ -149,16 +159,43 @@ impl Series {
 }
 
 impl Terms {
-    /// The term after number `index` over that term, without eˢ.
+    /// The term after number `index` over that term, without eˢ; if steep, its logarithm.
     #[inline]
-    fn ratio(&self, index: usize) -> f64 {
-        let computed = || {
+    fn unscaled_ratio(&self, index: usize) -> f64 {
+        let factors = || {
             self.gammas
                 .iter()
-                .map(|&(shift, power)| (self.first + index as f64 + shift).powi(power))
-                .product()
+                .map(|&(shift, power)| (self.first + index as f64 + shift, power))
+        };
+        let computed = || match self.is_steep {
+            true => factors()
+                .map(|(factor, power)| f64::from(power) * factor.ln())
+                .sum(),
+            false => factors()
+                .map(|(factor, power)| factor.powi(power))
+                .product(),
         };
         self.ratios.get(index).copied().unwrap_or_else(computed)
+    }
+
+    /// `base` is eˢ, or s itself if steep.
+    #[inline]
+    fn ratio(&self, base: f64, index: usize) -> f64 {
+        if self.is_steep {
+            (base + self.unscaled_ratio(index)).exp()
+        } else {
+            base * self.unscaled_ratio(index)
+        }
+    }
+
+    /// Each term takes work for every gamma function, so many of them allow fewer terms.
+    fn most_terms(&self) -> usize {
+        MOST_TERMS
+            / if self.is_steep {
+                4 * self.gammas.len()
+            } else {
+                1
+            }
     }
 
     /// Adds terms until `stop(sum, rescalings)` or the rest is negligible. Returns the sum in units
@@ -166,8 +203,11 @@ impl Terms {
     #[inline]
     fn add(&self, base: f64, stop: impl Fn(f64, f64) -> bool) -> [f64; 4] {
         let (mut term, mut sum, mut moment, mut rescalings) = (1.0, 1.0, 0.0, 0.0);
-        for index in 0..MOST_TERMS {
-            let ratio = base * self.ratio(index);
+        for index in 0..self.most_terms() {
+            let ratio = self.ratio(base, index);
+            if ratio > RESCALE {
+                break;
+            }
             if ratio < 1.0 && term * ratio <= 1e-16 * sum * (1.0 - ratio) || stop(sum, rescalings) {
                 return [sum, rescalings, moment / sum, index as f64];
             }
@@ -194,9 +234,14 @@ impl Routine for Terms {
     }
 
     fn evaluate(&self, arguments: &[f64], outputs: &mut [f64], _: &mut Vec<f64>) {
-        let base = arguments[0].exp();
+        let base = if self.is_steep {
+            arguments[0]
+        } else {
+            arguments[0].exp()
+        };
         // Terms that still grow at the limit are found at once, as a wild proposal must be.
-        let hopeless = base.is_nan() || base > 1e3 && base * self.ratio(MOST_TERMS) >= 1.0;
+        let hopeless = base.is_nan()
+            || (base > 1e3 || self.is_steep) && self.ratio(base, self.most_terms()) >= 1.0;
         let [sum, rescalings, mean, _] = if hopeless {
             [f64::NAN; 4]
         } else {

@@ -238,7 +238,8 @@ impl Worker for MixtureWorker {
     }
 
     fn load(&mut self, saved: &[u8]) -> Option<()> {
-        let (label, parts): (usize, Vec<(Vec<f64>, Vec<Vec<u8>>)>) = decode(saved)?;
+        type SavedPart = (Vec<f64>, Vec<Vec<u8>>);
+        let (label, parts): (usize, Vec<SavedPart>) = decode(saved)?;
         (label < parts.len() && parts.len() == self.parts.len()).then_some(())?;
         self.label = label;
         self.parts

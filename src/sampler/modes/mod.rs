@@ -21,12 +21,12 @@ use crate::math::special::ln_add_exp;
 use pilot::{Failure, Pilot};
 
 /// No more modes than this are weighed, and fewer where pilots are dear.
-const MOST_MODES: usize = 24;
-const WORK_OF_MODES: f64 = 2e5;
+const MOST_MODES: usize = 32;
+const WORK_OF_MODES: f64 = 2e4;
 const LEAST_MODES: usize = 4;
-/// A mode with this share of the mass is always sampled.
-const SAMPLED_WEIGHT: f64 = 0.03;
-/// So is one with this share, if jumps to it work well.
+/// The modes that are not sampled have less than this share of the mass between them.
+const LEFT_OUT: f64 = 0.03;
+/// A mode with this share is sampled too, if jumps to it work well.
 const EASY_WEIGHT: f64 = 1e-3;
 const EASY_OVERLAP: f64 = 0.6;
 /// A lighter mode is forgotten.
@@ -56,6 +56,8 @@ pub struct Survey {
     pub modes: Vec<Mode>,
     /// The share of all the mass, by Laplace's approximation, in peaks too many to be weighed.
     pub unweighed: f64,
+    /// The search was still finding new modes when it ended.
+    pub is_unfinished: bool,
     pub(super) regions: Regions,
     /// The surface's memory, under whose rescaling the regions are.
     pub(super) reference: Vec<f64>,
@@ -66,7 +68,8 @@ pub enum Weighing {
     Several(Survey),
     /// Only this peak's mode has any mass, or all the peaks are in it.
     One(Peak),
-    TooDear,
+    /// Pilots would take too long, or the peaks are states that a constraint cuts off from each other.
+    Unweighable,
 }
 
 /// Runs a pilot for each candidate, and drops each that turns out to be part of a heavier one.
@@ -127,6 +130,7 @@ pub fn weigh(
     model: &Model,
     gauge: &mut Gauge,
     mut candidates: Vec<Candidate>,
+    is_unfinished: bool,
     allowance: Allowance,
     rng: &mut Rng,
 ) -> Weighing {
@@ -145,12 +149,31 @@ pub fn weigh(
         families.push(candidate.family);
         is_new
     });
-    let unweighed = (laplace(first.get(most..).unwrap_or_default()) - laplace(&first)).exp();
-    candidates.extend(first.into_iter().chain(copies).take(most));
+    let families = first.len();
+    candidates.extend(first.into_iter().chain(copies));
+    let share_beyond = |end: usize| {
+        (laplace(candidates.get(most..end).unwrap_or_default()) - laplace(&candidates[..end])).exp()
+    };
+    let left_out = [share_beyond(families), share_beyond(candidates.len())];
+    candidates.truncate(most);
+    let allowance = Allowance {
+        draws: allowance.draws * LEAST_MODES / candidates.len().max(LEAST_MODES),
+        ..allowance
+    };
+    let piloted = candidates.len();
     let Some((pilots, mut regions)) = separate(model, gauge, &mut candidates, allowance, rng)
     else {
-        return Weighing::TooDear;
+        return Weighing::Unweighable;
     };
+    if pilots.len() > 1
+        && pilots
+            .iter()
+            .any(|pilot| pilot.is_locked(gauge, &regions.axes))
+    {
+        return Weighing::Unweighable;
+    }
+    // Those that were left out are taken to be modes of their own as often as the others were.
+    let survival = (candidates.len() - 1) as f64 / piloted.saturating_sub(1).max(1) as f64;
     let mut ratios = vec![bridge::Ratio {
         ln: 0.0,
         error: 0.0,
@@ -218,28 +241,37 @@ pub fn weigh(
             peak: candidates[index].peak.clone(),
         }
     };
-    Weighing::Several(Survey {
+    let mut survey = Survey {
         modes: order.iter().map(mode).collect(),
-        unweighed,
+        unweighed: 0.0,
+        is_unfinished: false,
         regions: regions.only(&order),
         reference: gauge.memory.clone(),
-    })
+    };
+    // Once chains jump, a family's share of the draws rests on how many of its copies they have.
+    survey.unweighed = survival * left_out[usize::from(survey.needs_jumps())];
+    survey.is_unfinished = is_unfinished && survival > 0.5 && survey.needs_jumps();
+    Weighing::Several(survey)
 }
 
 impl Survey {
     /// The modes that chains start in.
     pub(super) fn started(&self) -> Vec<usize> {
-        let counts = |mode: &Mode| {
-            mode.weight >= SAMPLED_WEIGHT
-                || mode.weight >= EASY_WEIGHT && mode.overlap >= EASY_OVERLAP
+        let is_easy = |mode: &Mode| mode.weight >= EASY_WEIGHT && mode.overlap >= EASY_OVERLAP;
+        let is_needed = |index: usize| {
+            self.modes[index..]
+                .iter()
+                .map(|mode| mode.weight)
+                .sum::<f64>()
+                >= LEFT_OUT
         };
         (0..self.modes.len())
-            .filter(|&index| index == 0 || counts(&self.modes[index]))
+            .filter(|&index| is_needed(index) || is_easy(&self.modes[index]))
             .collect()
     }
 
     /// Whether chains must move between those modes, which they need not if only the labels differ.
-    pub(super) fn needs_jumps(&self) -> bool {
+    pub fn needs_jumps(&self) -> bool {
         self.started()
             .into_iter()
             .any(|index| self.modes[index].family != self.modes[0].family)

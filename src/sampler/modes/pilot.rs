@@ -57,9 +57,8 @@ pub fn mean_with_error(values: &[f64]) -> (f64, f64) {
         .map(|batch| batch.iter().sum::<f64>() / batch.len() as f64 - mean)
         .collect();
     let squares: f64 = gaps.iter().map(|gap| gap * gap).sum();
-    let correlation = (gaps.windows(2).map(|pair| pair[0] * pair[1]).sum::<f64>() / squares)
-        .max(0.0)
-        .min(0.9);
+    let products: f64 = gaps.windows(2).map(|pair| pair[0] * pair[1]).sum();
+    let correlation = (products / squares.max(f64::MIN_POSITIVE)).clamp(0.0, 0.9);
     (
         mean,
         (squares * (1.0 + correlation) / (1.0 - correlation)).sqrt() / gaps.len() as f64,
@@ -211,6 +210,34 @@ impl Pilot {
         let pairs = || self.moments.iter().zip(&other.moments);
         pairs().any(|(a, b)| a.difference(b) > 8.0)
             || pairs().all(|(a, b)| a.effective.min(b.effective) > 50.0)
+    }
+
+    /// Whether two discrete values along these axes never change alone, but could together. Every state
+    /// that meets such a constraint is then a mode, and no search finds them all.
+    pub fn is_locked(&self, gauge: &mut Gauge, axes: &[usize]) -> bool {
+        const NEGLIGIBLE: f64 = 6.0;
+        const STEPS: [f64; 6] = [-1.0, 1.0, -2.0, 2.0, -3.0, 3.0];
+        let (first, continuous) = (&self.points[0], gauge.surface.target.dimension());
+        let is_still = |&axis: &usize| {
+            axis >= continuous && self.points.iter().all(|point| point[axis] == first[axis])
+        };
+        let still: Vec<usize> = axes.iter().copied().filter(is_still).take(6).collect();
+        let floor = gauge.height(first) - NEGLIGIBLE;
+        let pairs = still
+            .iter()
+            .enumerate()
+            .flat_map(|(place, &one)| still[..place].iter().map(move |&other| (one, other)));
+        pairs
+            .flat_map(|pair| {
+                STEPS
+                    .into_iter()
+                    .flat_map(move |a| STEPS.map(|b| (pair, a, b)))
+            })
+            .any(|((one, other), a, b)| {
+                let mut moved = first.clone();
+                (moved[one], moved[other]) = (first[one] + a, first[other] + b);
+                gauge.height(&moved) > floor
+            })
     }
 
     fn region(&self, gauge: &mut Gauge, axes: &[usize]) -> Region {

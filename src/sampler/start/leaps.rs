@@ -202,3 +202,36 @@ pub fn mirror(model: &Model, climber: &mut Climber, peaks: &[Peak], rng: &mut Rn
     }
     climber.move_to(&memory);
 }
+
+/// A place that two peaks suggest: one with some coordinates of the other, as where parts of a model
+/// each have their own modes; or a step beyond or between them, as where modes repeat.
+pub fn recombine(
+    climber: &mut Climber,
+    [one, other]: [&Peak; 2],
+    discrete: &[usize],
+    rng: &mut Rng,
+) {
+    let target = climber.density.target.clone();
+    let (mut memory, stride) = (
+        one.memory.clone(),
+        *[0.0, 0.0, 0.0, -1.0, 0.5].choose(rng).unwrap_or(&0.0),
+    );
+    let inputs: Vec<usize> = target.inputs().iter().chain(discrete).copied().collect();
+    let only = inputs.choose(rng).copied().filter(|_| rng.random());
+    for input in inputs {
+        let is_taken = only.map_or_else(|| rng.random(), |only| only == input);
+        let value = one.memory[input]
+            + (other.memory[input] - one.memory[input])
+                * if stride == 0.0 {
+                    f64::from(is_taken)
+                } else {
+                    stride
+                };
+        memory[input] = if discrete.contains(&input) {
+            value.round()
+        } else {
+            value
+        };
+    }
+    climber.move_to(&memory);
+}

@@ -15,6 +15,7 @@ use crate::sampler::update::{Context, Phase, Worker};
 /// More discrete nodes than this keep their first values, since no two climbs would end alike.
 const MOST_DISCRETE: usize = 30;
 const MOST_FAILURES: usize = 200;
+const MOST_WORK_TO_COMPLETE: f64 = 6e7;
 
 /// Limits on climbs: their number, and the work after which no more begin, in rough nanoseconds.
 pub struct Effort {
@@ -60,6 +61,8 @@ pub struct Search<'a> {
     workspace: Workspace,
     /// The distinct peaks, in the order found.
     pub peaks: Vec<Peak>,
+    /// New peaks of some weight were still turning up when the search ended.
+    pub is_unfinished: bool,
 }
 
 impl<'a> Search<'a> {
@@ -77,13 +80,15 @@ impl<'a> Search<'a> {
             },
             workspace: Workspace::default(),
             peaks: Vec::new(),
+            is_unfinished: false,
         }
     }
 
     /// The heaviest first.
-    pub fn ranked(mut self) -> Vec<Peak> {
-        self.peaks.sort_by(|a, b| b.ln_mass.total_cmp(&a.ln_mass));
-        self.peaks
+    pub fn ranked(&self) -> Vec<Peak> {
+        let mut peaks = self.peaks.clone();
+        peaks.sort_by(|a, b| b.ln_mass.total_cmp(&a.ln_mass));
+        peaks
     }
 
     fn heaviest(&self) -> Option<Peak> {
@@ -209,7 +214,9 @@ impl<'a> Search<'a> {
             if is_cheap || effort.mirrors { 2 } else { 0 } + 8 * usize::from(!discrete.is_empty());
         let far = (effort.far.0, if least > 0 { effort.far.1 } else { 0.0 });
         self.repeat(least, far, rng, |search, attempt, rng| {
-            if attempt % 2 == 0 {
+            if attempt % 4 == 3 && discrete.is_empty() {
+                leaps::mirror(model, &mut search.climber, &search.peaks, rng);
+            } else if attempt % 2 == 0 {
                 leaps::draw_from_priors(
                     model,
                     joint,
@@ -226,6 +233,51 @@ impl<'a> Search<'a> {
                 search.wander(10f64.powf(rng.random_range(0.0..5.0)), rng);
             }
         });
+        self.complete(effort.near.1, rng);
+    }
+
+    fn rivals(&self) -> Vec<Peak> {
+        /// A peak that is lighter than the best by e to this power leads to no others.
+        const WINDOW: f64 = 7.0;
+        let least = self.heaviest().map_or(0.0, |best| best.ln_mass - WINDOW);
+        self.peaks
+            .iter()
+            .filter(|peak| peak.ln_mass > least)
+            .cloned()
+            .collect()
+    }
+
+    /// Where several peaks have weight, climbs from the places that they suggest until no more turn up.
+    /// Chains that jump among only some of the modes would all agree on a wrong answer.
+    fn complete(&mut self, work: f64, rng: &mut Rng) {
+        const MOST_RIVALS: usize = 80;
+        let (mut rivals, mut fruitless, end) = (
+            self.rivals(),
+            0,
+            self.climber.density.work + work.min(MOST_WORK_TO_COMPLETE),
+        );
+        while rivals.len() > 1 && fruitless < 8 * rivals.len() {
+            if rivals.len() > MOST_RIVALS || self.climber.density.work > end {
+                self.is_unfinished = rivals.len() > 2 && fruitless < rivals.len();
+                return;
+            }
+            let pair = [(); 2].map(|()| &rivals[rng.random_range(0..rivals.len())]);
+            if fruitless % 3 == 2 {
+                leaps::mirror(self.model, &mut self.climber, &rivals, rng);
+            } else {
+                leaps::recombine(&mut self.climber, pair, self.discrete, rng);
+            }
+            let known = self.peaks.len();
+            fruitless += 1;
+            let domains = &self.surface.sweeps.joint.domains;
+            let is_within = self.discrete.iter().all(|&input| {
+                (domains[input].lower..=domains[input].upper).contains(&self.climber.memory[input])
+            });
+            if is_within && self.climb(rng).is_some() && self.peaks.len() > known {
+                let before = std::mem::replace(&mut rivals, self.rivals()).len();
+                fruitless = if rivals.len() == before { fruitless } else { 0 };
+            }
+        }
     }
 
     fn anneal(&mut self, rng: &mut Rng) {

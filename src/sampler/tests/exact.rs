@@ -9,7 +9,7 @@ pub const TABLE: &str = include_str!("exact.toml");
 
 const CHAINS: usize = 2;
 const WARMUP: u64 = 500;
-const DRAWS: usize = 5000;
+const DRAWS: usize = 7500;
 /// Means of batches this long are taken to be independent.
 const BATCH: usize = 125;
 /// A chain with fewer effective draws proves too little.
@@ -130,7 +130,7 @@ pub fn compare(draws: &[f64], truth: f64) -> Option<String> {
     })
 }
 
-fn check(case: &Case, ways: &[Way]) -> Vec<String> {
+pub fn check(case: &Case, ways: &[Way]) -> Vec<String> {
     let model = compile(&case.model, &case.data);
     let twin = case.twin.as_ref().map(|twin| compile(twin, &case.data));
     let axes: Vec<&str> = case
@@ -153,6 +153,9 @@ fn check(case: &Case, ways: &[Way]) -> Vec<String> {
     for &way in ways {
         let sampler = Sampler::new(&model, &plan(&model, way, 1)).unwrap();
         complaints.extend(case.missing_updates(&sampler, way));
+        if sampler.plan.unverified.is_some() || !sampler.plan.rewrites.withheld.is_empty() {
+            complaints.push(format!("{way:?} fails the check of its rewrites"));
+        }
         let chains: Vec<_> = (0..CHAINS)
             .map(|number| {
                 trace(

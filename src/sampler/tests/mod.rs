@@ -1,5 +1,6 @@
 //! Evidence that the chains sample the right posterior, and what those tests share.
 
+mod audit;
 mod calibration;
 mod exact;
 mod repeatable;

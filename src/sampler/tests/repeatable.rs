@@ -40,12 +40,23 @@ fn a_snapshot_of_any_iteration_goes_on_bit_for_bit() {
 fn tuning_stops_when_the_warm_up_ends() {
     check_all(&cases(exact::TABLE), |case| {
         let model = compile(&case.model, &case.data);
+        // Among several modes, the saved state also says which one the chain is in, and where it left the others.
+        let tuning_of =
+            |saved: Vec<u8>| match case.hmc.iter().any(|update| update.starts_with("jumps")) {
+                true => decode::<(usize, Vec<(Vec<f64>, Vec<Vec<u8>>)>)>(&saved)
+                    .unwrap()
+                    .1
+                    .into_iter()
+                    .flat_map(|part| part.1)
+                    .collect(),
+                false => vec![saved],
+            };
         let tuning = |chain: &Chain| {
             chain
                 .workers
                 .iter()
                 .flatten()
-                .map(|worker| worker.save())
+                .flat_map(|worker| tuning_of(worker.save()))
                 .collect::<Vec<_>>()
         };
         let keeps_tuning = |&way: &Way| {

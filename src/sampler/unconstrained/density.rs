@@ -157,7 +157,7 @@ impl Density {
     fn ln_jacobian(&mut self, memory: &mut [f64], point: &[f64]) -> (f64, Vec<f64>) {
         self.write_position(memory, point);
         let (target, mut scratch) = (Arc::clone(&self.target), memory.to_vec());
-        target.jacobian.at(memory, point, &mut |point, inputs| {
+        target.jacobian.at(memory, point, |point, inputs| {
             self.write_position(&mut scratch, point);
             inputs.iter().map(|&input| scratch[input]).collect()
         })

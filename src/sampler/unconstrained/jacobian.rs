@@ -57,7 +57,7 @@ impl Jacobian {
         &self,
         memory: &[f64],
         point: &[f64],
-        constrain: &mut dyn FnMut(&[f64], &[usize]) -> Vec<f64>,
+        mut constrain: impl FnMut(&[f64], &[usize]) -> Vec<f64>,
     ) -> (f64, Vec<f64>) {
         let mut claims = vec![0.0; self.measured.len() + 1];
         self.program

@@ -1,0 +1,90 @@
+//! The check of rewrites catches faults that are put into them.
+
+use super::*;
+use crate::sampler::Finding;
+use crate::sampler::joint::Rewrite;
+
+const CENSORED_COUNT: &str =
+    "for (i in 1:10) { y[i] ~ dpois(rate) over[i] ~ dinterval(y[i], 3) } rate ~ dgamma(1, 0.1)";
+const SOME_OVER: &str = "over = c(1, 0, 1, 0, 0, 1, 0, 1, 0, 0)";
+
+/// Its posterior mean, by quadrature of the Poisson distribution function.
+const RATE: f64 = 3.30057;
+
+fn with<T>(fault: Fault, job: impl FnOnce() -> T) -> T {
+    FAULT.set(Some(fault));
+    let result = job();
+    FAULT.set(None);
+    result
+}
+
+#[test]
+fn a_series_that_starts_too_low_is_withheld_and_the_answer_is_right() {
+    let model = compile(CENSORED_COUNT, SOME_OVER);
+    let rates = |plan: &Plan| {
+        let sampler = Sampler::new(&model, plan).unwrap();
+        trace(
+            &sampler,
+            &mut warmed_up(&sampler, 0, 500),
+            &select(&model, "rate"),
+            10_000,
+        )
+        .remove(0)
+    };
+    let sound = plan(&model, AUTO, 1);
+    assert_eq!(sound.rewrites.withheld, []);
+    for seed in 1..=5 {
+        assert_eq!(
+            with(Fault::StrictLimit, || plan(&model, AUTO, seed))
+                .rewrites
+                .withheld,
+            [Rewrite::Series]
+        );
+    }
+    for draws in [
+        rates(&sound),
+        with(Fault::StrictLimit, || rates(&plan(&model, AUTO, 1))),
+    ] {
+        assert_eq!(exact::compare(&draws, RATE), None);
+    }
+}
+
+#[test]
+fn a_fault_that_was_not_found_in_time_is_reported_from_the_draws() {
+    let model = compile(CENSORED_COUNT, SOME_OVER);
+    let findings = with(Fault::StrictLimit, || {
+        let sampler = Sampler::new(&model, &plan(&model, Way::Forced(Strategy::Nuts), 1)).unwrap();
+        let (mut chain, mut recorder) = (
+            warmed_up(&sampler, 0, 200),
+            sampler.recorder(&model.position_quantities()),
+        );
+        let mut positions = vec![vec![0.0; model.inputs.len()]; 50];
+        for position in &mut positions {
+            sampler.step(&mut chain);
+            recorder.record(&chain, position);
+        }
+        sampler.audit(&[positions.iter().map(Vec::as_slice).collect()])
+    });
+    assert!(
+        matches!(&findings[..], [Finding::Mismatch(nodes), Finding::Impossible(why)] if nodes == "rate" && why.message.contains("over"))
+    );
+}
+
+#[test]
+fn a_missing_jacobian_is_reported_though_nothing_can_replace_it() {
+    let model = compile("x ~ dlnorm(0, 1) y ~ dpois(x)", "y = 2");
+    assert!(
+        with(Fault::Jacobian, || plan(&model, HMC, 1))
+            .unverified
+            .is_some()
+    );
+}
+
+#[test]
+fn the_exact_test_catches_a_jump_without_its_jacobian() {
+    let case = cases(exact::TABLE)
+        .into_iter()
+        .find(|case| case.name == "a spike beside a slab")
+        .unwrap();
+    assert!(!with(Fault::JumpJacobian, || exact::check(&case, &[HMC])).is_empty());
+}
