@@ -118,7 +118,7 @@ impl Summary {
         let transitions: u64 = record.chains.iter().map(|chain| chain.transitions).sum();
         let remedies = [
             (
-                warned("self-check") || warned("rounding"),
+                warned("self-check") || warned("rounding") || warned("cut"),
                 Remedy::ChangeSampler,
             ),
             (warned("improper"), Remedy::ProperPriors),

@@ -141,7 +141,7 @@ impl Chain {
             self.work += context.work;
             if let Some((cuts, scratch)) = tuned {
                 let gain = cuts.log_density(stage, &self.memory, scratch) - halfway;
-                if !cuts.tune(stage, &mut self.memory, gain) && self.warnings.is_empty() {
+                if !cuts.tune(stage, &mut self.memory, gain) {
                     let message = format!(
                         "the nodes after a cut do not settle to its new values even in {repeats} sweeps, so their draws lag behind it"
                     );

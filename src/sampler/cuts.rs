@@ -98,12 +98,12 @@ impl Cuts {
         if stage == 0 {
             1
         } else {
-            LEAST_SWEEPS << memory[self.cells + CELLS * stage] as u32
+            LEAST_SWEEPS << memory[self.cells + CELLS * stage].min(MOST_DOUBLINGS) as u32
         }
     }
 
     /// Takes in what the later half of a stage's sweeps gained, and doubles their number if the gains
-    /// are more than chance. Returns false if they are, and the number can grow no more.
+    /// are more than chance. Returns false the first time that they are, and the number can grow no more.
     pub fn tune(&self, stage: usize, memory: &mut [f64], gain: f64) -> bool {
         let Some(cells) = memory[self.cells + CELLS * stage..]
             .first_chunk_mut::<CELLS>()
@@ -119,11 +119,11 @@ impl Cuts {
         let is_rising =
             *sum > LEAST_GAIN * *count && *sum > 3.0 * (*squares - *sum * *sum / *count).sqrt();
         let is_unsettled = *count >= STRETCH && (is_rising || *most > RARE_GAIN - 3.0 * *least);
-        let can_grow = *doublings < MOST_DOUBLINGS;
+        let is_at_limit = *doublings == MOST_DOUBLINGS;
         if is_unsettled || *count >= 8.0 * STRETCH {
-            *doublings += f64::from(is_unsettled && can_grow);
+            *doublings += f64::from(is_unsettled);
             cells[1..].fill(0.0);
         }
-        can_grow || !is_unsettled
+        !(is_unsettled && is_at_limit)
     }
 }

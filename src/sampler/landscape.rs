@@ -195,14 +195,21 @@ impl Landscape {
             *has_rivals = true;
             return (comparable(candidates), None);
         }
-        match modes::weigh(
-            model,
-            &mut gauge,
-            candidates.clone(),
-            search.is_unfinished,
-            BEFORE_SAMPLING,
-            rng,
-        ) {
+        let mut weigh = |allowance: Allowance| {
+            modes::weigh(
+                model,
+                &mut gauge,
+                candidates.clone(),
+                search.is_unfinished,
+                allowance,
+                rng,
+            )
+        };
+        let weighing = match weigh(BEFORE_SAMPLING) {
+            Weighing::Several(survey) if survey.may_need_no_jumps() => weigh(FOR_A_REPORT),
+            weighing => weighing,
+        };
+        match weighing {
             Weighing::Several(survey) => (
                 survey
                     .started()

@@ -65,6 +65,12 @@ pub fn audit_warnings(model: &Model, sampler: &Sampler, positions: &Positions) -
                 significant(value, 3)
             ),
         ),
+        Finding::Lagging(nodes) => Warning::new(
+            "cut",
+            format!(
+                "Some draws of {nodes} had not settled to the new value of a cut, and lie far from where they should. Try another --sampler, or write that part in terms that move less with the cut."
+            ),
+        ),
         Finding::Frozen(inputs) => Warning::new(
             "frozen",
             format!(

@@ -1,6 +1,7 @@
 //! Checks the samplers, and the draws that they made, against the model as written.
 
 mod compare;
+mod lag;
 mod motion;
 mod plain;
 mod walls;
@@ -33,6 +34,8 @@ pub enum Finding {
     Wall(Diagnostic),
     /// No draw comes near a mode that could not be weighed, where this input has this value.
     Unvisited(usize, f64),
+    /// Some draws of these nodes had not settled to the value of a cut.
+    Lagging(String),
     /// These inputs never moved, and could have.
     Frozen(Vec<usize>),
     /// These inputs were drawn closer to a limit than a number can show.
@@ -88,6 +91,12 @@ pub fn findings(launcher: &Launcher, chains: &[Vec<&[f64]>], mut rng: Rng) -> Ve
             break;
         }
     }
+    let lagging = lag::lagging_stage(launcher, &positions, rng.clone());
+    findings.extend(
+        lagging.map(|stage| {
+            Finding::Lagging(describe::name(model, sweeps.stages[stage].nodes.clone()))
+        }),
+    );
     let wall = walls::find(model, sweeps, &mut plain, &positions, &mut rng);
     findings.extend(wall.map(|(node, state)| Finding::Wall(model.explain_node(node, &state))));
 

@@ -270,6 +270,16 @@ impl Survey {
             .collect()
     }
 
+    /// Whether jumps are needed only by weights that may well be errors of short pilots. Jumps that
+    /// seldom work slow the whole run, so longer pilots are then the cheaper way.
+    pub(super) fn may_need_no_jumps(&self) -> bool {
+        let lighter = &self.modes[1..];
+        let least_weight = |mode: &Mode| mode.weight * (-3.0 * mode.error).exp();
+        self.needs_jumps()
+            && lighter.iter().all(|mode| mode.overlap < EASY_OVERLAP)
+            && lighter.iter().map(least_weight).sum::<f64>() < LEFT_OUT
+    }
+
     /// Whether chains must move between those modes, which they need not if only the labels differ.
     pub fn needs_jumps(&self) -> bool {
         self.started()
