@@ -310,8 +310,8 @@ impl Builder {
     /// `Σ left · right`, as one linear node where a side is constant.
     pub fn dot<'g>(&'g self, left: &[Expr<'g>], right: &[Expr<'g>]) -> Expr<'g> {
         let product = |(&a, &b): (&Expr<'g>, &Expr<'g>)| match (a.as_constant(), b.as_constant()) {
-            (Some(number), _) => (number, b),
-            (_, Some(number)) => (number, a),
+            (Some(number), _) if number.is_finite() => (number, b),
+            (_, Some(number)) if number.is_finite() => (number, a),
             _ => (1.0, a.switched_product(b)),
         };
         self.linear(0.0, left.iter().zip(right).map(product))

@@ -12,6 +12,9 @@ impl<'g> Expr<'g> {
         if !self.hazards().any() && !other.hazards().any() {
             return self * other;
         }
+        if self.as_constant() == Some(0.0) || other.as_constant() == Some(0.0) {
+            return self.builder().constant(0.0);
+        }
         let [(left_switch, left), (right_switch, right)] = [self, other].map(Self::split_switch);
         match left_switch * right_switch {
             switch if switch.as_constant().is_some() => self * other,

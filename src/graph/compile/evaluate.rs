@@ -49,9 +49,9 @@ fn scale(factor: f64, expr: Expr<'_>) -> Expr<'_> {
 /// `(a · x) (b · y)`. Constants multiply in the order written, so that they round as they do in BUGS.
 fn multiply<'g>(a: f64, x: Expr<'g>, b: f64, y: Expr<'g>) -> (f64, Expr<'g>) {
     match (x.as_constant(), y.as_constant()) {
-        (Some(_), Some(_)) => (1.0, scale(a, x) * scale(b, y)),
-        (Some(constant), _) | (_, Some(constant)) if constant.is_nan() => {
-            (1.0, x.builder().constant(constant))
+        (Some(_), Some(_)) => (1.0, scale(a, x).switched_product(scale(b, y))),
+        (Some(constant), _) | (_, Some(constant)) if !constant.is_finite() => {
+            (1.0, scale(a, x).switched_product(scale(b, y)))
         }
         (Some(constant), _) => (a * constant * b, y),
         (_, Some(constant)) => (a * b * constant, x),
