@@ -220,6 +220,9 @@ class Model:
         if kind != "flag" and name != "next" and self.happens(0.2):
             bound, low, high = self.limits(kind, value, False)
             ln_mass = self.ln_mass(kind, family, arguments, low, high)
+            # Particles seldom meet such limits, and weigh much when they do, so the reference would miss them.
+            if np.mean(np.broadcast_to(ln_mass, value.shape).sum(axis=1) < -7) > 0.005:
+                raise ValueError("a truncation is too severe for importance sampling")
             self.ln_weight += np.where((value >= low) & (value <= high), -ln_mass, -np.inf).sum(axis=1)
             text += " T" + bound
         self.state(name, plate, "~ " + text)
