@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Transition;
 use super::cuts::{CutScratch, Cuts};
-use super::start::mend_stage;
+use super::start::enter_stage;
 use super::sweep::Sweeps;
 use super::update::{Context, Phase, Worker, decode, encode};
 use crate::diagnostic::Diagnostic;
@@ -79,22 +79,15 @@ impl Chain {
         })
     }
 
-    /// Brings the cuts up to date, and then mends this stage if they have made it impossible.
     pub(super) fn enter_stage(&mut self, model: &Model, sweeps: &Sweeps, stage: usize) {
-        if let (Some(cuts), Some(scratch)) = (&sweeps.cuts, &mut self.cut_scratch) {
-            cuts.copy(&mut self.memory, scratch);
-            if (1..sweeps.stages.len()).contains(&stage)
-                && !cuts.allows(stage, &self.memory, scratch)
-            {
-                mend_stage(
-                    model,
-                    &sweeps.joint,
-                    &sweeps.stages[stage].nodes,
-                    &mut self.memory,
-                    &mut self.rng,
-                );
-            }
-        }
+        enter_stage(
+            model,
+            sweeps,
+            stage,
+            &mut self.memory,
+            self.cut_scratch.as_mut(),
+            &mut self.rng,
+        );
     }
 
     pub(super) fn step(&mut self, model: &Model, sweeps: &Sweeps) -> Transition {

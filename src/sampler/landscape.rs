@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rand::Rng as _;
 
+use super::cuts::Cuts;
 use super::joint;
 use super::modes::{self, Allowance, Candidate, Survey, Weighing};
 use super::recorder::Recorder;
@@ -82,6 +83,7 @@ impl Landscape {
         rng: &mut Rng,
     ) -> Result<Self> {
         let mut memory = first_state(model, sweeps, inits, rng)?;
+        let mut scratch = sweeps.cuts.as_ref().map(Cuts::scratch);
         let (mut by_stage, mut survey, mut has_rivals) = (Vec::new(), None, false);
         for (stage, sweep) in sweeps.stages.iter().enumerate() {
             let surface = Arc::new(Surface::new(model, sweeps, stage));
@@ -118,15 +120,7 @@ impl Landscape {
                 memory.clone_from(&peaks[0].memory);
             }
             by_stage.push(peaks);
-            sweeps
-                .cuts
-                .iter()
-                .for_each(|cuts| cuts.copy(&mut memory, &mut cuts.scratch()));
-            if let (Some(cuts), Some(next)) = (&sweeps.cuts, sweeps.stages.get(stage + 1))
-                && !cuts.allows(stage + 1, &memory, &mut cuts.scratch())
-            {
-                start::mend_stage(model, &sweeps.joint, &next.nodes, &mut memory, rng);
-            }
+            start::enter_stage(model, sweeps, stage + 1, &mut memory, scratch.as_mut(), rng);
         }
         let origin = |number: usize| {
             let peaks = by_stage

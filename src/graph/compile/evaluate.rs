@@ -49,13 +49,10 @@ fn scale(factor: f64, expr: Expr<'_>) -> Expr<'_> {
 /// `(a · x) (b · y)`. Constants multiply in the order written, so that they round as they do in BUGS.
 fn multiply<'g>(a: f64, x: Expr<'g>, b: f64, y: Expr<'g>) -> (f64, Expr<'g>) {
     match (x.as_constant(), y.as_constant()) {
-        (Some(_), Some(_)) => (1.0, scale(a, x).switched_product(scale(b, y))),
-        (Some(constant), _) | (_, Some(constant)) if !constant.is_finite() => {
-            (1.0, scale(a, x).switched_product(scale(b, y)))
-        }
-        (Some(constant), _) => (a * constant * b, y),
-        (_, Some(constant)) => (a * b * constant, x),
-        _ => (a * b, x.switched_product(y)),
+        (Some(constant), None) if constant.is_finite() => (a * constant * b, y),
+        (None, Some(constant)) if constant.is_finite() => (a * b * constant, x),
+        (None, None) => (a * b, x.switched_product(y)),
+        _ => (1.0, scale(a, x).switched_product(scale(b, y))),
     }
 }
 

@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 pub use climb::{Climber, Peak};
 pub use search::{Effort, Search};
 pub use surface::{Gauge, Surface};
-pub use values::{complete, mend, mend_stage};
+pub use values::{complete, enter_stage, mend};
 
 use super::chain::Chain;
 use super::sweep::{Sweep, Sweeps};

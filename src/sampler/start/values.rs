@@ -8,7 +8,9 @@ use crate::diagnostic::{Diagnostic, Result, Severity};
 use crate::expression::{Builder, Domain, Value};
 use crate::graph::{Input, Limit, Model};
 use crate::math::Rng;
+use crate::sampler::cuts::CutScratch;
 use crate::sampler::joint::{self, Joint, Role, Scopes};
+use crate::sampler::sweep::Sweeps;
 
 /// Mutual limits are relaxed for at most this many passes.
 const MOST_PASSES: usize = 300;
@@ -283,16 +285,25 @@ pub fn mend(
         .for_each(|input| memory[input] = numbers.position[input]);
 }
 
-/// `nodes` are in ascending order.
-pub fn mend_stage(
+/// Brings the cuts up to date, and then mends this stage if they have made it impossible.
+pub fn enter_stage(
     model: &Model,
-    joint: &Joint,
-    nodes: &[usize],
+    sweeps: &Sweeps,
+    stage: usize,
     memory: &mut [f64],
+    scratch: Option<&mut CutScratch>,
     rng: &mut Rng,
 ) {
-    let is_own = |input: usize| {
-        joint::owner(model, input).is_some_and(|node| nodes.binary_search(&node).is_ok())
+    let (Some(cuts), Some(scratch)) = (&sweeps.cuts, scratch) else {
+        return;
     };
-    mend(model, joint, is_own, memory, rng);
+    cuts.copy(memory, scratch);
+    if (1..sweeps.stages.len()).contains(&stage) && !cuts.allows(stage, memory, scratch) {
+        // A stage's nodes are in ascending order.
+        let nodes = &sweeps.stages[stage].nodes;
+        let is_own = |input: usize| {
+            joint::owner(model, input).is_some_and(|node| nodes.binary_search(&node).is_ok())
+        };
+        mend(model, &sweeps.joint, is_own, memory, rng);
+    }
 }
