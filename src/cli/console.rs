@@ -95,6 +95,12 @@ impl Observer for Console {
         }
     }
 
+    fn planning(&self, elapsed: std::time::Duration) {
+        if let Some(mut meter) = self.meter() {
+            meter.planning(elapsed);
+        }
+    }
+
     fn began(&self, chains: &[Progress]) {
         if let Some(mut meter) = self.meter() {
             meter.begin(chains);

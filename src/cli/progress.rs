@@ -12,6 +12,7 @@ use crate::run::Progress;
 const TEMPLATE: &str = "{prefix} {bar:30} {pos:>8}/{len} {eta:>4} left  {msg}";
 /// The gap between lines starts short and grows, so that a week's log stays readable.
 const FIRST_GAP: Duration = Duration::from_secs(5);
+const PLANNING_GAP: Duration = Duration::from_secs(2);
 const LONGEST_GAP: Duration = Duration::from_secs(600);
 
 pub struct Meter {
@@ -56,6 +57,16 @@ impl Meter {
                 bar.reset_eta();
                 bars.push(all.add(bar));
             }
+        }
+    }
+
+    pub fn planning(&mut self, elapsed: Duration) {
+        if elapsed >= PLANNING_GAP && self.last_line.elapsed() >= PLANNING_GAP.max(elapsed / 2) {
+            self.last_line = Instant::now();
+            self.print(&format_args!(
+                "choosing samplers and starting points: {} so far",
+                HumanDuration(elapsed)
+            ));
         }
     }
 

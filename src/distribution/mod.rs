@@ -137,6 +137,24 @@ fn total<const N: usize>(terms: [Expr<'_>; N]) -> Expr<'_> {
     terms[0].builder().sum(terms)
 }
 
+/// ln Γ(a + count)/Γ(a), accurate however large a is.
+pub fn ln_rising<'g>(a: Expr<'g>, count: Expr<'g>) -> Expr<'g> {
+    // The gamma functions of a huge a cancel to rounding errors, which a search takes for peaks. Past the
+    // cap, the factors are each near enough a + count/2.
+    let capped = match (count.as_constant(), a.as_constant()) {
+        (Some(0.0), _) => return count,
+        (Some(1.0), _) => return a.ln(),
+        (_, Some(..1e7)) => return (a + count).ln_gamma() - a.ln_gamma(),
+        _ => a.min(1e7 + 1e3 * count),
+    };
+    let beyond = (a + 0.5 * count).ln() - (capped + 0.5 * count).ln();
+    total([
+        (capped + count).ln_gamma(),
+        -capped.ln_gamma(),
+        count.mul_or_zero(beyond),
+    ])
+}
+
 /// The numbers that these expressions are, if all are fixed.
 pub fn fixed_numbers(items: &[Expr]) -> Option<Vec<f64>> {
     items.iter().map(|item| item.as_constant()).collect()

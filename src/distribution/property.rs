@@ -31,15 +31,23 @@ impl Family {
     }
 }
 
-/// How a distribution is made of normal effects, whose precision is its last argument.
+/// How a distribution is made of normal effects, or resembles them on some scale.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum NormalEffects {
-    /// The value is normal about the first argument.
+    /// The value is normal about the first argument, with the second as its precision or its `Dispersion`.
     Plain,
     /// Its logarithm is.
     Logarithmic,
-    /// An intrinsic autoregression on a map, with a sum of zero.
+    /// An intrinsic autoregression on a map, with a sum of zero. The last argument is the precision.
     Map,
+    /// As `Plain`, with tails that fall as a power.
+    HeavyTailed,
+    /// As `Plain`, but the second argument is the reciprocal of a scale.
+    Rate,
+    /// Its logarithm is near normal. The arguments are a shape and a rate.
+    Gamma,
+    /// The logit of each share of what is left is near normal. The arguments are the shares' weights.
+    Shares,
 }
 
 /// The second argument of a vector whose margins are of its own distribution.

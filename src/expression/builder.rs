@@ -219,6 +219,16 @@ impl Builder {
         Self::default()
     }
 
+    /// A builder whose nodes follow those of `graph`, and share none of them. Its inputs may so have other domains.
+    pub fn after(graph: Graph) -> Self {
+        Self {
+            store: RefCell::new(Store {
+                graph,
+                ..Store::default()
+            }),
+        }
+    }
+
     /// The graph so far. Drop the borrow before building more.
     pub fn graph(&self) -> Ref<'_, Graph> {
         Ref::map(self.store.borrow(), |store| &store.graph)

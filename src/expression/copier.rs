@@ -70,6 +70,13 @@ impl<'s, 'g> Copier<'s, 'g> {
         );
     }
 
+    /// What an input has been replaced by, if anything.
+    pub fn replacement(&self, input: usize) -> Option<Expr<'g>> {
+        self.inputs
+            .get(&(input as u32))
+            .map(|copy| self.builder.expr(copy.value))
+    }
+
     /// Replaces any node, which must not have been copied yet.
     pub fn substitute(&mut self, node: Value, with: Expr<'g>) {
         if let Some(id) = node.as_node() {

@@ -105,6 +105,11 @@ impl Graph {
         self.nodes.len()
     }
 
+    /// Its nodes and the entries of their lists.
+    pub fn size(&self) -> usize {
+        self.nodes.len() + self.terms.len() + self.values.len()
+    }
+
     pub fn node(&self, id: u32) -> Node {
         self.nodes[id as usize]
     }

@@ -13,6 +13,7 @@ mod operation;
 mod product;
 mod routine;
 mod simplify;
+mod substitution;
 mod tensor;
 #[cfg(test)]
 mod tests;
@@ -24,5 +25,5 @@ pub use domain::Domain;
 pub use graph::{Graph, Node, Term, Value};
 pub use hazards::Hazards;
 pub use operation::{Binary, Unary};
-pub use routine::{Callee, Routine, Special};
+pub use routine::{Callee, Routine, Special, spend, with_spending};
 pub use tensor::Tensor;

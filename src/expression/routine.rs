@@ -1,5 +1,6 @@
 //! Numeric routines that the graph calls without looking inside.
 
+use std::cell::Cell;
 use std::ops::Deref;
 use std::sync::Arc;
 
@@ -49,6 +50,19 @@ pub trait Routine: Send + Sync {
     fn cost(&self, arguments: usize) -> f64 {
         30.0 + 5.0 * arguments as f64
     }
+}
+
+thread_local!(static SPENT: Cell<f64> = const { Cell::new(0.0) });
+
+/// Counts work beyond a routine's `cost`, where that depends on the arguments.
+pub fn spend(work: f64) {
+    SPENT.set(SPENT.get() + work);
+}
+
+/// Runs a job, and gives the work that routines on this thread spent in it.
+pub fn with_spending<T>(job: impl FnOnce() -> T) -> (T, f64) {
+    SPENT.set(0.0);
+    (job(), SPENT.take())
 }
 
 /// A routine as the graph holds it. Calls are shared when they name the same object.

@@ -1,5 +1,6 @@
 //! Functions that summarise, join or measure arrays.
 
+use super::of_shape;
 use super::{Applied, Arguments, Function, same_length, whole};
 use crate::distribution::fixed_numbers;
 use crate::expression::{Builder, Expr, Tensor};
@@ -39,25 +40,15 @@ pub(super) const FUNCTIONS: &[Function] = &[
             (builder.sum(elements(a).map(|x| (x - centre).square())) / (count - 1) as f64).sqrt(),
         ))
     }),
-    whole("inprod", "a, b", |builder, a| {
-        same_length(&a[0], &a[1]).map(|()| Tensor::scalar(builder.dot(&a[0].items, &a[1].items)))
-    }),
+    whole("inprod", "a, b", inner_product),
+    whole("inprod2", "a, b", inner_product),
     whole("c", "x, ...", |_, a| {
         Ok(Tensor::vector(a.iter().flat_map(column_major)))
     }),
     whole("rep", "v, n", repeat),
-    whole("length", "x", |builder, a| {
-        Ok(Tensor::scalar(builder.constant(a[0].items.len() as f64)))
-    }),
-    whole("dim", "x", |builder, a| {
-        let shape = if a[0].shape.is_empty() {
-            &[1]
-        } else {
-            &a[0].shape[..]
-        };
-        Ok(Tensor::vector(
-            shape.iter().map(|&extent| builder.constant(extent as f64)),
-        ))
+    of_shape("length", |shape| Tensor::scalar(shape.iter().product())),
+    of_shape("dim", |shape| {
+        Tensor::vector(if shape.is_empty() { &[1] } else { shape }.iter().copied())
     }),
 ];
 
@@ -120,4 +111,8 @@ fn repeat<'g>(_: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
     Ok(Tensor::vector(column_major(&a[0]).zip(counts).flat_map(
         |(item, count)| std::iter::repeat_n(item, count as usize),
     )))
+}
+
+fn inner_product<'g>(builder: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
+    same_length(&a[0], &a[1]).map(|()| Tensor::scalar(builder.dot(&a[0].items, &a[1].items)))
 }

@@ -11,6 +11,21 @@ pub(super) const FUNCTIONS: &[Function] = &[
     whole("inverse", "M[,]", |_, a| {
         positive_definite(&a[0]).map(|matrix| Tensor::new(&a[0].shape, inverse(matrix)))
     }),
+    whole("inverse", "M[,], i, j", |_, a| {
+        let (cells, size) = (inverse(positive_definite(&a[0])?), side(&a[0].items));
+        let place = |index: &Tensor<Expr>| match index.items[..] {
+            [only] => only
+                .as_constant()
+                .filter(|&place| place.fract() == 0.0 && (1.0..=size as f64).contains(&place)),
+            _ => None,
+        };
+        let (row, column) = place(&a[1])
+            .zip(place(&a[2]))
+            .ok_or_else(|| format!("needs a fixed row and column, each from 1 to {size}"))?;
+        Ok(Tensor::scalar(
+            cells[(row as usize - 1) * size + column as usize - 1],
+        ))
+    }),
     whole("logdet", "M[,]", |_, a| {
         positive_definite(&a[0]).map(|matrix| Tensor::scalar(log_determinant(matrix)))
     }),

@@ -39,6 +39,8 @@ enum Rule {
     /// A formula of scalars, which arrays pass through element by element.
     Elementwise(for<'g> fn(&[Expr<'g>]) -> Expr<'g>),
     Whole(for<'g> fn(&'g Builder, Arguments<'_, 'g>) -> Applied<'g>),
+    /// It needs none of its argument's values.
+    OfShape(fn(&[usize]) -> Tensor<usize>),
     Of(&'static Distribution, Aspect),
 }
 
@@ -68,7 +70,20 @@ const fn whole(
     }
 }
 
+const fn of_shape(name: &'static str, formula: fn(&[usize]) -> Tensor<usize>) -> Function {
+    Function {
+        name,
+        parameters: "x",
+        dialect: None,
+        rule: Rule::OfShape(formula),
+    }
+}
+
 impl Function {
+    pub fn reads_only_shape(&self) -> bool {
+        matches!(self.rule, Rule::OfShape(_))
+    }
+
     /// The value on scalars, if the function works element by element. It allocates nothing.
     pub fn scalar<'g>(&self, arguments: &[Expr<'g>]) -> Option<Expr<'g>> {
         match self.rule {
@@ -87,6 +102,9 @@ impl Function {
             Rule::Whole(formula) => self
                 .check_ranks(arguments)
                 .and_then(|()| formula(builder, arguments)),
+            Rule::OfShape(formula) => {
+                Ok(formula(&arguments[0].shape).map(|extent| builder.constant(extent as f64)))
+            }
             Rule::Of(distribution, aspect) => return aspect.apply(distribution, arguments),
         };
         outcome.map_err(|problem| Diagnostic::error(format!("`{}` {problem}", self.name)))

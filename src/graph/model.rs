@@ -88,6 +88,11 @@ impl Model {
         &self.forms[self.nodes[node].form as usize]
     }
 
+    /// About the nanoseconds of one evaluation of its density, by which other work is budgeted.
+    pub(crate) fn size(&self) -> f64 {
+        (self.graph.size() + 2 * self.operands.len()) as f64
+    }
+
     /// A node's elements: constants where observed, and inputs where not.
     pub(crate) fn elements(&self, node: usize) -> &[Value] {
         &self.operands[self.nodes[node].start as usize..][..self.form(node).length]

@@ -1,6 +1,8 @@
 //! From a run's texts to what sampling needs: the model, the monitors and the initial values.
 
+use std::cell::Cell;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use indexmap::IndexMap;
 
@@ -8,7 +10,7 @@ use super::manifest::SamplerUse;
 use super::observer::Observer;
 use super::settings::{Inputs, Settings};
 use crate::data::{self, Values};
-use crate::diagnostic::{Diagnostic, Result, count};
+use crate::diagnostic::{Diagnostic, Error, Result, Severity, Source, count};
 use crate::distribution::Dialect;
 use crate::graph::{self, Model, Quantity};
 use crate::sampler::{Chain, Plan, Sampler};
@@ -67,14 +69,19 @@ impl Compiled {
         }
         let mut inits = Vec::new();
         for source in inputs.inits.iter().take(settings.chains) {
-            let values = data::parse(source)?;
-            let unused = model.unused_initial_values(&values);
-            values
-                .notes
-                .iter()
-                .chain(&unused)
-                .for_each(|note| observer.notice(note));
-            inits.push(model.initial_values(&values)?);
+            let documents = [source, &inputs.model]
+                .map(|source| source.name().rsplit_once('#').map(|name| name.0));
+            let is_unasked = matches!(documents, [Some(own), Some(model)] if own == model);
+            inits.push(match initial_values(&model, source, observer) {
+Err(error) if is_unasked => {
+for fault in error.0 {
+let warning = Diagnostic { severity: Severity::Warning, kind: "inits", ..fault };
+observer.notice(&warning.with_note(format!("these initial values stand in the model's file, and are not used: chain {} starts from generated ones", inits.len() + 1)));
+}
+vec![f64::NAN; model.inputs.len()]
+}
+values => values?,
+});
         }
         Ok(Self {
             model,
@@ -91,13 +98,35 @@ impl Compiled {
         Ok(())
     }
 
-    pub fn plan(&self, settings: &Settings, seed: u64) -> Result<Plan> {
-        Plan::choose(
+    /// `None` if the observer stops a choice that has taken some time.
+    pub fn plan(
+        &self,
+        settings: &Settings,
+        seed: u64,
+        observer: &dyn Observer,
+    ) -> Result<Option<Plan>> {
+        /// A shorter choice is finished, so that even short spells of a run get on.
+        const BRIEF: Duration = Duration::from_secs(1);
+        let (began, is_stopped) = (Instant::now(), Cell::new(false));
+        let pause = || {
+            observer.planning(began.elapsed());
+            is_stopped.set(began.elapsed() >= BRIEF && observer.should_stop());
+            if is_stopped.get() {
+                Err(stopped())
+            } else {
+                Ok(())
+            }
+        };
+        match Plan::choose_watched(
             &self.model,
             settings.method,
             seed,
             self.inits.first().map(Vec::as_slice),
-        )
+            &pause,
+        ) {
+            Err(_) if is_stopped.get() => Ok(None),
+            plan => plan.map(Some),
+        }
     }
 
     /// Starts the chain with this number, counted from 1.
@@ -108,6 +137,21 @@ impl Compiled {
             warmup,
         )
     }
+}
+
+pub(super) fn stopped() -> Error {
+    Diagnostic::error("stopped while the samplers and starting points were being chosen").into()
+}
+
+fn initial_values(model: &Model, source: &Source, observer: &dyn Observer) -> Result<Vec<f64>> {
+    let values = data::parse(source)?;
+    let unused = model.unused_initial_values(&values);
+    values
+        .notes
+        .iter()
+        .chain(&unused)
+        .for_each(|note| observer.notice(note));
+    model.initial_values(&values)
 }
 
 fn select(model: &Model, names: &[String]) -> Result<IndexMap<String, Quantity>> {
@@ -155,7 +199,9 @@ pub fn inspect(
     let assignments = match outline.flatten() {
         Some(assignments) => assignments,
         None => {
-            let plan = compiled.plan(settings, settings.seed.unwrap_or(1))?;
+            let plan = compiled
+                .plan(settings, settings.seed.unwrap_or(1), observer)?
+                .ok_or_else(stopped)?;
             let sampler = Sampler::new(&compiled.model, &plan)?;
             for chain in 1..=compiled.inits.len().max(1) {
                 compiled

@@ -17,6 +17,9 @@ pub trait Observer: Sync {
     /// A warning or a note.
     fn notice(&self, _notice: &Diagnostic) {}
 
+    /// Called now and then while the samplers and the starting points are chosen, with the time so far.
+    fn planning(&self, _elapsed: std::time::Duration) {}
+
     /// Sampling begins, or begins again with a new total.
     fn began(&self, _chains: &[Progress]) {}
 

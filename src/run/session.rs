@@ -8,7 +8,7 @@ use indicatif::DecimalBytes;
 use rayon::prelude::*;
 
 use super::chains::{BRIEF, ChainScheduler, Task};
-use super::compiled::{Compiled, describe};
+use super::compiled::{Compiled, describe, stopped};
 use super::manifest::{FORMAT_VERSION, InputFile, Manifest, PROGRAM_VERSION, write_json};
 use super::observer::{Observer, Stoppable};
 use super::recovery::Recovery;
@@ -57,14 +57,22 @@ pub fn start_compiled(
             Some(model) => Compiled::with_model(Arc::clone(model), inputs, settings, observer)?,
             None => Compiled::new(inputs, settings, observer)?,
         };
-        let plan = compiled.plan(settings, seed)?;
+        let Some(plan) = compiled.plan(settings, seed, observer)? else {
+            create(
+                &folder,
+                &new_manifest(inputs, settings, seed, &compiled, None),
+                inputs,
+                None,
+            )?;
+            return unplanned(root);
+        };
         let sampler = Sampler::new(&compiled.model, &plan)?;
-        let manifest = new_manifest(inputs, settings, seed, &compiled, &sampler);
+        let manifest = new_manifest(inputs, settings, seed, &compiled, Some(&sampler));
         let chains = start_chains(&compiled, &sampler, &manifest)?;
 
         let stoppable = Stoppable::new(observer);
         folder.disk.defer();
-        let _lock = create(&folder, &manifest, inputs, &plan)?;
+        let _lock = create(&folder, &manifest, inputs, Some(&plan))?;
         let layout = manifest.layout();
         let task = |(&number, chain)| {
             Task::new(
@@ -96,13 +104,15 @@ pub fn prepare_chains(
     settings.check()?;
     let seed = settings.seed.unwrap_or_else(fresh_seed);
     let compiled = Compiled::new(inputs, settings, observer)?;
-    let plan = compiled.plan(settings, seed)?;
+    let plan = compiled
+        .plan(settings, seed, observer)?
+        .ok_or_else(stopped)?;
     let sampler = Sampler::new(&compiled.model, &plan)?;
-    let mut manifest = new_manifest(inputs, settings, seed, &compiled, &sampler);
+    let mut manifest = new_manifest(inputs, settings, seed, &compiled, Some(&sampler));
     start_chains(&compiled, &sampler, &manifest)?;
     for (root, chain) in roots.iter().zip(1..) {
         (manifest.chains, manifest.settings.only_chain) = (vec![chain], Some(chain));
-        create(&Folder::at(root), &manifest, inputs, &plan)?;
+        create(&Folder::at(root), &manifest, inputs, Some(&plan))?;
     }
     Ok(())
 }
@@ -125,19 +135,25 @@ pub fn resume(root: &Path, extension: &Extension, observer: &dyn Observer) -> Re
     let _lock = folder.lock()?;
     let run = Run::open(root)?;
     in_pool(extension.threads, &|| {
-        let manifest = extend(&run, extension)?;
+        let mut manifest = extend(&run, extension)?;
         let mut compiled = Compiled::new(&run.inputs()?, &manifest.settings, observer)?;
         compiled.monitor(&manifest.nodes)?;
         manifest.check_positions(&compiled.model)?;
         let plan = match stored_plan(&folder, &compiled.model)? {
             Some(plan) => plan,
             None => {
-                let plan = compiled.plan(&manifest.settings, manifest.seed)?;
+                let Some(plan) = compiled.plan(&manifest.settings, manifest.seed, observer)? else {
+                    return unplanned(root);
+                };
                 folder.write_plan(&plan.to_bytes())?;
                 plan
             }
         };
         let sampler = Sampler::new(&compiled.model, &plan)?;
+
+        if manifest.samplers.is_empty() {
+            manifest.samplers = describe(sampler.describe());
+        }
 
         let stoppable = Stoppable::new(observer);
         folder.tidy()?;
@@ -166,6 +182,15 @@ pub fn resume(root: &Path, extension: &Extension, observer: &dyn Observer) -> Re
             started,
         }
         .sample(manifest, tasks, stoppable)
+    })
+}
+
+/// A run that was stopped while its plan was being chosen. `resume` chooses it again.
+fn unplanned(root: &Path) -> Result<RunOutcome> {
+    Ok(RunOutcome {
+        run: Run::open(root)?,
+        finished: false,
+        sampled: true,
     })
 }
 
@@ -313,7 +338,7 @@ fn new_manifest(
     settings: &Settings,
     seed: u64,
     compiled: &Compiled,
-    sampler: &Sampler,
+    sampler: Option<&Sampler>,
 ) -> Manifest {
     Manifest {
         format_version: FORMAT_VERSION,
@@ -328,7 +353,7 @@ fn new_manifest(
         model: InputFile::new(&inputs.model, "model"),
         data: InputFile::numbered(&inputs.data, "data"),
         inits: InputFile::numbered(&inputs.inits, "inits"),
-        samplers: describe(sampler.describe()),
+        samplers: describe(sampler.map(Sampler::describe).unwrap_or_default()),
         position_length: compiled.model.inputs.len(),
         nodes: compiled.monitors.keys().cloned().collect(),
     }
@@ -346,10 +371,16 @@ fn start_chains(compiled: &Compiled, sampler: &Sampler, manifest: &Manifest) -> 
         .collect()
 }
 
-fn create(folder: &Folder, manifest: &Manifest, inputs: &Inputs, plan: &Plan) -> Result<Lock> {
+fn create(
+    folder: &Folder,
+    manifest: &Manifest,
+    inputs: &Inputs,
+    plan: Option<&Plan>,
+) -> Result<Lock> {
     folder.create(&mut || {
         manifest.write_inputs(folder, inputs)?;
-        folder.write_plan(&plan.to_bytes())?;
+        plan.map(|plan| folder.write_plan(&plan.to_bytes()))
+            .transpose()?;
         manifest.write(folder)
     })
 }

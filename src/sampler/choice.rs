@@ -1,14 +1,15 @@
-//! Chooses a strategy, by the model's structure or by trials that are compared by counted work.
+//! Chooses by the model's structure the strategy that chains begin with, and those that they keep in reserve.
 
 use std::sync::Arc;
 
-use super::chain::stream;
 use super::joint::{self, Joint, Rewrites, Role};
 use super::landscape::Landscape;
 use super::modes::Survey;
-use super::start::{Launcher, Origin};
-use super::sweep::{Strategy, Sweep, Sweeps};
-use super::{Method, trial};
+use super::start::{Origin, Pause};
+use super::sweep::{Strategy, Sweeps};
+use super::unconstrained::{LEAST_SHARDED, spread_arguments};
+use super::walker::stream;
+use super::{Method, gibbs};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::distribution::Family;
 use crate::graph::Model;
@@ -16,8 +17,10 @@ use crate::graph::Model;
 /// Exact draws are not tried on models with more nodes than this, unless all are normal.
 const MOST_TRIED_CONJUGATE: usize = 5_000;
 
-/// A trial that gets this many effective draws an iteration is good enough to end the search.
-const MIXES_WELL: f64 = 0.2;
+/// Exact draws lead only while the pairs of unknowns that share a factor are no more than this, and
+/// this many for each unit of the model's size. Beyond that, writing them out costs more than NUTS's whole run.
+const COUPLED_PAIRS: f64 = 1e5;
+const PAIRS_PER_SIZE: f64 = 8.0;
 
 /// A larger model's modes are sought only on the density that its own updates use.
 const MOST_NODES_RECOMPILED: usize = 200_000;
@@ -36,6 +39,7 @@ pub struct Chooser<'a> {
     pub method: Method,
     pub seed: u64,
     pub first_inits: Option<&'a [f64]>,
+    pub pause: Pause<'a>,
 }
 
 /// The strategy on whose density modes are sought, if it is not that of these sweeps: discrete nodes
@@ -66,25 +70,16 @@ fn needs_no_search(model: &Model, sweeps: &Sweeps) -> bool {
     })
 }
 
-/// What candidates share, so that each density is compiled and searched once.
-struct Shared<'a> {
-    rewrites: &'a Rewrites,
-    searched: Option<Arc<Sweeps>>,
-    landscape: Option<Landscape>,
-}
-
 impl Chooser<'_> {
-    fn candidate(&self, strategy: Strategy, shared: &mut Shared) -> Result<Option<Choice>> {
+    /// `None` if the strategy does not apply.
+    fn candidate(&self, strategy: Strategy, rewrites: &Rewrites) -> Result<Option<Choice>> {
         let (model, inits, mut rng) = (self.model, self.first_inits, stream(self.seed, 0));
-        let known = shared
-            .searched
-            .clone()
-            .filter(|sweeps| sweeps.strategy == strategy);
-        let Some(sweeps) =
-            known.or_else(|| Sweeps::new(model, strategy, shared.rewrites).map(Arc::new))
-        else {
+        (self.pause)()?;
+        let Some(sweeps) = Sweeps::new(model, strategy, rewrites).map(Arc::new) else {
             return Ok(None);
         };
+
+        (self.pause)()?;
         let choice = |landscape: &Landscape, rng: &mut _| {
             let origins = landscape.origins_for(model, &sweeps, rng)?;
             Some(Choice {
@@ -100,82 +95,38 @@ impl Chooser<'_> {
                 &mut rng,
             ));
         }
-        if let Some(searched) = searched_strategy(model, &sweeps) {
-            if shared.searched.is_none() {
-                shared.searched = Sweeps::new(model, searched, shared.rewrites).map(Arc::new);
-                shared.landscape = shared
-                    .searched
-                    .as_ref()
-                    .and_then(|searched| Landscape::explore(model, searched, inits, &mut rng).ok());
-            }
-        } else if shared.landscape.is_none() {
-            let landscape = Landscape::explore(model, &sweeps, inits, &mut rng)?;
-            if !strategy.uses_nuts() {
-                return Ok(choice(&landscape, &mut rng));
-            }
-            (shared.searched, shared.landscape) = (Some(Arc::clone(&sweeps)), Some(landscape));
+        let Some(searched) = searched_strategy(model, &sweeps) else {
+            return Ok(choice(
+                &Landscape::explore(model, &sweeps, inits, self.pause, &mut rng)?,
+                &mut rng,
+            ));
+        };
+        let searched = Sweeps::new(model, searched, rewrites).map(Arc::new);
+        let landscape = searched.and_then(|searched| {
+            Landscape::explore(model, &searched, inits, self.pause, &mut rng).ok()
+        });
+        if let Some(choice) = landscape.and_then(|landscape| choice(&landscape, &mut rng)) {
+            return Ok(Some(choice));
         }
-        match shared
-            .landscape
-            .as_ref()
-            .and_then(|landscape| choice(landscape, &mut rng))
-        {
-            Some(choice) => Ok(Some(choice)),
-            None => {
-                let own = Landscape::explore(model, &sweeps, inits, &mut rng)?;
-                Ok(choice(&own, &mut rng).map(|choice| Choice {
-                    survey: None,
-                    ..choice
-                }))
-            }
-        }
+        (self.pause)()?;
+        let own = Landscape::explore(model, &sweeps, inits, self.pause, &mut rng)?;
+        Ok(choice(&own, &mut rng).map(|choice| Choice {
+            survey: None,
+            ..choice
+        }))
     }
 
-    /// The choice among these strategies, in their order.
+    /// The first of these strategies that applies and finds a start.
     pub fn choose_among(&self, strategies: &[Strategy], rewrites: &Rewrites) -> Result<Choice> {
-        let mut shared = Shared {
-            rewrites,
-            searched: None,
-            landscape: None,
-        };
-        let (mut best, mut failure, mut has_jumps) =
-            (None::<(Choice, f64)>, None, strategies.len() == 1);
+        let mut failure = None;
         for &strategy in strategies {
-            if strategy == Strategy::NutsThroughJumps && !has_jumps {
-                continue;
-            }
-            let choice = match self.candidate(strategy, &mut shared) {
-                Ok(Some(choice)) => choice,
-                Ok(None) => continue,
-                Err(error) => {
-                    failure = failure.or(Some(error));
-                    continue;
-                }
-            };
-            has_jumps = choice.sweeps.has_jumps;
-            let is_smooth = is_smooth(&choice.sweeps);
-            if strategies.len() == 1 || is_smooth && best.is_none() {
-                return Ok(choice);
-            }
-            let launcher = Launcher {
-                model: self.model,
-                sweeps: &choice.sweeps,
-                origins: &choice.origins,
-                mixture: None,
-            };
-            let score = trial::run(&launcher, self.first_inits, self.seed);
-            if best.as_ref().is_none_or(|best| score.per_work > best.1) {
-                best = Some((choice, score.per_work));
-            }
-            if is_smooth
-                || score.per_iteration >= MIXES_WELL && !score.has_long_trajectories && !has_jumps
-            {
-                break;
+            match self.candidate(strategy, rewrites) {
+                Ok(Some(choice)) => return Ok(choice),
+                Ok(None) => {}
+                Err(error) => failure = failure.or(Some(error)),
             }
         }
-        let none = || Diagnostic::error("no sampler fits this model").into();
-        best.map(|best| best.0)
-            .ok_or_else(|| failure.unwrap_or_else(none))
+        Err(failure.unwrap_or_else(|| Diagnostic::error("no sampler fits this model").into()))
     }
 
     pub fn choose(&self, rewrites: &Rewrites) -> Result<Choice> {
@@ -183,43 +134,67 @@ impl Chooser<'_> {
     }
 }
 
-/// The strategies to consider, in order.
+/// The strategies that may lead, in order.
 fn strategies(model: &Model, method: Method) -> &'static [Strategy] {
-    use Strategy::{Conjugate, Gibbs, GibbsWithoutBlock, Hamiltonian, Nuts, NutsThroughJumps};
-    const ALL: [Strategy; 5] = [
-        Conjugate,
-        Hamiltonian,
-        NutsThroughJumps,
-        Gibbs,
-        GibbsWithoutBlock,
-    ];
+    use Strategy::{Conjugate, Gibbs, Hamiltonian, Nuts};
     match method {
         Method::Gibbs => &[Gibbs],
         Method::Hmc => &[Nuts],
-        Method::Auto => &ALL[usize::from(!may_be_conjugate(model))..],
+        Method::Auto if may_be_conjugate(model) => &[Conjugate, Hamiltonian, Gibbs],
+        Method::Auto => &[Hamiltonian, Gibbs],
     }
 }
 
-/// Smooth densities suit NUTS, and trials of Metropolis steps on them would be wasted.
-fn is_smooth(sweeps: &Sweeps) -> bool {
-    let is_one_open_target = |sweep: &Sweep| {
-        sweep.updates.len() == 1
-            && sweep
-                .target
-                .as_ref()
-                .is_some_and(|target| !target.has_hard_limits)
+/// The strategies that might do better than the leading sweeps, the likeliest first.
+pub fn reserves(model: &Model, method: Method, lead: &Sweeps) -> Vec<Strategy> {
+    use Strategy::{
+        Collapsed, Conjugate, Embedded, Forward, Gibbs, GibbsWithoutBlock, Hamiltonian,
+        NutsThroughJumps,
     };
-    !sweeps.has_jumps
-        && sweeps.strategy != Strategy::GibbsWithoutBlock
-        && sweeps.stages.iter().all(is_one_open_target)
+    let sampled = || {
+        lead.stages
+            .iter()
+            .flat_map(|sweep| &sweep.nodes)
+            .map(|&node| (node, model.form(node).distribution))
+    };
+    let is_scaled = |node: usize| {
+        spread_arguments(model, node)
+            .iter()
+            .any(|value| value.as_node().is_some())
+    };
+    let has_counts = sampled().any(|(node, _)| joint::is_count(model, node));
+    let is_exact = lead.strategy == Conjugate;
+    let all = [
+        (Embedded, has_counts),
+        // Its work depends on the rates, and is counted on one thread, so the density must not be in shards.
+        (
+            Forward,
+            has_counts && !lead.has_jumps && model.nodes.len() < LEAST_SHARDED,
+        ),
+        (NutsThroughJumps, lead.has_jumps),
+        (GibbsWithoutBlock, !is_exact),
+        (
+            Collapsed,
+            sampled().any(|(node, distribution)| {
+                distribution.family == Some(Family::Normal) && is_scaled(node)
+            }),
+        ),
+        (Gibbs, !is_exact),
+        (Hamiltonian, true),
+    ];
+    all.into_iter()
+        .filter(|&(strategy, applies)| {
+            applies && method == Method::Auto && strategy != lead.strategy
+        })
+        .map(|entry| entry.0)
+        .collect()
 }
 
 /// `None` too for a model small enough that the search is quick.
-pub fn settled_without_trial(model: &Model, method: Method) -> Option<Sweeps> {
+pub fn settled_without_search(model: &Model, method: Method) -> Option<Sweeps> {
     const QUICK: usize = 100_000;
     let first = (model.nodes.len() > QUICK).then(|| strategies(model, method)[0])?;
     Sweeps::new(model, first, &Rewrites::default())
-        .filter(|sweeps| method != Method::Auto || is_smooth(sweeps))
 }
 
 /// A quick look at the families, to save compiling exact updates where they cannot exist.
@@ -237,4 +212,5 @@ fn may_be_conjugate(model: &Model) -> bool {
 
     sampled().all(|node| family(node).is_some() && joint::unknowns(model, node).next().is_some())
         && sampled().next().is_some()
+        && gibbs::coupling(model, COUPLED_PAIRS + PAIRS_PER_SIZE * model.size()).is_some()
 }

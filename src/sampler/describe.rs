@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::joint::Role;
-use super::sweep::Sweeps;
+use super::joint::{Factor, Integrand, Role, owner};
+use super::sweep::{Strategy, Sweeps};
 use super::update::Update;
 use crate::graph::Model;
 
@@ -31,34 +31,69 @@ pub fn describe(
         {
             groups.entry((sampler, reason)).or_default().extend(nodes);
         }
-        for (target, rescaled) in sweep.target.iter().flat_map(|target| {
-            target
-                .rescaled
-                .iter()
-                .map(move |rescaled| (target, rescaled))
-        }) {
+        for node in sweep
+            .target
+            .iter()
+            .flat_map(|target| target.rescaled_nodes(model))
+        {
             let key = (
                 "rescaled",
                 "the precision is unknown, so each is non-centred as far as its data are weak",
             );
-            groups
-                .entry(key)
-                .or_default()
-                .push(target.owners[rescaled.coordinate]);
+            groups.entry(key).or_default().push(node);
         }
+    }
+    let mut pending = Vec::from_iter(sweeps.joint.factors.iter().rev());
+    while let Some(factor) = pending.pop() {
+        pending.extend(factor.parts());
+        let (key, inputs): (_, Vec<usize>) = match factor {
+            Factor::Cluster(cluster) => (
+                (
+                    "summed out",
+                    "discrete, and cheap to sum over; drawn back exactly when needed",
+                ),
+                cluster
+                    .variables
+                    .iter()
+                    .map(|variable| variable.input)
+                    .collect(),
+            ),
+            Factor::Integral(integral) => (
+                match integral.integrand {
+                    Integrand::Count(_) => (
+                        "summed out",
+                        "a count whose sum is a series or has a closed form; drawn back exactly when needed",
+                    ),
+                    Integrand::Linked(_) => (
+                        "summed out",
+                        "counts that feed one another, by the forward algorithm; drawn back exactly when needed",
+                    ),
+                    Integrand::Conjugate(_) => (
+                        "integrated out",
+                        "an effect that is conjugate to its data; drawn back exactly when needed",
+                    ),
+                    Integrand::Threshold(_) => (
+                        "integrated out",
+                        "read only through a threshold, so censored; drawn back exactly when needed",
+                    ),
+                },
+                integral.draws.iter().map(|draw| draw.0).collect(),
+            ),
+            _ => continue,
+        };
+        groups
+            .entry(key)
+            .or_default()
+            .extend(inputs.into_iter().filter_map(|input| owner(model, input)));
     }
     for (node, role) in sweeps.joint.roles.iter().enumerate() {
         let key = match role {
-            Role::Summed => (
-                "summed out",
-                "discrete, and cheap to sum over; drawn back exactly when needed",
-            ),
             Role::Integrated => (
                 "integrated out",
                 "censored, with no observed descendant; drawn back exactly when needed",
             ),
             Role::Predicted => ("forward", "no observed node depends on it"),
-            Role::Observed | Role::Sampled => continue,
+            Role::Observed | Role::Sampled | Role::Summed => continue,
         };
         groups.entry(key).or_default().push(node);
     }
@@ -86,4 +121,25 @@ pub fn name(model: &Model, mut nodes: Vec<usize>) -> String {
         }
     };
     arrays.into_iter().map(one).collect::<Vec<_>>().join(", ")
+}
+
+/// The strategies that the warm-up may turn to, if there are any.
+pub fn reserves(model: &Model, sweeps: &Sweeps, reserves: &[Strategy]) -> Option<Assignment> {
+    let nodes: Vec<usize> = sweeps
+        .stages
+        .iter()
+        .flat_map(|sweep| sweep.nodes.clone())
+        .collect();
+    let names: Vec<&str> = reserves
+        .iter()
+        .map(|strategy| strategy.description())
+        .collect();
+    (!names.is_empty() && !nodes.is_empty()).then(|| Assignment {
+        sampler: "in reserve".into(),
+        nodes: name(model, nodes),
+        reason: format!(
+            "if the warm-up mixes slowly, a chain takes more sweeps, and tries: {}",
+            names.join("; ")
+        ),
+    })
 }

@@ -1,14 +1,15 @@
-//! Finds the continuous inputs in which the density is discontinuous.
+//! Finds the inputs in which the density is discontinuous.
 
 use super::joint::{Joint, Scopes};
 use crate::expression::{Binary, Node, Unary, Value};
 use crate::graph::Model;
 
-/// For each input, whether it reaches the density through a step, a rounding or a comparison.
+/// For each input, whether it reaches the density through a step, a rounding, a comparison or an index.
 pub fn find(model: &Model, joint: &Joint) -> Vec<bool> {
-    let graph = &model.graph;
+    let graph = joint.graph(model);
     let is_jump = |&id: &u32| match graph.node(id) {
         Node::Unary(Unary::Step | Unary::Floor, _) | Node::Binary(Binary::Equals, ..) => true,
+        Node::Pick { .. } => true,
         Node::Call { routine, .. } => !graph.routine(routine).is_continuous(),
         _ => false,
     };
@@ -17,8 +18,13 @@ pub fn find(model: &Model, joint: &Joint) -> Vec<bool> {
         .map(Value::node)
         .collect();
     if !sources.is_empty() {
-        let needed = graph.needed_by(joint.factors.iter().flat_map(|factor| factor.reads(model)));
+        let needed = graph.needed_by(joint.factors.iter().flat_map(|factor| factor.roots(model)));
         sources.retain(|source| source.as_node().is_some_and(|id| needed[id as usize]));
+        for source in &mut sources {
+            if let Some(Node::Pick { index, .. }) = source.as_node().map(|id| graph.node(id)) {
+                *source = Value::node(index);
+            }
+        }
     }
     for node in joint
         .factors
@@ -32,7 +38,7 @@ pub fn find(model: &Model, joint: &Joint) -> Vec<bool> {
     }
     let mut jumps = vec![false; model.inputs.len()];
     if !sources.is_empty() {
-        Scopes::new(graph, |input| !joint.domains[input].discrete)
+        Scopes::new(graph, |input| !joint.summed[input])
             .of(sources)
             .into_iter()
             .for_each(|input| jumps[input] = true);

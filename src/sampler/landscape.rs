@@ -8,8 +8,8 @@ use super::cuts::Cuts;
 use super::joint;
 use super::modes::{self, Allowance, Candidate, Survey, Weighing};
 use super::recorder::Recorder;
-use super::start::{self, Climber, Effort, Gauge, Origin, Peak, Search, Surface};
-use super::sweep::Sweeps;
+use super::start::{self, Climber, Effort, Gauge, Origin, Pause, Peak, Search, Surface};
+use super::sweep::{Strategy, Sweeps};
 use crate::diagnostic::Result;
 use crate::graph::{Model, NOISE_INPUT};
 use crate::math::Rng;
@@ -43,6 +43,11 @@ fn first_state(
 ) -> Result<Vec<f64>> {
     super::gibbs::check_sums(model, &sweeps.joint)?;
     let mut memory = start::complete(model, &sweeps.joint, inits, None, rng, &mut Vec::new())?;
+    let is_guessed =
+        |(value, domain): (&f64, &crate::expression::Domain)| domain.discrete && !value.is_nan();
+    if !inits.is_some_and(|inits| inits.iter().zip(&sweeps.joint.domains).any(is_guessed)) {
+        start::relax_counts(model, sweeps, &mut memory, rng);
+    }
     memory.resize(sweeps.memory, 0.0);
     Ok(memory)
 }
@@ -80,6 +85,7 @@ impl Landscape {
         model: &Model,
         sweeps: &Arc<Sweeps>,
         inits: Option<&[f64]>,
+        pause: Pause,
         rng: &mut Rng,
     ) -> Result<Self> {
         let mut memory = first_state(model, sweeps, inits, rng)?;
@@ -95,7 +101,7 @@ impl Landscape {
                     })
                 };
                 let is_given = sweep.nodes.iter().any(is_given);
-                let mut search = Search::new(model, &surface, &memory);
+                let mut search = Search::new(model, &surface, &memory, pause);
                 search.explore(
                     if is_given {
                         &Effort::GIVEN
@@ -104,6 +110,8 @@ impl Landscape {
                     },
                     rng,
                 );
+                pause()?;
+
                 let first = search
                     .peaks
                     .first()
@@ -227,31 +235,46 @@ impl Landscape {
         if Arc::ptr_eq(sweeps, &self.sweeps) {
             return Some(self.origins.clone());
         }
-        let mut recorder = Recorder::new(model, &self.sweeps.joint, &model.position_quantities());
-        let origin = |origin: &Origin| {
-            let (mut state, mut memory) = (origin.memory.clone(), vec![0.0; sweeps.memory]);
-            state[NOISE_INPUT] = f64::from(rng.random::<u32>());
-            recorder.record_memory(&state, &mut memory[..model.inputs.len()]);
-            let mut peaks = Vec::new();
-            for sweep in &sweeps.stages {
-                sweeps
-                    .cuts
-                    .iter()
-                    .for_each(|cuts| cuts.copy(&mut memory, &mut cuts.scratch()));
-                let mut peak = None;
-                if let Some(target) = &sweep.target {
-                    memory.clone_from(
-                        &peak
-                            .insert(Climber::new(model, &sweeps.joint, target, &memory).climb(rng)?)
-                            .memory,
-                    );
-                }
-                peaks.push(peak);
-            }
-            Some(Origin { memory, peaks })
-        };
-        self.origins.iter().map(origin).collect()
+        carry(model, &self.origins, &self.sweeps, sweeps, rng)
     }
+}
+
+/// Origins for other sweeps, at the same modes. `None` if those cannot start there.
+pub fn carry(
+    model: &Model,
+    origins: &[Origin],
+    from: &Sweeps,
+    sweeps: &Sweeps,
+    rng: &mut Rng,
+) -> Option<Vec<Origin>> {
+    let mut recorder = Recorder::new(model, &from.joint, &model.position_quantities());
+    let origin = |origin: &Origin| {
+        let (mut state, mut memory) = (origin.memory.clone(), vec![0.0; sweeps.memory]);
+        state[NOISE_INPUT] = f64::from(rng.random::<u32>());
+        recorder.record_memory(&state, &mut memory[..model.inputs.len()]);
+        let mut peaks = Vec::new();
+        for sweep in &sweeps.stages {
+            sweeps
+                .cuts
+                .iter()
+                .for_each(|cuts| cuts.copy(&mut memory, &mut cuts.scratch()));
+            let mut peak = None;
+            if let Some(target) = &sweep.target {
+                let top =
+                    peak.insert(Climber::new(model, &sweeps.joint, target, &memory).climb(rng)?);
+                // Embedded counts end the climb as reals, so there only its tuning is taken.
+                let first = if sweeps.strategy == Strategy::Embedded {
+                    model.inputs.len()
+                } else {
+                    0
+                };
+                memory[first..].copy_from_slice(&top.memory[first..]);
+            }
+            peaks.push(peak);
+        }
+        Some(Origin { memory, peaks })
+    };
+    origins.iter().map(origin).collect()
 }
 
 /// A longer search once the chains have run, which begins from their `positions` and from `known` modes.
@@ -275,7 +298,7 @@ pub fn search_again(
     if surface.dimension() == 0 {
         return Some(None);
     }
-    let mut search = Search::new(model, surface, &first);
+    let mut search = Search::new(model, surface, &first, &|| Ok(()));
     let held = search.climber.point.clone();
     let followed = MOST_FOLLOWED.min(4.0 + 1e6 / surface.target.cost()) as usize;
     let known = known

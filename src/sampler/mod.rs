@@ -1,14 +1,16 @@
 //! Markov chains for a compiled model.
 //!
 //! `joint` settles which density is sampled, and `sweep` gives each node an update from `nuts` or
-//! `gibbs`. `start` searches for peaks, `modes` weighs them, and `choice` picks among the strategies.
+//! `gibbs`. `start` searches for peaks, `modes` weighs them, and `choice` picks a strategy to begin with.
+//! Each chain's `schedule` may then turn to others.
 //! `audit` checks the result against the model as written.
 
 mod audit;
-mod chain;
+
 mod choice;
 mod cuts;
 mod describe;
+mod embedding;
 mod gibbs;
 mod joint;
 mod jumps;
@@ -19,36 +21,47 @@ mod nuts;
 mod plan;
 mod pointwise;
 mod recorder;
+mod redraw;
+mod schedule;
 mod start;
 mod sweep;
 #[cfg(test)]
 mod tests;
-mod trial;
+
 mod unconstrained;
 mod update;
+mod walker;
 
 pub use audit::Finding;
-pub use chain::{Chain, Snapshot};
 pub use describe::Assignment;
 pub use modes::{Mode, Survey, mean_with_error};
 pub use plan::Plan;
 pub use pointwise::{Observations, Treatment};
 pub use recorder::Recorder;
+pub use walker::Snapshot;
+
+use std::sync::Arc;
 
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::{Model, Quantity};
 use plan::Compiled;
+use schedule::{Repertoire, Schedule, Setting};
 use start::{Gauge, Launcher};
+use update::{decode, encode};
+use walker::Walker;
 
 /// In a shorter warm-up, a chain that is far down may only be on its way.
 const LEAST_RESCUED_WARMUP: u64 = 400;
+
+/// The least tuning for a chain whose stored tuning cannot be used.
+const RETUNING: u64 = 1000;
 
 /// Which samplers may be used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Method {
-    /// Whichever suits the model, by its structure or by short trials.
+    /// Whichever suits the model, by its structure and by what the warm-up shows.
     #[default]
     Auto,
     /// No gradients: conjugate, slice and adaptive Metropolis updates.
@@ -80,9 +93,51 @@ impl Default for Transition {
     }
 }
 
+impl Transition {
+    /// Takes in a later sweep of the same iteration.
+    fn absorb(&mut self, later: Self) {
+        *self = Self {
+            divergent: self.divergent || later.divergent,
+            energy: if later.energy.is_nan() {
+                self.energy
+            } else {
+                later.energy
+            },
+            steps: self.steps.saturating_add(later.steps),
+            saturated: self.saturated || later.saturated,
+        };
+    }
+}
+
+pub struct Chain {
+    /// That of the plan's own strategy. It has the chain's position.
+    walker: Walker,
+    schedule: Schedule,
+}
+
+impl Chain {
+    fn new(walker: Walker) -> Self {
+        Self {
+            walker,
+            schedule: Schedule::default(),
+        }
+    }
+
+    /// What it has not yet said, as the chain with this number, counted from 1.
+    pub fn take_notices(&mut self, number: usize) -> impl Iterator<Item = Diagnostic> {
+        self.walker
+            .warnings
+            .drain(..)
+            .map(move |notice| Diagnostic {
+                message: format!("chain {number}: {}", notice.message),
+                ..notice
+            })
+    }
+}
+
 /// The assignment of a very large model, if it can be told without the search for a start.
 pub fn outline(model: &Model, method: Method) -> Option<Vec<Assignment>> {
-    choice::settled_without_trial(model, method)
+    choice::settled_without_search(model, method)
         .map(|sweeps| describe::describe(model, &sweeps, None))
 }
 
@@ -91,6 +146,7 @@ pub struct Sampler<'m> {
     model: &'m Model,
     plan: Plan,
     compiled: Compiled,
+    repertoire: Arc<Repertoire>,
 }
 
 /// What is known of a posterior's modes.
@@ -112,6 +168,7 @@ impl<'m> Sampler<'m> {
         Ok(Self {
             model,
             plan: plan.clone(),
+            repertoire: Repertoire::new(model, plan, &compiled),
             compiled,
         })
     }
@@ -121,11 +178,15 @@ impl<'m> Sampler<'m> {
     }
 
     fn launcher(&self) -> Launcher<'_> {
-        Launcher {
+        self.plan.launcher(self.model, &self.compiled)
+    }
+
+    fn setting(&self) -> Setting<'_> {
+        Setting {
             model: self.model,
-            sweeps: &self.compiled.sweeps,
-            origins: &self.plan.origins,
-            mixture: self.compiled.mixture.as_ref(),
+            plan: &self.plan,
+            compiled: &self.compiled,
+            repertoire: &self.repertoire,
         }
     }
 
@@ -135,28 +196,43 @@ impl<'m> Sampler<'m> {
             &self.compiled.sweeps,
             self.compiled.mixture.as_ref(),
         )
+        .into_iter()
+        .chain(describe::reserves(
+            self.model,
+            &self.compiled.sweeps,
+            &self.plan.reserves,
+        ))
+        .collect()
     }
 
     /// Chain `number`, counted from 0. `inits` has a value for each input, NaN where it is to be generated.
     pub fn start(&self, number: usize, inits: Option<&[f64]>, warmup: u64) -> Result<Chain> {
-        self.launcher().chain(
-            number,
-            inits,
-            chain::stream(self.plan.seed, number + 1),
-            warmup,
-        )
+        self.launcher()
+            .chain(
+                number,
+                inits,
+                walker::stream(self.plan.seed, number + 1),
+                warmup,
+            )
+            .map(Chain::new)
     }
 
     /// One iteration. The first `warmup` of them tune the updates.
     pub fn step(&self, chain: &mut Chain) -> Transition {
-        if chain.warmup >= LEAST_RESCUED_WARMUP && chain.iteration == chain.warmup / 7 {
-            self.launcher().rescue(chain);
+        let Chain { walker, schedule } = chain;
+        if walker.warmup >= LEAST_RESCUED_WARMUP && walker.iteration == walker.warmup / 7 {
+            self.launcher().rescue(walker);
         }
-        chain.step(self.model, &self.compiled.sweeps)
+        schedule.step(&self.setting(), walker)
     }
 
     pub fn snapshot(&self, chain: &Chain) -> Snapshot {
-        chain.snapshot(self.model.inputs.len(), self.compiled.layout)
+        let inputs = self.model.inputs.len();
+        let snapshot = chain.walker.snapshot(inputs, self.compiled.layout);
+        Snapshot {
+            tuning: encode(&(&snapshot.tuning, chain.schedule.save(inputs))),
+            ..snapshot
+        }
     }
 
     /// The chain, and whether it goes on bit for bit. If the stored tuning belongs to other
@@ -164,13 +240,22 @@ impl<'m> Sampler<'m> {
     pub fn restore(&self, snapshot: &Snapshot) -> Result<(Chain, bool)> {
         let (launcher, sweeps) = (self.launcher(), &self.compiled.sweeps);
         if snapshot.layout == self.compiled.layout
-            && let Some(chain) = launcher
+            && let Some((tuning, schedule)) = decode::<(Vec<u8>, Vec<u8>)>(&snapshot.tuning)
+            && let Some(schedule) = Schedule::load(&self.setting(), &schedule)
+            && let Some(walker) = launcher
                 .blank(snapshot.rng.clone(), snapshot.warmup)
-                .restored(snapshot)
+                .restored(&Snapshot {
+                    tuning,
+                    ..snapshot.clone()
+                })
         {
-            return Ok((chain, true));
+            return Ok((Chain { walker, schedule }, true));
         }
-        let start = |inits: Option<&[f64]>| launcher.chain(0, inits, snapshot.rng.clone(), 0);
+        let start = |inits: Option<&[f64]>| {
+            launcher
+                .chain(0, inits, snapshot.rng.clone(), RETUNING)
+                .map(Chain::new)
+        };
         // Nodes that the old updates left out hold stale values, so only the continuous ones are kept.
         let kept = |(&value, domain): (&f64, &crate::expression::Domain)| {
             if domain.discrete { f64::NAN } else { value }
@@ -184,16 +269,18 @@ impl<'m> Sampler<'m> {
         let mut chain =
             start((snapshot.position.len() == self.model.inputs.len()).then_some(&position))
                 .or_else(|_| start(None))?;
-        chain.retune(self.model, sweeps, snapshot);
+        self.skip_to(&mut chain, snapshot.iteration);
+        // Whatever was left of its warm-up has been done.
+        chain.walker.warmup = snapshot.warmup.min(snapshot.iteration);
         Ok((chain, false))
     }
 
     /// Finishes a chain's warm-up, and has it count on from a later iteration.
     pub fn skip_to(&self, chain: &mut Chain, iteration: u64) {
-        while chain.iteration < chain.warmup {
+        while chain.walker.iteration < chain.walker.warmup {
             self.step(chain);
         }
-        chain.iteration = iteration;
+        chain.walker.iteration = iteration;
     }
 
     /// What the model as written says against these positions, which are given by chain.
@@ -202,7 +289,7 @@ impl<'m> Sampler<'m> {
             mixture: None,
             ..self.launcher()
         };
-        let mut findings = audit::findings(&launcher, chains, chain::stream(!self.plan.seed, 2));
+        let mut findings = audit::findings(&launcher, chains, walker::stream(!self.plan.seed, 2));
         let rivals = self.plan.origins.iter().filter(|_| self.plan.has_rivals);
         findings.extend(
             rivals
@@ -238,7 +325,7 @@ impl<'m> Sampler<'m> {
                 surface,
                 positions,
                 known,
-                &mut chain::stream(!self.plan.seed, 3),
+                &mut walker::stream(!self.plan.seed, 3),
             )
         });
         let is_searched = found.is_some();

@@ -5,25 +5,31 @@ use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-use super::chain::stream;
-use super::choice::{Choice, Chooser, searched_strategy};
+use super::choice::{self, Choice, Chooser, searched_strategy};
 use super::joint::{Rewrite, Rewrites};
 use super::modes::{Mixture, Survey};
-use super::start::{Launcher, Origin, Surface};
+use super::start::{Launcher, Origin, Pause, Surface};
 use super::sweep::{Strategy, Sweeps};
 use super::update::{Update, decode, encode};
-use super::{Method, audit};
+use super::walker::stream;
+use super::{Method, audit, landscape};
 use crate::diagnostic::Result;
 use crate::graph::Model;
 
 /// Raise it when a change to the samplers makes stored plans or tuning mean something else.
-const REVISION: u32 = 2;
+const REVISION: u32 = 3;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Plan {
     revision: u32,
     pub(super) seed: u64,
     strategy: Strategy,
+    /// Chains may change what an iteration is made of, and may turn to these strategies.
+    pub(super) adapts: bool,
+    pub(super) reserves: Vec<Strategy>,
+    /// A test wants the last reserve to be taken, however it does.
+    #[cfg(test)]
+    pub(super) forces_reserve: bool,
     pub(super) rewrites: Rewrites,
     /// The nodes of an update that disagreed with the model as written, whatever was withheld.
     pub(super) unverified: Option<Vec<usize>>,
@@ -74,11 +80,28 @@ impl Plan {
         seed: u64,
         first_inits: Option<&[f64]>,
     ) -> Result<Self> {
+        Self::choose_watched(model, method, seed, first_inits, &|| Ok(()))
+    }
+
+    /// As `choose`, calling `pause` now and then. An error from that ends the choice, and never changes it.
+    pub fn choose_watched(
+        model: &Model,
+        method: Method,
+        seed: u64,
+        first_inits: Option<&[f64]>,
+        pause: Pause,
+    ) -> Result<Self> {
         let chooser = Chooser {
             model,
             method,
             seed,
             first_inits,
+            pause,
+        };
+        let of = |choice: Choice| Self {
+            adapts: method == Method::Auto,
+            reserves: choice::reserves(model, method, &choice.sweeps),
+            ..Self::of(model, choice, seed)
         };
         let mismatch = |choice: &Choice| {
             let launcher = Launcher {
@@ -91,18 +114,20 @@ impl Plan {
         };
         let first = chooser.choose(&Rewrites::default())?;
         let Some(nodes) = mismatch(&first) else {
-            return Ok(Self::of(model, first, seed));
+            return Ok(of(first));
         };
         let fewer = Rewrite::ALL
             .map(|rewrite| vec![rewrite])
             .into_iter()
             .chain([Rewrite::ALL.to_vec()]);
         let mut choices = fewer.filter_map(|withheld| chooser.choose(&Rewrites { withheld }).ok());
-        Ok(match choices.find(|choice| mismatch(choice).is_none()) {
-            Some(choice) => Self::of(model, choice, seed),
+        let sound = choices.find(|choice| mismatch(choice).is_none());
+        pause()?;
+        Ok(match sound {
+            Some(choice) => of(choice),
             None => Self {
                 unverified: Some(nodes),
-                ..Self::of(model, first, seed)
+                ..of(first)
             },
         })
     }
@@ -118,6 +143,10 @@ impl Plan {
             revision: REVISION,
             seed,
             strategy: sweeps.strategy,
+            adapts: false,
+            reserves: Vec::new(),
+            #[cfg(test)]
+            forces_reserve: false,
             rewrites: sweeps.joint.rewrites.clone(),
             unverified: None,
             origins,
@@ -127,6 +156,50 @@ impl Plan {
         };
         plan.compiled = plan.compile(model, sweeps).into();
         plan
+    }
+
+    /// The same modes under another strategy. `None` if it does not apply, or cannot start at them.
+    pub(super) fn with_strategy(&self, model: &Model, strategy: Strategy) -> Option<Self> {
+        let own = &self.compiled(model)?.sweeps;
+        let sweeps = Arc::new(Sweeps::at(
+            model,
+            strategy,
+            &self.rewrites,
+            Some(&self.origins[0].memory),
+        )?);
+        let origins = landscape::carry(
+            model,
+            &self.origins,
+            own,
+            &sweeps,
+            &mut stream(!self.seed, 0),
+        )?;
+        Some(Self::of(
+            model,
+            Choice {
+                sweeps,
+                origins,
+                survey: self.survey.clone(),
+                has_rivals: self.has_rivals,
+            },
+            self.seed,
+        ))
+    }
+
+    pub(super) fn forces_reserve(&self) -> bool {
+        #[cfg(test)]
+        return self.forces_reserve;
+        #[cfg(not(test))]
+        false
+    }
+
+    pub(super) fn launcher<'a>(&'a self, model: &'a Model, compiled: &'a Compiled) -> Launcher<'a> {
+        Launcher {
+            model,
+            sweeps: &compiled.sweeps,
+            origins: &self.origins,
+            mixture: compiled.mixture.as_ref(),
+        }
     }
 
     /// `None` if the plan does not fit the model.

@@ -7,7 +7,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::joint::{self, Factor, Joint, Rewrites, Role, Scopes, Series};
+use super::joint::{self, Factor, Joint, Role, Scopes};
 use crate::distribution::Constraint;
 use crate::expression::{Builder, Copier, Domain, Expr};
 use crate::graph::{Evaluator, Limit, Model, Quantity};
@@ -97,7 +97,7 @@ impl<'m> Observations<'m> {
 
         let mut observations = Self {
             model,
-            joint: Joint::summed(model, &Rewrites::default()),
+            joint: Joint::summed_for_observations(model),
             all,
         };
         observations.sum_states();
@@ -126,7 +126,7 @@ impl<'m> Observations<'m> {
                 .collect();
             let cells = match factor {
                 Factor::Cluster(cluster) => cluster.cells(),
-                Factor::Series(series) => series.nodes.len(),
+                Factor::Integral(integral) => integral.nodes.len(),
                 _ => continue,
             };
             let Some(left) = room.checked_sub(cells * members.len().saturating_sub(1)) else {
@@ -257,16 +257,7 @@ impl<'m> Observations<'m> {
                 Factor::Cluster(cluster) => {
                     Some(cluster.without(left_out).log_sum(model, joint, copier))
                 }
-                Factor::Series(series) => {
-                    let others = series
-                        .nodes
-                        .iter()
-                        .copied()
-                        .filter(|&node| node != left_out)
-                        .collect();
-                    Series::find(model, joint, series.input, others)
-                        .map(|series| series.log_sum(model, joint, copier))
-                }
+                Factor::Integral(integral) => integral.without(model, joint, left_out, copier),
                 _ => None,
             };
             let whole = *wholes

@@ -2,12 +2,10 @@
 
 use super::Chain;
 use super::joint::{self, Joint, Role, Scopes, total};
-use crate::expression::{Builder, Copier, Domain, Expr, Value};
-use crate::graph::{Limit, Model, NOISE_INPUT, Quantity};
+use crate::expression::{Builder, Copier, Expr, Value};
+use crate::graph::{Limit, Model, Quantity};
 use crate::program::{Program, Workspace};
 
-/// Apart from the salts of replicates.
-const SALT: u64 = 1 << 63;
 /// The deviance of a large model is compiled this many nodes at a time, to bound memory.
 const NODES_PER_PART: usize = 16_000;
 
@@ -100,7 +98,7 @@ impl Recorder {
     }
 
     pub fn record(&mut self, chain: &Chain, out: &mut [f64]) {
-        self.record_memory(&chain.memory, out);
+        self.record_memory(&chain.walker.memory, out);
     }
 
     pub(super) fn record_memory(&mut self, memory: &[f64], out: &mut [f64]) {
@@ -154,7 +152,7 @@ fn completions(model: &Model, joint: &Joint, mut needed: Vec<bool>) -> Vec<Part>
     }
     if (0..needed.len()).any(|input| needed[input] && has_role(input, &[Role::Summed])) {
         let builder = Builder::new();
-        let mut draws = joint.draw_summed(model, builder.input(NOISE_INPUT, Domain::REAL));
+        let mut draws = joint.draw_summed(model, &builder);
         draws.retain(|draw| needed[draw.0]);
         parts.insert(0, Part::new(&builder, draws));
     }
@@ -168,21 +166,18 @@ fn draw_forward<'g>(
     node: usize,
     copier: &mut Copier<'_, 'g>,
 ) -> Vec<(usize, Expr<'g>)> {
-    let (form, noise) = (
-        model.form(node),
-        copier.builder().input(NOISE_INPUT, Domain::REAL),
-    );
     debug_assert!(
-        form.limit == Limit::None || form.length == 1,
+        model.form(node).limit == Limit::None || model.form(node).length == 1,
         "a limited vector is sampled"
     );
     let limits = joint.limits(model, node, 0).map(|limit| copier.copy(limit));
-    let draws = form.distribution.draw_expr(
-        noise,
-        SALT + node as u64,
-        &model.arguments(node, |value| copier.copy(value)),
-        limits.into(),
-        form.length,
+    let arguments = model.arguments(node, |value| copier.copy(value));
+    let draws = joint::draw_node(
+        model,
+        node,
+        model.form(node).distribution,
+        &arguments,
+        limits,
     );
     joint::unknowns(model, node)
         .zip(draws)

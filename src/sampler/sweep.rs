@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
 use super::cuts::Cuts;
+use super::embedding::{self, Embedding};
 use super::gibbs::{self, Block, Request};
 use super::joint::{self, Joint, Rewrites, Stage};
 use super::jumps;
@@ -18,6 +19,10 @@ use crate::graph::Model;
 /// fewer. Otherwise it holds the statements of at most `SMALL_STATEMENT` elements.
 const WHOLE_BLOCK: usize = 160;
 const SMALL_STATEMENT: usize = 20;
+/// With no more than this share of the counts embedded, the others would still hold the rates.
+const LEAST_EMBEDDED: f64 = 0.3;
+/// The share of sweeps in which embedded counts also move as whole numbers.
+const BESIDE_EMBEDDING: f64 = 0.1;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Strategy {
@@ -33,14 +38,37 @@ pub enum Strategy {
     Gibbs,
     /// The block serves only the search for a start.
     GibbsWithoutBlock,
+    /// The same, and the scales of normal blocks move with those blocks integrated out.
+    Collapsed,
+    /// As `Hamiltonian`, with large counts moved as reals.
+    Embedded,
+    /// As `Hamiltonian`, with small counts that feed one another summed out.
+    Forward,
 }
 
 impl Strategy {
     pub fn uses_nuts(self) -> bool {
         matches!(
             self,
-            Self::Nuts | Self::Hamiltonian | Self::NutsThroughJumps
+            Self::Nuts
+                | Self::Hamiltonian
+                | Self::NutsThroughJumps
+                | Self::Embedded
+                | Self::Forward
         )
+    }
+
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Nuts | Self::Hamiltonian => "NUTS",
+            Self::NutsThroughJumps => "NUTS straight through the jumps",
+            Self::Conjugate => "exact draws",
+            Self::Gibbs => "Gibbs updates with a block",
+            Self::GibbsWithoutBlock => "Gibbs updates",
+            Self::Collapsed => "Gibbs updates with collapsed scales",
+            Self::Forward => "NUTS with the counts summed out",
+            Self::Embedded => "NUTS on the counts and their rates",
+        }
     }
 }
 
@@ -70,21 +98,35 @@ pub struct Sweeps {
 }
 
 impl Sweeps {
-    /// `None` only for `Strategy::Conjugate`, when some node is not.
+    /// `None` if the strategy does not apply: some node is not conjugate, or there is nothing to collapse or embed.
     pub fn new(model: &Model, strategy: Strategy, rewrites: &Rewrites) -> Option<Self> {
+        Self::at(model, strategy, rewrites, None)
+    }
+
+    /// `position` tells which counts are large enough to embed. Without it all are, and the sweeps serve only for a climb.
+    pub fn at(
+        model: &Model,
+        strategy: Strategy,
+        rewrites: &Rewrites,
+        position: Option<&[f64]>,
+    ) -> Option<Self> {
         let uses_nuts = strategy.uses_nuts();
-        let joint = if uses_nuts {
-            Joint::summed(model, rewrites)
-        } else {
-            Joint::new(model, rewrites)
+        let mut joint = match strategy {
+            Strategy::Forward => Joint::summed_forward(model, rewrites)?,
+            _ if uses_nuts => Joint::summed(model, rewrites),
+            _ => Joint::new(model, rewrites),
         };
+        joint.is_relaxed_for_climbing = strategy == Strategy::Embedded && position.is_none();
         let (jumps, stages, mut memory) = (
             jumps::find(model, &joint),
             Stage::all(model, &joint),
             model.inputs.len(),
         );
-        let mut sweeps = Vec::new();
-        for Stage { nodes, factors } in &stages {
+        let (mut sweeps, mut applies) = (
+            Vec::new(),
+            !matches!(strategy, Strategy::Collapsed | Strategy::Embedded),
+        );
+        for stage @ Stage { nodes, factors } in &stages {
             let tied: FxHashSet<usize> = gibbs::tied_by_sums(model, &joint, factors)
                 .into_iter()
                 .flatten()
@@ -102,7 +144,20 @@ impl Sweeps {
             };
             let (smooth, rough): (Vec<usize>, Vec<usize>) =
                 nodes.iter().partition(|node| is_smooth(node));
+            let mut counts = if strategy == Strategy::Embedded {
+                embedding::counts(model, &joint, &rough, &jumps, position)
+            } else {
+                Vec::new()
+            };
+            counts.retain(|&node| joint::unknowns(model, node).all(|input| !tied.contains(&input)));
+            let is_count = |node: &&usize| joint::is_count(model, **node);
+            let are_few = counts.len() as f64
+                <= LEAST_EMBEDDED * rough.iter().filter(is_count).count() as f64;
+            if strategy == Strategy::Embedded && are_few && stages.len() == 1 {
+                return None;
+            }
             let request = Request {
+                collapses: strategy == Strategy::Collapsed,
                 nodes: if uses_nuts { &rough } else { nodes },
                 factors,
                 jumps: &jumps,
@@ -111,23 +166,40 @@ impl Sweeps {
             let gibbs::Assigned {
                 mut updates,
                 non_conjugate,
+                lattice,
+                is_collapsed,
             } = gibbs::assign(model, &joint, &request, &mut memory)?;
+            applies |= is_collapsed || !counts.is_empty();
             let together = match uses_nuts {
-                true => smooth,
-                false if non_conjugate.is_empty() => Vec::new(),
+                true => {
+                    let mut together = [&smooth[..], &counts].concat();
+                    together.sort_unstable();
+                    together
+                }
+                false if non_conjugate.is_empty() || strategy == Strategy::Collapsed => Vec::new(),
                 false => block_members(model, smooth),
             };
             let target = (!together.is_empty())
                 .then(|| Arc::new(Target::new(model, &joint, &together, factors, &mut memory)));
             let target = target.filter(|target| target.dimension() > usize::from(!uses_nuts));
-            let alone = updates.is_empty() && Stage::cuts(model).0.is_empty();
+            let alone = updates.is_empty() && lattice.is_none() && Stage::cuts(model).0.is_empty();
             match target.clone() {
-                Some(target) if uses_nuts => updates.push(Arc::new(Nuts {
-                    is_continuous: target.inputs().iter().all(|&input| !jumps[input]),
-                    target,
-                    alone,
-                    may_fix_lengths: strategy == Strategy::Hamiltonian,
-                })),
+                Some(target) if uses_nuts => {
+                    let nuts = Arc::new(Nuts {
+                        is_continuous: target.inputs().iter().all(|&input| !jumps[input]),
+                        target,
+                        alone,
+                        may_fix_lengths: matches!(
+                            strategy,
+                            Strategy::Hamiltonian | Strategy::Embedded | Strategy::Forward
+                        ),
+                    });
+                    updates.push(if counts.is_empty() {
+                        nuts
+                    } else {
+                        Arc::new(Embedding::new(model, &joint, stage, &counts, nuts))
+                    });
+                }
                 Some(target) if strategy != Strategy::GibbsWithoutBlock => {
                     let block = Block::main(target);
                     gibbs::thin_beside(&block, &mut updates);
@@ -135,6 +207,21 @@ impl Sweeps {
                 }
                 _ => {}
             }
+            // Where NUTS moves all the counts, their own moves only have to reach the limits.
+            let is_embedded = |update: &Arc<dyn Update>| {
+                update
+                    .assignment()
+                    .1
+                    .iter()
+                    .all(|node| counts.binary_search(node).is_ok())
+            };
+            updates.extend(lattice.map(|update| {
+                if is_embedded(&update) {
+                    gibbs::occasionally(update, BESIDE_EMBEDDING)
+                } else {
+                    update
+                }
+            }));
             sweeps.push(Sweep {
                 nodes: nodes.clone(),
                 factors: factors.clone(),
@@ -149,13 +236,17 @@ impl Sweeps {
                 target,
             });
         }
-        Some(Self {
+        let has_jumps = jumps
+            .iter()
+            .zip(&joint.domains)
+            .any(|(&jumps, domain)| jumps && !domain.discrete);
+        applies.then(|| Self {
             strategy,
             cuts: Cuts::new(model, &joint, &stages, &mut memory),
             joint,
             stages: sweeps,
             memory,
-            has_jumps: jumps.contains(&true),
+            has_jumps,
         })
     }
 

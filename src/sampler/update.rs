@@ -106,6 +106,16 @@ pub struct Phase {
 }
 
 impl Phase {
+    /// That of a sweep which others follow in the same iteration.
+    pub fn before_last(self) -> Self {
+        Self {
+            window: 0,
+            closes_window: false,
+            ends_tuning: false,
+            ..self
+        }
+    }
+
     pub fn of(iteration: u64, warmup: u64) -> Self {
         const LEAST_END: u64 = 35;
         let tuning = iteration < warmup;

@@ -222,7 +222,14 @@ impl Fold {
     /// Writes the fold's caption, as a comment, and then its contents.
     fn unfold(self, out: &mut String) {
         let shown = out.split_off(self.start);
-        let (caption, contents) = if self.is_open {
+        let is_words = |text: &str| !text.trim().contains(['\n', '=', '{', '[']);
+        // People also make folds the wrong way round, and a label must come before what it names.
+        let is_label_hidden = match (is_words(&self.hidden), is_words(&shown)) {
+            (true, false) => true,
+            (false, true) => false,
+            _ => self.is_open,
+        };
+        let (caption, contents) = if is_label_hidden {
             (&self.hidden, &shown)
         } else {
             (&shown, &self.hidden)
@@ -230,8 +237,7 @@ impl Fold {
         let caption = caption.trim();
         if !caption.is_empty() {
             // Some people keep a second version of the data where the caption goes.
-            let is_words = !caption.contains(['\n', '=', '{', '[']);
-            out.extend([if is_words { "\n# " } else { "\n" }, caption]);
+            out.extend([if is_words(caption) { "\n# " } else { "\n" }, caption]);
         }
         out.extend(["\n", contents, "\n"]);
     }

@@ -13,6 +13,9 @@ struct Use {
     stochastic: bool,
     /// It is used other than on the left of `~`.
     parent: bool,
+    /// It is computed from other names. If it is stochastic too, it is transformed data.
+    logical: bool,
+    indexed: bool,
 }
 
 /// A list or rectangle, as far as choosing among them needs.
@@ -74,6 +77,10 @@ impl<'a> Usage<'a> {
         let mut uses = BTreeMap::<_, Use>::new();
         for (name, rest, _) in names(model).filter(|(_, rest, _)| !rest.starts_with('(')) {
             let entry = uses.entry(name).or_default();
+            entry.indexed |= rest.starts_with('[');
+            entry.logical |= after_indices(rest)
+                .strip_prefix("<-")
+                .is_some_and(|formula| formula.contains(char::is_alphabetic));
             if after_indices(rest).starts_with('~') {
                 entry.stochastic = true
             } else {
@@ -86,6 +93,25 @@ impl<'a> Usage<'a> {
     /// The variables, but not the functions.
     pub fn names(&self) -> impl Iterator<Item = &'a str> {
         self.0.keys().copied()
+    }
+}
+
+/// What a line says that the piece under it is.
+fn caption_of(line: &str) -> Option<Part> {
+    let line = line.to_lowercase();
+    let says = |words: &[&str]| words.iter().any(|word| line.contains(word));
+    let closes = line
+        .trim_start_matches(|first: char| !first.is_alphabetic())
+        .starts_with("end ");
+    match (
+        says(&["data"]),
+        says(&["inits", "initial", "starting val", "start val", "chain"]),
+    ) {
+        // A sentence may mention either in passing.
+        _ if line.len() > 70 || closes => None,
+        (true, false) => Some(Part::Data),
+        (false, true) => Some(Part::Inits),
+        _ => None,
     }
 }
 
@@ -113,22 +139,20 @@ impl<'a> Candidate<'a> {
                 .map(|(name, ..)| name)
                 .collect()
         };
-        let line = above
+        // A heading says more than a comment or a fold's label under it.
+        let mut lines = above
             .lines()
-            .rfind(|line| line.contains(char::is_alphabetic))
-            .unwrap_or("")
-            .to_lowercase();
-        let says = |words: &[&str]| words.iter().any(|word| line.contains(word));
-        let caption = match (
-            says(&["data"]),
-            says(&["inits", "initial", "starting val", "chain"]),
-        ) {
-            // A sentence may mention either in passing.
-            _ if line.trim().len() > 70 => None,
-            (true, false) => Some(Part::Data),
-            (false, true) => Some(Part::Inits),
-            _ => None,
-        };
+            .map(str::trim)
+            .filter(|line| line.contains(char::is_alphabetic))
+            .rev();
+        let labels: Vec<&str> = lines
+            .clone()
+            .take_while(|line| line.starts_with('#'))
+            .collect();
+        let heading = lines.nth(labels.len()).and_then(caption_of);
+        let caption = heading
+            .filter(|&part| part == Part::Inits)
+            .or_else(|| labels.first().map_or(heading, |label| caption_of(label)));
         Self {
             form,
             entries,
@@ -183,17 +207,24 @@ pub fn assign(usage: &Usage, candidates: &[Candidate]) -> Vec<Role> {
         }
     };
     let mut roles: Vec<Role> = candidates.iter().map(certain).collect();
+    let has_transformed_data = roles.contains(&Role::Data)
+        && usage
+            .0
+            .values()
+            .any(|usage| usage.stochastic && usage.logical);
     let is_observed = |roles: &[Role]| {
-        candidates.iter().zip(roles).any(|(candidate, role)| {
-            *role == Role::Data && has(candidate, |usage| usage.stochastic)
-        })
+        has_transformed_data
+            || candidates.iter().zip(roles).any(|(candidate, role)| {
+                *role == Role::Data && has(candidate, |usage| usage.stochastic)
+            })
     };
     // What is left gives only stochastic nodes. Until some are observed, those with no children
     // are the observations; after that, those with children are parameters.
     let is_response = |&index: &usize| {
         let candidate = &candidates[index];
         roles[index] == Role::Unclear
-            && (candidate.caption.is_some() || !has(candidate, |usage| usage.parent))
+            && (candidate.caption.is_some() && has(candidate, |usage| usage.indexed)
+                || !has(candidate, |usage| usage.parent))
     };
     if let Some(index) = (0..roles.len())
         .find(is_response)

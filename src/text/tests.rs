@@ -97,6 +97,19 @@ fn initial_values_are_never_taken_for_data() {
 }
 
 #[test]
+fn a_stray_word_does_not_make_parameters_data() {
+    let transformed =
+        "model { for (i in 1:N) { z[i] <- y[i] / 2  z[i] ~ dnorm(mu, 1) } mu ~ dflat() }";
+    for document in [
+        format!("{transformed}\n{DATA}\nend of the data\nlist(mu=0)"),
+        format!("{MODEL}\nData\n{DATA}\nInitial values\n# open to show its data\nlist(mu=0)"),
+    ] {
+        assert_eq!(texts(&document, Part::Data), [DATA]);
+        assert_eq!(texts(&document, Part::Inits), ["list(mu=0)"]);
+    }
+}
+
+#[test]
 fn a_list_of_childless_nodes_is_data_only_while_nothing_else_is_observed() {
     let model = "model { y ~ dnorm(mu, 1)\n new ~ dnorm(mu, 1)\n mu ~ dflat() }";
     let text = format!("{model}\nA list: list(mu=0)\nlist(y=1)\n/*\nlist(y=2) */");

@@ -129,3 +129,62 @@ fn check_counts_nodes_and_explains_samplers() {
     sandbox.run("check model.txt").fails_with("model.txt:");
     assert!(!sandbox.path("chains").exists());
 }
+
+#[test]
+fn a_slip_in_a_documents_own_initial_values_is_only_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("doc.txt", "model { k ~ dpois(r) r ~ dgamma(1, 1) }\nData\nlist(k = 7)\nInits\nlist(r = 1)\nInits\nlist(r = c(2)\n").write("bad.txt", "list(r = c(2)");
+    sandbox
+        .run("check doc.txt")
+        .succeeds()
+        .says("chain 2 starts from generated ones");
+    sandbox
+        .run("check doc.txt --inits bad.txt")
+        .fails_with("bad.txt");
+}
+
+#[test]
+fn advice_follows_what_a_model_does_and_not_only_its_names() {
+    let sandbox = Sandbox::new();
+    let said = |model: &str| {
+        sandbox
+            .write("model.txt", format!("model {{ {model} }}"))
+            .write("data.txt", "list(y = 1, v = 2)");
+        sandbox
+            .run("check model.txt --data data.txt")
+            .succeeds()
+            .stderr
+    };
+    assert!(said("y ~ dnorm(0, v)").contains("nothing to estimate"));
+    assert!(!said("m ~ dflat() sigma <- 1 / v y ~ dnorm(m, sigma)").contains("sounds like"));
+    assert!(said("m ~ dflat() sigma <- 1 / sqrt(v) y ~ dnorm(m, sigma)").contains("sounds like"));
+}
+
+#[test]
+fn running_totals_past_the_limit_are_refused_with_the_recurrence() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "model.txt",
+        "model { for (i in 1:100000) { x[i] ~ dnorm(0, 1) s[i] <- sum(x[1:i]) } }",
+    );
+    sandbox.run("check model.txt").fails_with("s[i - 1] + x[i]");
+}
+
+#[test]
+fn a_chain_says_when_its_warm_up_changed_its_samplers() {
+    let sandbox = Sandbox::new();
+    sandbox.write("model.txt", "model { g ~ dunif(0, 3) N[1] ~ dpois(5000) for (t in 2:12) { N[t] ~ dpois(g * N[t - 1]) } y ~ dnorm(N[12], 1.0E-6) }").write("data.txt", "list(y = 6000)");
+    let run = "run model.txt --data data.txt --seed 1 --chains 2 --no-report";
+    sandbox
+        .run(&format!("{run} --out auto"))
+        .succeeds()
+        .says("of NUTS on the counts and their rates")
+        .prints("Converged");
+    assert!(
+        !sandbox
+            .run(&format!("{run} --sampler hmc --out hmc"))
+            .succeeds()
+            .stderr
+            .contains("each iteration is")
+    );
+}

@@ -226,7 +226,7 @@ fn an_assessment_has_one_verdict_however_it_is_asked() {
     let sandbox = Sandbox::new();
     sandbox.run("example halibut-1999 stock").succeeds();
     let model = sandbox.read("stock/known-selection.bug");
-    let tied = "\n za ~ dpois(4) zb ~ dpois(12) zy <- 1 zy ~ dbern(equals(za + zb, 20))\n}";
+    let tied = "\n za ~ dpois(4) zb ~ dpois(12) zy <- 1 zy ~ dbern(equals(za * zb, 48))\n}";
     sandbox.write(
         "stock/known-selection.bug",
         model[..model.rfind('}').unwrap()].to_owned() + tied,
@@ -249,7 +249,7 @@ fn an_assessment_has_one_verdict_however_it_is_asked() {
 #[test]
 fn a_script_gives_the_warnings_and_the_verdict_of_a_run() {
     let sandbox = Sandbox::new();
-    sandbox.write("model.txt", "model { z[1] ~ dbern(0.5) z[2] ~ dbern(z[1] * 0.5) y ~ dnorm(z[2], 1) a ~ dpois(4) b ~ dpois(12) one ~ dbern(equals(a + b, 20)) }");
+    sandbox.write("model.txt", "model { z[1] ~ dbern(0.5) z[2] ~ dbern(z[1] * 0.5) y ~ dnorm(z[2], 1) a ~ dpois(4) b ~ dpois(12) one ~ dbern(equals(a * b, 48)) }");
     sandbox
         .write("data.txt", "list(y = 1, one = 1)")
         .write("start.txt", "list(z = c(0, 1))");

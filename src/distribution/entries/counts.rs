@@ -1,6 +1,7 @@
 //! Distributions of counts. Factorials are gamma functions, so data may be fractional, as in OpenBUGS.
 
 use super::{COUNT, ln_factorial, ln_power};
+use crate::distribution::ln_rising;
 use crate::distribution::parameter::Range::{NonNegative, Positive, Probability};
 use crate::distribution::probability::Cdf;
 use crate::distribution::side::Side;
@@ -232,15 +233,6 @@ fn ln_choose<'g>(n: Expr<'g>, x: Expr<'g>) -> Expr<'g> {
             (-1.0, ln_factorial(n - x)),
         ],
     )
-}
-
-/// ln Γ(a + count)/Γ(a).
-fn ln_rising<'g>(a: Expr<'g>, count: Expr<'g>) -> Expr<'g> {
-    match count.as_constant() {
-        Some(0.0) => count,
-        Some(1.0) => a.ln(),
-        _ => (a + count).ln_gamma() - a.ln_gamma(),
-    }
 }
 
 fn poisson_density<'g>(x: Expr<'g>, lambda: Expr<'g>) -> Expr<'g> {

@@ -41,6 +41,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dmnorm.vcov",
+        normal_effects: Some(NormalEffects::Plain),
         only_in: Some(Dialect::Jags),
         dispersion: Some(Dispersion::Covariance),
         boundable: true,
@@ -92,6 +93,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "ddirich",
+        normal_effects: Some(NormalEffects::Shares),
         family: Some(Family::Dirichlet),
         aliases: &[("ddirch", None)],
         parameters: &[NonNegative.vector("alpha")],

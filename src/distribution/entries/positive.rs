@@ -62,6 +62,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dgamma",
+        normal_effects: Some(NormalEffects::Gamma),
         family: Some(Family::Gamma),
         parameters: &[Positive.scalar("r"), Positive.scalar("lambda")],
         density: Density::Scalar(|x, a| gamma_density(x, a.at(0), a.at(1))),

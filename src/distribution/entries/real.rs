@@ -44,6 +44,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dt",
+        normal_effects: Some(NormalEffects::HeavyTailed),
         precision_at: Some(1),
         parameters: STUDENT,
         density: Density::Scalar(|x, a| {
@@ -99,6 +100,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dlogis",
+        normal_effects: Some(NormalEffects::Rate),
         parameters: LOCATION_PRECISION,
         density: Density::Scalar(|x, a| a.at(1).ln() + logistic_density(rescale(x, a))),
         guards_itself: true,
@@ -109,6 +111,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "ddexp",
+        normal_effects: Some(NormalEffects::Rate),
         parameters: LOCATION_PRECISION,
         density: Density::Scalar(|x, a| {
             let [mu, tau] = scalars(a);
@@ -198,6 +201,7 @@ pub(super) const ENTRIES: &[Distribution] = &[
     },
     Distribution {
         name: "dbeta",
+        normal_effects: Some(NormalEffects::Shares),
         family: Some(Family::Beta),
         parameters: &[Positive.scalar("a"), Positive.scalar("b")],
         support: |builder, _| interval(builder, 0.0, 1.0),

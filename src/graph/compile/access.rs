@@ -307,6 +307,9 @@ impl<'g> Compiler<'_, 'g> {
         self.work += elements;
         if self.work > READS_PER_NODE * InputLimit::Nodes.get() {
             let error = InputLimit::Nodes.exceeded("the model, with its slices written out,");
+            let error = error.with_note(
+                "a running total is far smaller as a recurrence, such as `s[i] <- s[i - 1] + x[i]`",
+            );
             return Err(error.at(self.source, access.span).into());
         }
         Ok(())

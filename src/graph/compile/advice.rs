@@ -8,8 +8,8 @@ use crate::diagnostic::{Diagnostic, Source, list, suggest};
 use crate::distribution::{Dialect, Distribution};
 
 use crate::graph::names::NONE;
-use crate::graph::{Limit, Stochastic};
-use crate::syntax::{BoundKind, Term, TermKind, Tree};
+use crate::graph::{Input, Limit, Stochastic};
+use crate::syntax::{BoundKind, Name, Statement, Term, TermKind, Tree};
 
 /// A warning if a precision is given as a bare node whose name says that it is a spread.
 pub fn spread_as_precision(
@@ -46,6 +46,9 @@ pub fn spread_as_precision(
     {
         return None;
     }
+    if is_made_by_inverting(source, &tree.model, reference.name) {
+        return None;
+    }
     let text = source.quote(argument.span);
     let (spread, precision) = match (distribution.rank, is_variance) {
         _ if distribution.name.starts_with("dm") => ("a covariance", format!("inverse({text})")),
@@ -63,6 +66,23 @@ pub fn spread_as_precision(
     )
 }
 
+/// Whether a statement defines the name by an inverse, a quotient or a negative power of something that is not itself a precision.
+fn is_made_by_inverting(source: &Source, statements: &[Statement], name: Name) -> bool {
+    statements.iter().any(|statement| match statement {
+        Statement::Loop { body, .. } => is_made_by_inverting(source, body, name),
+        Statement::Logical { target, value, .. } if target.name == name => {
+            let formula: String = source
+                .quote(value.span)
+                .to_lowercase()
+                .split_whitespace()
+                .collect();
+            let has = |parts: &[&str]| parts.iter().any(|part| formula.contains(part));
+            has(&["inverse(", "/", ",-", "^-", "^(-"]) && !has(&["sqrt(", "0.5)", "tau", "prec"])
+        }
+        _ => false,
+    })
+}
+
 impl Compiler<'_, '_> {
     pub fn advise(&mut self) {
         self.advise_on_unused_data();
@@ -78,6 +98,20 @@ impl Compiler<'_, '_> {
                 "no-data",
                 "no stochastic node has data, so the draws come from the prior",
             ));
+        }
+        if !self.nodes.is_empty()
+            && !self
+                .inputs
+                .iter()
+                .any(|input| matches!(input, Input::Element { .. }))
+        {
+            self.warnings.push(
+                Diagnostic::warning(
+                    "no-unknowns",
+                    "every stochastic node has data, so there is nothing to estimate",
+                )
+                .with_hint("if initial values were given as data, take them out of the data"),
+            );
         }
     }
 

@@ -120,7 +120,19 @@ impl<'g> Compiler<'_, 'g> {
         let span = formula.span;
         match &formula.kind {
             Kind::Call(function, arguments) => {
-                let arguments = self.tensors(arguments)?;
+                let arguments = match &arguments[..] {
+                    [
+                        Formula {
+                            kind: Kind::Read(access),
+                            ..
+                        },
+                    ] if function.reads_only_shape() => {
+                        self.settle(access)?;
+                        let indices = self.indices(access)?;
+                        smallvec::smallvec![Tensor::new(&self.select(access, &indices)?.shape, [])]
+                    }
+                    _ => self.tensors(arguments)?,
+                };
                 self.apply(function, &arguments, span)
             }
             Kind::Range(first, last) => self.range(first, last, span),
@@ -162,7 +174,9 @@ impl<'g> Compiler<'_, 'g> {
         arguments: &[Tensor<Expr<'g>>],
         span: Span,
     ) -> Step<Tensor<Expr<'g>>> {
-        if arguments.iter().all(|argument| argument.shape.is_empty()) {
+        if !function.reads_only_shape()
+            && arguments.iter().all(|argument| argument.shape.is_empty())
+        {
             let scalars: SmallVec<[Expr; 3]> =
                 arguments.iter().map(|argument| argument.items[0]).collect();
             if let Some(result) = function.scalar(&scalars) {

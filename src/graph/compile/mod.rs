@@ -14,6 +14,7 @@ mod compiler;
 mod dummies;
 mod evaluate;
 mod finish;
+mod forecast;
 mod formula;
 mod functional;
 mod mark;

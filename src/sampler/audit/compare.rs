@@ -6,10 +6,10 @@ use rand::Rng as _;
 
 use super::plain::Plain;
 use crate::math::Rng;
-use crate::sampler::chain::Chain;
 use crate::sampler::joint::Role;
 use crate::sampler::start::Launcher;
 use crate::sampler::update::{Context, Phase, Probe};
+use crate::sampler::walker::Walker;
 
 /// A smaller disagreement in the log density changes no summary.
 const TOLERANCE: f64 = 2e-3;
@@ -27,7 +27,7 @@ pub struct Comparer<'a> {
     launcher: &'a Launcher<'a>,
     plain: Plain<'a>,
     /// Lends its workers.
-    chain: Chain,
+    chain: Walker,
     /// The state last evaluated as the start of a move, its stage, and the result.
     base: (Vec<f64>, usize, Option<(f64, f64)>),
 }

@@ -7,6 +7,7 @@ use crate::expression::{Builder, Copier, Expr, Value};
 use crate::graph::Model;
 use crate::program::Program;
 use crate::sampler::joint::expansion::Expander;
+use crate::sampler::joint::total::flatten;
 use crate::sampler::joint::{self, Factor, Joint, Scopes};
 
 pub struct Conditionals<'a, 'g> {
@@ -58,9 +59,7 @@ impl<'a, 'g> Conditionals<'a, 'g> {
         self.copier.builder()
     }
 
-    /// The log density of `inputs` given everything else, without the factor of node `except`.
-    pub fn density(&mut self, inputs: &[usize], except: Option<usize>) -> Expr<'g> {
-        let (model, joint) = (self.model, self.joint);
+    fn factors_of(&self, inputs: &[usize]) -> Vec<usize> {
         let mut factors: Vec<usize> = inputs
             .iter()
             .flat_map(|&input| &self.readers[input])
@@ -68,6 +67,43 @@ impl<'a, 'g> Conditionals<'a, 'g> {
             .collect();
         factors.sort_unstable();
         factors.dedup();
+        factors
+    }
+
+    /// The arguments of the nodes whose factors read `inputs`.
+    pub fn parents_read_with(&mut self, inputs: &[usize]) -> Vec<Expr<'g>> {
+        let (model, joint) = (self.model, self.joint);
+        let factors =
+            self.factors_of(inputs)
+                .into_iter()
+                .filter_map(|factor| match joint.factors[factor] {
+                    Factor::Node(node) => Some(node as usize),
+                    _ => None,
+                });
+        factors
+            .flat_map(|node| model.parents(node))
+            .map(|&parent| self.copier.copy(parent))
+            .collect()
+    }
+
+    /// Those of `inputs` that share a factor with another of them.
+    pub fn linked(&self, inputs: &[usize]) -> Vec<usize> {
+        let mut reads = FxHashMap::<usize, usize>::default();
+        inputs
+            .iter()
+            .flat_map(|&input| &self.readers[input])
+            .for_each(|&factor| *reads.entry(factor).or_default() += 1);
+        inputs
+            .iter()
+            .copied()
+            .filter(|&input| self.readers[input].iter().any(|factor| reads[factor] > 1))
+            .collect()
+    }
+
+    /// The log density of `inputs` given everything else, without the factor of node `except`.
+    pub fn density(&mut self, inputs: &[usize], except: Option<usize>) -> Expr<'g> {
+        let (model, joint) = (self.model, self.joint);
+        let mut factors = self.factors_of(inputs);
         let own = joint::owner(model, inputs[0]);
         let neighbours = own.and_then(|node| self.mutual.get(&node));
         factors.retain(|&factor| {
@@ -92,10 +128,30 @@ impl<'a, 'g> Conditionals<'a, 'g> {
         builder.sum(factors.into_iter().map(term))
     }
 
-    /// Call it after building the densities that it is to expand.
-    pub fn expander(&self, inputs: &[usize]) -> Expander<'g> {
-        let chosen: FxHashSet<usize> = inputs.iter().copied().collect();
-        Expander::since(self.builder(), 0, |input| chosen.contains(&input))
+    /// One input's density in few terms, without those that are constant in it.
+    pub fn condensed(&self, density: Expr<'g>, input: usize) -> Expr<'g> {
+        let (builder, condensed) = (self.builder(), self.joint.condense(density));
+        let Some((_, terms)) = flatten(condensed, usize::MAX) else {
+            return condensed;
+        };
+        let sources = [self.input(input).value()];
+        let readers = builder.graph().between(&sources, &[condensed.value()]);
+        let varying = terms
+            .into_iter()
+            .filter(|term| readers.binary_search(&term.node).is_ok());
+        builder.linear(
+            0.0,
+            varying.map(|term| (term.coefficient, builder.expr(Value::node(term.node)))),
+        )
+    }
+
+    pub fn expander(&self, inputs: &[usize], densities: &[Expr]) -> Expander<'g> {
+        let chosen: Vec<Expr> = inputs.iter().map(|&input| self.input(input)).collect();
+        Expander::new(self.builder(), &chosen, densities)
+    }
+
+    pub fn input(&self, input: usize) -> Expr<'g> {
+        self.joint.input(self.builder(), input)
     }
 
     pub fn compile(&self, outputs: &[Expr], varying: &[usize]) -> Program {
@@ -139,4 +195,20 @@ impl<'a, 'g> Conditionals<'a, 'g> {
             .map(|class| class.0)
             .collect()
     }
+}
+
+/// The pairs of unknowns that share a factor, counted once for each, if they are no more than `most`.
+/// Compiling full conditionals, and evaluating them, both take work in proportion to it.
+pub fn coupling(model: &Model, most: f64) -> Option<f64> {
+    let mut scopes = Scopes::new(&model.graph, |input| joint::owner(model, input).is_some());
+    (0..model.nodes.len()).try_fold(0.0, |pairs, node| {
+        let unknowns = scopes
+            .of(model
+                .elements(node)
+                .iter()
+                .chain(model.parents(node))
+                .copied())
+            .len() as f64;
+        Some(pairs + unknowns * unknowns).filter(|&pairs| pairs <= most)
+    })
 }

@@ -64,17 +64,6 @@ fn update(
     }))
 }
 
-impl<'g> Expansion<'g> {
-    /// The coefficients of these functions, if no other occurs.
-    fn only(&self, wanted: &[Basis], zero: Expr<'g>) -> Option<Vec<Expr<'g>>> {
-        let mut found = vec![zero; wanted.len()];
-        for (basis, coefficient) in &self.coefficients {
-            found[wanted.binary_search(basis).ok()?] = *coefficient;
-        }
-        Some(found)
-    }
-}
-
 /// Takes the conjugate inputs out of a class, and returns their updates.
 pub fn scalars(conditionals: &mut Conditionals, class: &mut Vec<usize>) -> Vec<Arc<dyn Update>> {
     let (domains, builder) = (&conditionals.joint.domains, conditionals.builder());
@@ -85,7 +74,7 @@ pub fn scalars(conditionals: &mut Conditionals, class: &mut Vec<usize>) -> Vec<A
         .iter()
         .map(|&input| conditionals.density(&[input], None))
         .collect();
-    let mut expander = conditionals.expander(class);
+    let mut expander = conditionals.expander(class, &densities);
     let mut families = [Family::Normal, Family::Gamma, Family::Beta]
         .map(|family| (family, Vec::new(), Vec::new()));
     let mut densities = densities.into_iter();
@@ -177,7 +166,7 @@ pub fn whole(
     let inputs: Vec<usize> = unknowns(model, node).collect();
     let mut arguments = model.arguments(node, |value| conditionals.copier.copy(value));
     let likelihood = conditionals.density(&inputs, Some(node));
-    let mut expander = conditionals.expander(&inputs);
+    let mut expander = conditionals.expander(&inputs, &[likelihood]);
     expander.simplex = if matches!(support, Support::Simplex { .. }) {
         inputs.len()
     } else {

@@ -26,11 +26,12 @@ const PRODUCTS: f64 = 50_000.0;
 const MOST_STATEMENTS: usize = 40;
 const MOST_SHEARS: usize = 8;
 
-struct Gaussian {
-    nodes: Vec<usize>,
-    inputs: Vec<usize>,
-    noise: std::ops::Range<usize>,
-    program: Program,
+pub struct Gaussian {
+    pub nodes: Vec<usize>,
+    pub inputs: Vec<usize>,
+    pub noise: std::ops::Range<usize>,
+    /// Gives the draw at the noise, and then the log of its Jacobian in the noise.
+    pub program: Program,
 }
 
 /// The log density `Σ bᵢ zᵢ − ½ Σ Qᵢⱼ zᵢ zⱼ`. Each entry is a list of terms still to be added up.
@@ -48,7 +49,7 @@ pub fn assign(
     conditionals: &mut Conditionals,
     nodes: &mut Vec<usize>,
     memory: &mut usize,
-) -> Vec<Arc<dyn Update>> {
+) -> Vec<Arc<Gaussian>> {
     let (model, joint) = (conditionals.model, conditionals.joint);
     let mut statements = IndexMap::<u32, Vec<usize>>::new();
     for &node in nodes.iter() {
@@ -85,7 +86,7 @@ pub fn assign(
             }
         }
     }
-    let update = |block: Quadratic| -> Arc<dyn Update> {
+    let update = |block: Quadratic| {
         let (inputs, noise) = (block.inputs.clone(), reserve(memory, block.inputs.len()));
         let draws = block.draw(conditionals, noise.start);
         nodes.retain(|&node| {
@@ -98,8 +99,7 @@ pub fn assign(
             noise,
         })
     };
-    let mut update = update;
-    blocks.into_iter().map(&mut update).collect()
+    blocks.into_iter().map(update).collect()
 }
 
 impl<'g> Quadratic<'g> {
@@ -153,7 +153,7 @@ impl<'g> Quadratic<'g> {
         inputs: Vec<usize>,
         shear: Shear,
     ) -> Option<Self> {
-        let mut expander = conditionals.expander(&inputs);
+        let mut expander = conditionals.expander(&inputs, &[density]);
         for (&input, row) in inputs
             .iter()
             .zip(&shear.rows)
@@ -210,7 +210,7 @@ impl<'g> Quadratic<'g> {
     /// Integrates out each variable in turn, then draws each given those that went later.
     fn draw(mut self, conditionals: &Conditionals<'_, 'g>, noise: usize) -> Vec<Expr<'g>> {
         let builder = conditionals.builder();
-        let mut rows = Vec::new();
+        let (mut rows, mut ln_variances) = (Vec::new(), Vec::new());
         for (pivot, others) in &self.order {
             let mut entry = |other: usize| {
                 builder.sum(
@@ -236,6 +236,7 @@ impl<'g> Quadratic<'g> {
                         .push(-(slope * cell));
                 }
             }
+            ln_variances.push((0.5, variance.ln()));
             rows.push((
                 pull * variance + variance.sqrt() * builder.input(noise + pivot, Domain::REAL),
                 slopes,
@@ -255,7 +256,12 @@ impl<'g> Quadratic<'g> {
                 row.iter().map(|(&other, &scale)| (scale, draws[other])),
             )
         };
-        draws.iter().zip(&self.shear.rows).map(sheared).collect()
+        draws
+            .iter()
+            .zip(&self.shear.rows)
+            .map(sheared)
+            .chain([builder.linear(0.0, ln_variances)])
+            .collect()
     }
 }
 
@@ -269,7 +275,7 @@ impl Update for Gaussian {
     fn worker(self: Arc<Self>) -> Box<dyn Worker> {
         Box::new(GaussianWorker {
             workspace: self.program.workspace(),
-            draws: vec![0.0; self.inputs.len()],
+            draws: vec![0.0; self.inputs.len() + 1],
             update: self,
         })
     }

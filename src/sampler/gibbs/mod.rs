@@ -4,10 +4,12 @@
 
 mod batch;
 mod block;
+mod collapsed;
 mod conditionals;
 mod conjugate;
 mod exchange;
 mod gaussian;
+mod lattice;
 mod occasional;
 mod scalar;
 mod shear;
@@ -16,8 +18,11 @@ mod sums;
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 pub use block::Block;
-pub use occasional::thin_beside;
+pub use conditionals::coupling;
+pub use occasional::{occasionally, thin_beside};
 pub use sums::{check_sums, meet_sums, tied_by_sums};
 
 use super::joint::{self, Joint, Rewrite};
@@ -35,6 +40,8 @@ pub struct Request<'a> {
     pub jumps: &'a [bool],
     /// Give up at the first continuous node that is not conjugate.
     pub conjugate_only: bool,
+    /// Move the scales of a normal block together with it.
+    pub collapses: bool,
 }
 
 #[derive(Default)]
@@ -42,6 +49,10 @@ pub struct Assigned {
     pub updates: Vec<Arc<dyn Update>>,
     /// The continuous nodes that are not conjugate.
     pub non_conjugate: Vec<usize>,
+    /// It goes last in a sweep, where it can tell how much work the others take.
+    pub lattice: Option<Arc<dyn Update>>,
+    /// Some scale moves with a normal block.
+    pub is_collapsed: bool,
 }
 
 pub fn assign(
@@ -65,9 +76,14 @@ pub fn assign(
     ));
     let draws_exactly = joint.rewrites.allows(Rewrite::Conjugacy);
     if draws_exactly {
-        assigned
-            .updates
-            .extend(gaussian::assign(&mut conditionals, &mut left, memory));
+        for block in gaussian::assign(&mut conditionals, &mut left, memory) {
+            let collapsed = request
+                .collapses
+                .then(|| collapsed::assign(&mut conditionals, &block, request.nodes))
+                .flatten();
+            assigned.is_collapsed |= collapsed.is_some();
+            assigned.updates.push(collapsed.unwrap_or(block));
+        }
     }
     let mut scalars = Vec::new();
     for node in left {
@@ -89,6 +105,20 @@ pub fn assign(
                 }
             },
         }
+    }
+    let counts: Vec<usize> = scalars
+        .iter()
+        .copied()
+        .filter(|&input| {
+            scalar::is_long_count(model, joint, request.jumps, input)
+                && joint::owner(model, input).is_some_and(|node| !model.form(node).conditional)
+        })
+        .collect();
+    let linked = conditionals.linked(&counts);
+    assigned.lattice = lattice::assign(&mut conditionals, &linked);
+    if assigned.lattice.is_some() {
+        let linked: FxHashSet<usize> = linked.into_iter().collect();
+        scalars.retain(|input| !linked.contains(input));
     }
     for mut class in conditionals.colour(&scalars) {
         if draws_exactly {

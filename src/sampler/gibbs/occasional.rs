@@ -41,11 +41,12 @@ pub fn thin_beside(block: &dyn Update, updates: &mut [Arc<dyn Update>]) {
         .iter_mut()
         .filter(|update| share < 1.0 && is_covered(update))
     {
-        *update = Arc::new(Occasional {
-            update: Arc::clone(update),
-            share,
-        });
+        *update = occasionally(Arc::clone(update), share);
     }
+}
+
+pub fn occasionally(update: Arc<dyn Update>, share: f64) -> Arc<dyn Update> {
+    Arc::new(Occasional { update, share })
 }
 
 impl Update for Occasional {

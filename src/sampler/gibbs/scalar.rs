@@ -8,7 +8,8 @@ use rand_distr::{Exp1, StandardNormal};
 use super::batch::{Batch, Class};
 use super::conditionals::Conditionals;
 use super::slice::{self, Search};
-use crate::sampler::joint::owner;
+use crate::graph::Model;
+use crate::sampler::joint::{Joint, is_count, owner};
 use crate::sampler::update::{Context, Probe, Update, Worker, decode, encode};
 
 /// A count with more values than this is sliced. Categories have no order, so they never are.
@@ -44,22 +45,28 @@ struct ScalarsWorker {
     present: Vec<(f64, f64)>,
 }
 
+/// Whether an input is a count with too many values to enumerate.
+pub fn is_long_count(model: &Model, joint: &Joint, jumps: &[bool], input: usize) -> bool {
+    let domain = joint.domains[input];
+    domain.discrete
+        && domain.upper - domain.lower >= MOST_ENUMERATED
+        && owner(model, input).is_some_and(|node| {
+            !model.form(node).distribution.categorical || !jumps[input] && is_count(model, node)
+        })
+}
+
 pub fn assign(
     conditionals: &mut Conditionals,
     class: &[usize],
     jumps: &[bool],
 ) -> Vec<Arc<dyn Update>> {
-    let (model, domains) = (conditionals.model, &conditionals.joint.domains);
+    let (model, joint) = (conditionals.model, conditionals.joint);
+    let domains = &joint.domains;
     let kind = |input: usize| {
-        let (domain, categorical) = (
-            domains[input],
-            owner(model, input).is_some_and(|node| model.form(node).distribution.categorical),
-        );
+        let domain = domains[input];
         match domain.discrete {
-            true if domain.upper - domain.lower < MOST_ENUMERATED || categorical => {
-                Kind::Enumeration
-            }
-            true => Kind::SliceOfCount,
+            true if is_long_count(model, joint, jumps, input) => Kind::SliceOfCount,
+            true => Kind::Enumeration,
             false if jumps[input] => Kind::SliceAcrossJumps,
             false
                 if class.len() <= MOST_SLICED && class.len() > 1
@@ -90,7 +97,7 @@ pub fn assign(
                 .collect();
             // One long sum gains from condensing; many short ones would only repeat what they share.
             let densities = if let [only] = densities[..] {
-                vec![conditionals.joint.condense(only)]
+                vec![conditionals.condensed(only, inputs[0])]
             } else {
                 densities
             };

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::total;
 use crate::expression::{Binary, Builder, Domain, Expr, Node, Unary, Value};
@@ -42,13 +42,25 @@ pub struct Expansion<'g> {
     pub upper: Vec<Expr<'g>>,
 }
 
+impl<'g> Expansion<'g> {
+    /// The coefficients of these functions, if no other occurs.
+    pub fn only(&self, wanted: &[Basis], zero: Expr<'g>) -> Option<Vec<Expr<'g>>> {
+        let mut found = vec![zero; wanted.len()];
+        for (basis, coefficient) in &self.coefficients {
+            found[wanted.binary_search(basis).ok()?] = *coefficient;
+        }
+        Some(found)
+    }
+}
+
 pub struct Expander<'g> {
     builder: &'g Builder,
-    /// Whether each node from `start` on depends on a chosen input. Others do not.
-    start: usize,
-    depends: Vec<bool>,
+    /// The nodes of the densities that depend on a chosen input.
+    depends: FxHashSet<u32>,
     known: FxHashMap<u32, Option<Rc<[Monomial<'g>]>>>,
     spent: usize,
+    /// Expansions have a coefficient of `Basis::One`.
+    pub keeps_constant: bool,
     /// The sum of this many chosen inputs is known to be 1.
     pub simplex: usize,
     /// The inputs of the matrix that `Basis::LnDeterminant` stands for, row by row.
@@ -58,24 +70,24 @@ pub struct Expander<'g> {
 }
 
 impl<'g> Expander<'g> {
-    /// No chosen input may be among the first `start` nodes of the builder's graph.
-    pub fn since(builder: &'g Builder, start: usize, is_chosen: impl Fn(usize) -> bool) -> Self {
-        let graph = builder.graph();
-        let mut depends: Vec<bool> = Vec::with_capacity(graph.len() - start);
-        for id in start as u32..graph.len() as u32 {
-            let mut found =
-                matches!(graph.node(id), Node::Input(input) if is_chosen(input as usize));
-            graph.for_each_operand(id, |operand| {
-                found |= operand as usize >= start && depends[operand as usize - start]
-            });
-            depends.push(found);
-        }
+    /// Readies the expansion of some `densities` in the `chosen` inputs.
+    pub fn new(builder: &'g Builder, chosen: &[Expr], densities: &[Expr]) -> Self {
+        let [chosen, densities] = [chosen, densities].map(|items| {
+            items
+                .iter()
+                .map(|item| item.value())
+                .collect::<Vec<Value>>()
+        });
         Self {
             builder,
-            start,
-            depends,
+            depends: builder
+                .graph()
+                .between(&chosen, &densities)
+                .into_iter()
+                .collect(),
             known: FxHashMap::default(),
             spent: 0,
+            keeps_constant: false,
             simplex: 0,
             matrix: Vec::new(),
             shear: FxHashMap::default(),
@@ -83,20 +95,18 @@ impl<'g> Expander<'g> {
     }
 
     fn depends(&self, value: Value) -> bool {
-        value.as_node().is_some_and(|id| {
-            self.depends.get((id as usize).wrapping_sub(self.start)) == Some(&true)
-        })
+        value.as_node().is_some_and(|id| self.depends.contains(&id))
     }
 
-    /// Leaves out the constant. `None` if some term of `density` is not of the forms in [`Basis`].
+    /// `None` if some term of `density` is not of the forms in [`Basis`].
     pub fn expand(&mut self, density: Expr<'g>) -> Option<Expansion<'g>> {
         let mut expansion = Expansion {
             coefficients: Vec::new(),
             lower: Vec::new(),
             upper: Vec::new(),
         };
-        let (_, terms) = total::flatten(density, usize::MAX)?;
-        let mut monomials = Vec::new();
+        let (offset, terms) = total::flatten(density, usize::MAX)?;
+        let mut monomials = vec![self.constant(offset)];
         for term in terms {
             let guard = match self.builder.expr(Value::node(term.node)).node() {
                 Some(Node::Unary(Unary::Require, operand)) => Some((operand, false)),
@@ -114,7 +124,7 @@ impl<'g> Expander<'g> {
                 (None, None) => return None,
             }
         }
-        monomials.retain(|monomial| monomial.basis != Basis::One);
+        monomials.retain(|monomial| self.keeps_constant || monomial.basis != Basis::One);
         monomials.sort_by_key(|monomial| monomial.basis);
         for group in monomials.chunk_by(|a, b| a.basis == b.basis) {
             let sum = self
@@ -214,25 +224,27 @@ impl<'g> Expander<'g> {
         let parts = (depth < MOST_DEPTH && self.spent < MOST_MONOMIALS)
             .then(|| self.derive(id, depth + 1))
             .flatten();
-        let merged = parts.map(|mut parts| {
-            self.spent += parts.len();
-            parts.sort_by_key(|part| part.basis);
-            let merge = |group: &[Monomial<'g>]| match group {
-                [only] => *only,
-                _ => self.monomial(
-                    group[0].basis,
-                    self.builder
-                        .linear(0.0, group.iter().map(|part| (part.scale, part.factor))),
-                ),
-            };
-            parts
-                .chunk_by(|a, b| a.basis == b.basis)
-                .map(merge)
-                .filter(|part| part.scale != 0.0)
-                .collect()
-        });
+        self.spent += parts.as_ref().map_or(0, Vec::len);
+        let merged = parts.map(|parts| self.merged(parts));
         self.known.insert(id, merged.clone());
         merged
+    }
+
+    fn merged(&self, mut parts: Vec<Monomial<'g>>) -> Rc<[Monomial<'g>]> {
+        parts.sort_by_key(|part| part.basis);
+        let merge = |group: &[Monomial<'g>]| match group {
+            [only] => *only,
+            _ => self.monomial(
+                group[0].basis,
+                self.builder
+                    .linear(0.0, group.iter().map(|part| (part.scale, part.factor))),
+            ),
+        };
+        parts
+            .chunk_by(|a, b| a.basis == b.basis)
+            .map(merge)
+            .filter(|part| part.scale != 0.0)
+            .collect()
     }
 
     fn derive(&mut self, id: u32, depth: u32) -> Option<Vec<Monomial<'g>>> {
@@ -369,19 +381,38 @@ impl<'g> Expander<'g> {
     }
 
     fn unary(&mut self, operation: Unary, operand: Value, depth: u32) -> Option<Vec<Monomial<'g>>> {
-        let inner = self.builder.expr(operand).node();
-        if let (
-            Some(Node::Pick { .. }),
-            Some(id),
-            Unary::Ln | Unary::Require | Unary::RequirePositive,
-        ) = (inner, operand.as_node(), operation)
-        {
+        // The logarithm of a choice, or of its complement, is a choice of logarithms.
+        let (scale, inner, shift) = self.builder.expr(operand).as_affine();
+        if let Some(id) = inner.filter(|_| {
+            matches!(
+                operation,
+                Unary::Ln | Unary::Require | Unary::RequirePositive
+            )
+        }) && matches!(
+            self.builder.expr(Value::node(id)).node(),
+            Some(Node::Pick { .. })
+        ) {
             return self.through_pick(id, |this, candidate| {
-                this.unary(operation, candidate, depth)
+                if (scale, shift) == (1.0, 0.0) {
+                    return this.unary(operation, candidate, depth);
+                }
+                let parts = this.of(candidate, depth)?;
+                let scaled = parts.iter().map(|part| Monomial {
+                    scale: part.scale * scale,
+                    ..*part
+                });
+                this.unary_of(
+                    operation,
+                    &this.merged(scaled.chain([this.constant(shift)]).collect()),
+                )
             });
         }
         let parts = self.of(operand, depth)?;
-        if let Some(fixed) = self.fixed(&parts) {
+        self.unary_of(operation, &parts)
+    }
+
+    fn unary_of(&self, operation: Unary, parts: &[Monomial<'g>]) -> Option<Vec<Monomial<'g>>> {
+        if let Some(fixed) = self.fixed(parts) {
             return Some(vec![self.monomial(Basis::One, fixed.unary(operation))]);
         }
         let unit = |basis: Basis| Monomial {
@@ -389,8 +420,8 @@ impl<'g> Expander<'g> {
             ..self.constant(1.0)
         };
         let number = |part: &Monomial| part.factor.as_constant().map(|_| part.scale);
-        match (operation, &parts[..]) {
-            (Unary::Square, _) => self.product(Binary::Multiply, &parts, &parts),
+        match (operation, parts) {
+            (Unary::Square, _) => self.product(Binary::Multiply, parts, parts),
             (
                 Unary::Ln,
                 [

@@ -1,17 +1,23 @@
 //! The joint density that the chains sample, after leaving out what can be handled exactly.
 //!
 //! Predictions have no factor, censored leaves become the probability of their interval, and
-//! discrete unknowns may be summed out. `recorder` draws all three back for the draws that are kept.
+//! other unknowns may be summed or integrated out. `recorder` draws all three back for the draws that are kept.
 
+pub mod counts;
 pub mod elimination;
 pub mod expansion;
+mod integral;
+mod kept;
 mod mutual;
+mod noise;
 mod rewrites;
 mod scope;
-mod series;
+
 mod stage;
 mod summation;
 pub mod total;
+
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -21,16 +27,18 @@ pub use stage::Stage;
 
 use crate::distribution::Constraint;
 use crate::distribution::Support;
-use crate::expression::{Builder, Copier, Domain, Expr, Node, Value};
+use crate::expression::{Builder, Copier, Domain, Expr, Graph, Node, Value};
 use crate::graph::{Input, Limit, Model};
+pub use integral::{Integral, Integrand};
 use mutual::Mutual;
-pub use series::Series;
+pub use noise::draw_node;
 pub use summation::Cluster;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     Observed,
     Sampled,
+    /// Summed or integrated out of the factors that read it.
     Summed,
     /// Censored, with no children that the density needs.
     Integrated,
@@ -38,13 +46,14 @@ pub enum Role {
     Predicted,
 }
 
+#[derive(Clone)]
 pub enum Factor {
     Node(u32),
     /// The probability that an integrated node lies within its limits.
     Mass(u32),
-    Cluster(Box<Cluster>),
-    Series(Box<Series>),
-    Mutual(Box<Mutual>),
+    Cluster(Arc<Cluster>),
+    Integral(Arc<Integral>),
+    Mutual(Arc<Mutual>),
 }
 
 impl Factor {
@@ -53,8 +62,30 @@ impl Factor {
         match self {
             Self::Node(node) | Self::Mass(node) => std::slice::from_ref(node),
             Self::Cluster(cluster) => &cluster.nodes,
-            Self::Series(series) => &series.nodes,
+            Self::Integral(integral) => &integral.nodes,
             Self::Mutual(mutual) => &mutual.nodes,
+        }
+    }
+
+    /// The factors that it is a sum or integral of.
+    pub fn parts(&self) -> &[Self] {
+        match self {
+            Self::Cluster(cluster) => &cluster.parts,
+            Self::Integral(integral) => &integral.parts,
+            _ => &[],
+        }
+    }
+
+    /// What it is computed from, in the joint's graph.
+    pub fn roots(&self, model: &Model) -> Vec<Value> {
+        match self {
+            Self::Integral(integral) => vec![integral.value],
+            Self::Cluster(cluster) => cluster
+                .parts
+                .iter()
+                .flat_map(|part| part.roots(model))
+                .collect(),
+            _ => self.reads(model).collect(),
         }
     }
 
@@ -80,8 +111,12 @@ pub struct Joint {
     pub summed: Vec<bool>,
     /// The nodes written as full conditionals have one joint factor.
     pub joins_conditionals: bool,
+    /// Counts that are moved as reals get no Jacobian, which would draw a climb to ever larger ones.
+    pub is_relaxed_for_climbing: bool,
     /// Limits that an observed `dinterval` puts on a continuous node, which is how JAGS censors.
     intervals: FxHashMap<usize, (f64, f64)>,
+    /// The model's graph followed by the formulas of integrals, if there are any.
+    extended: Option<Graph>,
 }
 
 /// The inputs that are a node's unobserved elements.
@@ -100,6 +135,22 @@ pub fn owner(model: &Model, input: usize) -> Option<usize> {
     }
 }
 
+/// Whether a node is a count whose density also has a meaning between whole numbers. A long `dcat`
+/// with one weight for all its possible values is how BUGS writes a uniform count.
+pub fn is_count(model: &Model, node: usize) -> bool {
+    const MOST_LABELS: usize = 30;
+    let distribution = model.form(node).distribution;
+    let is_uniform = || {
+        let mut runs = model
+            .parents(node)
+            .chunk_by(|a, b| a == b)
+            .filter(|run| run[0] != Value::constant(0.0));
+        runs.next().is_some_and(|run| run.len() > MOST_LABELS) && runs.next().is_none()
+    };
+    distribution.rank == 0
+        && (distribution.allows_fractions || distribution.categorical && is_uniform())
+}
+
 pub fn support<'g>(model: &Model, node: usize, copier: &mut Copier<'_, 'g>) -> Support<'g> {
     model.form(node).distribution.support(
         copier.builder(),
@@ -116,7 +167,9 @@ impl Joint {
             factors: Vec::new(),
             summed: vec![false; model.inputs.len()],
             joins_conditionals: false,
+            is_relaxed_for_climbing: false,
             intervals: FxHashMap::default(),
+            extended: None,
         };
         let absorbed: Vec<bool> = (0..model.nodes.len())
             .map(|node| {
@@ -134,12 +187,57 @@ impl Joint {
         joint
     }
 
-    /// The same density with discrete unknowns summed out wherever that is cheap.
+    /// The same density with unknowns summed or integrated out wherever that is cheap.
     pub fn summed(model: &Model, rewrites: &Rewrites) -> Self {
+        Self::reduced(model, rewrites, integral::Reach::All)
+    }
+
+    /// As `summed`, with all the counts summed by the forward algorithm. `None` if they cannot be.
+    pub fn summed_forward(model: &Model, rewrites: &Rewrites) -> Option<Self> {
+        let joint = Self::reduced(model, rewrites, integral::Reach::Linked);
+        let is_linked = |factor: &Factor| matches!(factor, Factor::Integral(integral) if matches!(integral.integrand, Integrand::Linked(_)));
+        joint.factors.iter().any(is_linked).then_some(joint)
+    }
+
+    /// With only sums that can be taken again without one of their nodes, as leave-one-out needs.
+    pub fn summed_for_observations(model: &Model) -> Self {
+        Self::reduced(model, &Rewrites::default(), integral::Reach::LoneCounts)
+    }
+
+    fn reduced(model: &Model, rewrites: &Rewrites, reach: integral::Reach) -> Self {
         let mut joint = Self::new(model, rewrites);
+        integral::integrate(model, &mut joint, reach);
         summation::sum_out(model, &mut joint);
         mutual::join(model, &mut joint);
         joint
+    }
+
+    /// The graph that copiers read. Its first nodes are the model's.
+    pub fn graph<'a>(&'a self, model: &'a Model) -> &'a Graph {
+        self.extended.as_ref().unwrap_or(&model.graph)
+    }
+
+    fn mark_summed(&mut self, model: &Model, input: usize) {
+        self.summed[input] = true;
+        if let Some(node) = owner(model, input) {
+            self.roles[node] = Role::Summed;
+        }
+    }
+
+    /// An input as a copier leaves it.
+    pub fn input<'g>(&self, builder: &'g Builder, input: usize) -> Expr<'g> {
+        let domain = self.domains[input];
+        builder.input(
+            input,
+            match (
+                self.rewrites.allows(Rewrite::DroppedChecks),
+                domain.discrete,
+            ) {
+                (true, _) => domain,
+                (false, true) => Domain::INTEGER,
+                (false, false) => Domain::REAL,
+            },
+        )
     }
 
     fn absorb_interval(&mut self, model: &Model, node: usize) -> Option<()> {
@@ -293,6 +391,12 @@ impl Joint {
         }
     }
 
+    pub fn is_limited(&self, model: &Model, node: usize) -> bool {
+        (0..model.form(node).length)
+            .flat_map(|index| self.limits(model, node, index))
+            .any(|limit| !limit.as_constant().is_some_and(f64::is_infinite))
+    }
+
     /// A copier of the model's graph whose inputs carry their domains.
     pub fn copier<'s, 'g>(&'s self, model: &'s Model, builder: &'g Builder) -> Copier<'s, 'g> {
         let domains = if self.rewrites.allows(Rewrite::DroppedChecks) {
@@ -300,7 +404,7 @@ impl Joint {
         } else {
             &[]
         };
-        Copier::new(&model.graph, builder)
+        Copier::new(self.graph(model), builder)
             .with_domains(domains)
             .with_provisional(&self.summed)
     }
@@ -324,7 +428,7 @@ impl Joint {
             Factor::Node(node) => self.log_node(model, *node as usize, true, copier),
             Factor::Mass(node) => self.log_node(model, *node as usize, false, copier),
             Factor::Cluster(cluster) => cluster.log_sum(model, self, copier),
-            Factor::Series(series) => series.log_sum(model, self, copier),
+            Factor::Integral(integral) => copier.copy(integral.value),
             Factor::Mutual(mutual) => mutual.log_density(model, copier),
         }
     }
@@ -372,30 +476,25 @@ impl Joint {
     }
 
     /// Exact draws of the summed-out inputs given the others, as expressions of the noise input.
-    pub fn draw_summed<'g>(&self, model: &Model, noise: Expr<'g>) -> Vec<(usize, Expr<'g>)> {
-        let count = self
-            .roles
-            .iter()
-            .filter(|&&role| role == Role::Summed)
-            .count();
-        if count == 0 {
-            return Vec::new();
-        }
-        let mut uniforms = summation::uniforms(noise, count).into_iter();
-        let mut copier = self.copier(model, noise.builder());
-        let mut draws = Vec::new();
-        for factor in &self.factors {
-            match factor {
-                Factor::Cluster(cluster) => {
-                    draws.extend(cluster.draw(model, self, &mut copier, &mut uniforms))
-                }
-                Factor::Series(series) => draws.extend(
-                    uniforms
-                        .next()
-                        .map(|uniform| series.draw(model, self, &mut copier, uniform)),
-                ),
-                _ => {}
-            }
+    pub fn draw_summed<'g>(&self, model: &Model, builder: &'g Builder) -> Vec<(usize, Expr<'g>)> {
+        let mut copier = self.copier(model, builder);
+        let (mut draws, mut pending) = (Vec::new(), Vec::from_iter(&self.factors));
+        // What was summed last is drawn first, and its parts are drawn given it.
+        while let Some(factor) = pending.pop() {
+            let own = match factor {
+                Factor::Cluster(cluster) => cluster.draw(model, self, &mut copier),
+                Factor::Integral(integral) => integral
+                    .draws
+                    .iter()
+                    .map(|&(input, draw)| (input, copier.copy(draw)))
+                    .collect(),
+                _ => continue,
+            };
+            copier.retract();
+            own.iter()
+                .for_each(|&(input, draw)| copier.assume(input, draw));
+            draws.extend(own);
+            pending.extend(factor.parts());
         }
         draws
     }

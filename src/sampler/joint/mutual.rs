@@ -93,7 +93,7 @@ pub fn join(model: &Model, joint: &mut Joint) -> Option<()> {
     joint
         .factors
         .retain(|factor| !model.form(factor.nodes()[0] as usize).conditional);
-    joint.factors.push(Factor::Mutual(Box::new(mutual)));
+    joint.factors.push(Factor::Mutual(mutual.into()));
     joint.joins_conditionals = true;
     Some(())
 }

@@ -11,13 +11,15 @@ pub enum Rewrite {
     Rescaling,
     Condensing,
     DroppedChecks,
+    Integrating,
 }
 
 impl Rewrite {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Series,
         Self::Summing,
         Self::Censoring,
+        Self::Integrating,
         Self::Conjugacy,
         Self::Rescaling,
         Self::Condensing,
@@ -29,6 +31,7 @@ impl Rewrite {
             Self::Series => "summing counts as a series",
             Self::Summing => "summing out discrete nodes",
             Self::Censoring => "integrating out censored nodes",
+            Self::Integrating => "integrating out conjugate effects",
             Self::Conjugacy => "conjugate updates",
             Self::Rescaling => "rescaling hierarchies",
             Self::Condensing => "sufficient statistics",

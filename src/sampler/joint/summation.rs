@@ -6,27 +6,24 @@
 
 use std::collections::BTreeMap;
 
-use rand::distr::Open01;
-use rand::{Rng as _, SeedableRng};
-
 use super::elimination::{self, Elimination};
 use super::scope::{Components, Scopes};
-use super::series::Series;
-use super::{Factor, Joint, Rewrite, Role, owner, stage, support};
-use crate::distribution::Constraint;
-use crate::distribution::Support;
-use crate::expression::{Builder, Callee, Copier, Expr, Routine, Unary};
+use super::{Factor, Joint, Rewrite, Role, is_count, kept, noise, owner};
+use crate::expression::{Copier, Expr, Unary};
 use crate::graph::Model;
-use crate::math::Rng;
 
 /// A cluster's tables may hold this many cells for each factor, or `SMALL_MODEL` among all clusters.
 const CELLS_PER_FACTOR: f64 = 150.0;
 const SMALL_MODEL: f64 = 100_000.0;
 
+/// A table of no more values than this is as cheap as a series, and can be shared with other sums.
+pub(super) const MOST_TABULATED: f64 = 16.0;
+
 /// Discrete unknowns that share factors, with all those factors.
 pub struct Cluster {
     pub nodes: Vec<u32>,
-    /// For each node, the variables that it reads.
+    pub parts: Vec<Factor>,
+    /// For each part, the variables that it reads.
     pub scopes: Vec<Vec<usize>>,
     pub variables: Vec<Variable>,
     pub order: Vec<Elimination>,
@@ -46,7 +43,7 @@ struct Table<'g> {
 }
 
 pub fn sum_out(model: &Model, joint: &mut Joint) {
-    let is_candidate = |input: usize| {
+    let is_discrete = |input: usize| {
         owner(model, input).is_some_and(|node| {
             let form = model.form(node);
             joint.roles[node] == Role::Sampled
@@ -54,92 +51,78 @@ pub fn sum_out(model: &Model, joint: &mut Joint) {
                 && form.distribution.rank == 0
         })
     };
-    if !(0..model.inputs.len()).any(is_candidate) {
+    let is_candidate = |input: usize| is_discrete(input) && size(joint, input).is_finite();
+    if !joint.rewrites.allows(Rewrite::Summing) || !(0..model.inputs.len()).any(is_candidate) {
         return;
     }
-    let mut finder = Scopes::new(&model.graph, is_candidate);
-    let mut scopes: Vec<_> = joint
+    let mut kept = kept::find(model, joint, &is_discrete);
+    // A long count that feeds unbounded ones moves better with them than as a table beside them.
+    let is_long = |input: usize| {
+        is_discrete(input)
+            && size(joint, input) > MOST_TABULATED
+            && owner(model, input).is_some_and(|node| is_count(model, node))
+    };
+    let unbounded = Scopes::new(&model.graph, |input| {
+        is_discrete(input) && !is_candidate(input)
+    });
+    let feeding = joint
+        .factors
+        .iter()
+        .filter(|factor| unbounded.touches(factor.reads(model)))
+        .flat_map(|factor| factor.reads(model));
+    Scopes::new(&model.graph, is_long)
+        .of(feeding)
+        .into_iter()
+        .for_each(|input| kept[input] = true);
+    let mut finder = Scopes::new(&model.graph, |input| is_candidate(input) && !kept[input]);
+    let scopes: Vec<_> = joint
         .factors
         .iter()
         .map(|factor| finder.of(factor.reads(model)))
         .collect();
-    // What a cut copies, and what a full conditional reads, must have a value.
-    let mut kept = vec![false; model.inputs.len()];
-    let conditional = joint
-        .factors
+    let mut components = Components::new(model.inputs.len(), &scopes);
+    let mut groups = BTreeMap::<usize, Vec<usize>>::new();
+    for (factor, scope) in scopes
         .iter()
-        .zip(&scopes)
-        .filter(|(factor, _)| model.form(factor.nodes()[0] as usize).conditional);
-    let needed = finder.of(stage::cuts(model).map(|cut| cut.1));
-    conditional
-        .flat_map(|entry| entry.1)
-        .chain(&needed)
-        .chain(&read_by_supports(model, joint, &finder))
-        .chain(&in_sums_with_others(model, joint, is_candidate))
-        .for_each(|&input| kept[input] = true);
-
-    let mut merged = vec![false; joint.factors.len()];
-    let mut sums = Vec::new();
-    // First whole components. Then, among what is left, the finite unknowns given the unbounded ones.
-    for finite_only in [false, true] {
-        for scope in &mut scopes {
-            scope.retain(|&input| !kept[input] && (!finite_only || size(joint, input).is_finite()));
-        }
-        let mut components = Components::new(model.inputs.len(), &scopes);
-        let mut groups = BTreeMap::<usize, Vec<usize>>::new();
-        for (factor, scope) in scopes
+        .enumerate()
+        .filter(|(_, scope)| !scope.is_empty())
+    {
+        groups
+            .entry(components.of(scope[0]))
+            .or_default()
+            .push(factor);
+    }
+    let allowance = SMALL_MODEL / groups.len() as f64;
+    let (mut merged, mut sums) = (vec![false; joint.factors.len()], Vec::new());
+    for factors in groups.into_values() {
+        let mut inputs: Vec<usize> = factors
             .iter()
-            .enumerate()
-            .filter(|&(factor, scope)| !merged[factor] && !scope.is_empty())
-        {
-            groups
-                .entry(components.of(scope[0]))
-                .or_default()
-                .push(factor);
-        }
-        let allowance = SMALL_MODEL / groups.len() as f64;
-        for factors in groups.into_values() {
-            let nodes: Vec<u32> = factors
+            .flat_map(|&factor| scopes[factor].iter().copied())
+            .collect();
+        inputs.sort_unstable();
+        inputs.dedup();
+        let local = |&factor: &usize| {
+            scopes[factor]
                 .iter()
-                .map(|&factor| joint.factors[factor].nodes()[0])
-                .collect();
-            let mut inputs: Vec<usize> = factors
+                .map(|input| inputs.partition_point(|other| other < input))
+                .collect()
+        };
+        let parts = factors
+            .iter()
+            .map(|&factor| joint.factors[factor].clone())
+            .collect();
+        if let Some(cluster) = Cluster::plan(
+            joint,
+            &inputs,
+            parts,
+            factors.iter().map(local).collect(),
+            allowance,
+        ) {
+            sums.push(Factor::Cluster(cluster.into()));
+            factors.iter().for_each(|&factor| merged[factor] = true);
+            inputs
                 .iter()
-                .flat_map(|&factor| scopes[factor].iter().copied())
-                .collect();
-            inputs.sort_unstable();
-            inputs.dedup();
-            let local = |&factor: &usize| {
-                scopes[factor]
-                    .iter()
-                    .map(|input| inputs.partition_point(|other| other < input))
-                    .collect()
-            };
-            let sum = match inputs[..] {
-                [input] if size(joint, input).is_infinite() => {
-                    Series::find(model, joint, input, nodes)
-                        .filter(|_| joint.rewrites.allows(Rewrite::Series))
-                        .map(|series| Factor::Series(series.into()))
-                }
-                _ if !joint.rewrites.allows(Rewrite::Summing) => None,
-                _ => Cluster::plan(
-                    joint,
-                    &inputs,
-                    nodes,
-                    factors.iter().map(local).collect(),
-                    allowance,
-                )
-                .map(|cluster| Factor::Cluster(cluster.into())),
-            };
-            if let Some(sum) = sum {
-                sums.push(sum);
-                factors.iter().for_each(|&factor| merged[factor] = true);
-                inputs.iter().for_each(|&input| joint.summed[input] = true);
-                inputs
-                    .iter()
-                    .filter_map(|&input| owner(model, input))
-                    .for_each(|node| joint.roles[node] = Role::Summed);
-            }
+                .for_each(|&input| joint.mark_summed(model, input));
         }
     }
     let mut merged = merged.into_iter();
@@ -147,54 +130,7 @@ pub fn sum_out(model: &Model, joint: &mut Joint) {
     joint.factors.extend(sums);
 }
 
-/// The inputs on which the support of a node that cannot be summed out depends. Its transform, or
-/// its moves along a fixed total, need their values.
-fn read_by_supports(model: &Model, joint: &Joint, candidates: &Scopes) -> Vec<usize> {
-    let builder = Builder::new();
-    let mut copier = joint.copier(model, &builder);
-    let mut bounds = Vec::new();
-    for node in (0..model.nodes.len()).filter(|&node| joint.roles[node] == Role::Sampled) {
-        let distribution = model.form(node).distribution;
-        if distribution.discrete && distribution.rank == 0
-            || !candidates.touches(model.parents(node).iter().copied())
-        {
-            continue;
-        }
-        match support(model, node, &mut copier) {
-            Support::Interval { lower, upper } => bounds.extend([lower, upper]),
-            Support::Counts { total } => bounds.push(total),
-            _ => {}
-        }
-        let (lower, upper) = model.limits(node);
-        bounds.extend(lower.iter().chain(upper).map(|&limit| copier.copy(limit)));
-    }
-    Scopes::new(&builder.graph(), |_| true).of(bounds.into_iter().map(Expr::value))
-}
-
-/// The terms of each observed `dsum` that has an unknown term which cannot be summed out. That
-/// term could never move unless the others moved with it.
-fn in_sums_with_others(
-    model: &Model,
-    joint: &Joint,
-    is_candidate: impl Fn(usize) -> bool,
-) -> Vec<usize> {
-    let mut finder = None;
-    (0..model.nodes.len())
-        .filter(|&node| {
-            joint.roles[node] == Role::Observed
-                && model.form(node).distribution.constraint == Some(Constraint::Sum)
-        })
-        .map(|node| {
-            finder
-                .get_or_insert_with(|| Scopes::new(&model.graph, |_| true))
-                .of(model.parents(node).iter().copied())
-        })
-        .filter(|terms| !terms.iter().all(|&input| is_candidate(input)))
-        .flatten()
-        .collect()
-}
-
-fn size(joint: &Joint, input: usize) -> f64 {
+pub(super) fn size(joint: &Joint, input: usize) -> f64 {
     (joint.domains[input].upper - joint.domains[input].lower + 1.0).max(1.0)
 }
 
@@ -202,10 +138,11 @@ impl Cluster {
     fn plan(
         joint: &Joint,
         inputs: &[usize],
-        nodes: Vec<u32>,
+        parts: Vec<Factor>,
         scopes: Vec<Vec<usize>>,
         allowance: f64,
     ) -> Option<Self> {
+        let nodes: Vec<u32> = parts.iter().flat_map(Factor::nodes).copied().collect();
         let cells = |scope: &[usize]| {
             scope
                 .iter()
@@ -224,6 +161,7 @@ impl Cluster {
         };
         Some(Self {
             nodes,
+            parts,
             scopes,
             variables: inputs.iter().map(variable).collect(),
             order,
@@ -243,15 +181,16 @@ impl Cluster {
 
     /// The same sum without one node's factor.
     pub fn without(&self, left_out: u32) -> Self {
-        let kept = self
-            .nodes
-            .iter()
-            .copied()
-            .zip(self.scopes.iter().cloned())
-            .filter(|(node, _)| *node != left_out);
-        let (nodes, scopes) = kept.unzip();
+        let parts = self.parts.iter().cloned().zip(self.scopes.iter().cloned());
+        let (parts, scopes) = parts.filter(|(part, _)| part.nodes() != [left_out]).unzip();
         Self {
-            nodes,
+            nodes: self
+                .nodes
+                .iter()
+                .copied()
+                .filter(|&node| node != left_out)
+                .collect(),
+            parts,
             scopes,
             variables: self.variables.clone(),
             order: self.order.clone(),
@@ -302,18 +241,16 @@ impl Cluster {
         };
         let mut buckets: Vec<Vec<Table>> = (0..=turns.len()).map(|_| Vec::new()).collect();
         copier.retract();
-        for (&node, scope) in self.nodes.iter().zip(&self.scopes) {
+        for (part, scope) in self.parts.iter().zip(&self.scopes) {
             let mut cells = Vec::new();
             self.each_combination(scope, &mut state, |state| {
                 for &variable in scope {
                     let Variable { input, least, .. } = self.variables[variable];
                     copier.assume(input, builder.constant(least + state[variable] as f64));
                 }
-                cells.push(impossible_if_undefined(joint.log_own_factor(
-                    model,
-                    node as usize,
-                    copier,
-                )));
+                cells.push(impossible_if_undefined(
+                    joint.log_factor(model, part, copier),
+                ));
                 copier.retract();
             });
             buckets[bucket(scope)].push(Table {
@@ -361,7 +298,6 @@ impl Cluster {
         model: &Model,
         joint: &Joint,
         copier: &mut Copier<'_, 'g>,
-        uniforms: &mut impl Iterator<Item = Expr<'g>>,
     ) -> Vec<(usize, Expr<'g>)> {
         let builder = copier.builder();
         let mut tables = Vec::new();
@@ -369,10 +305,9 @@ impl Cluster {
             tables.push((cells, sums.to_vec()))
         });
         let mut offsets = vec![builder.constant(0.0); self.variables.len()];
-        for (((variable, others), (cells, sums)), uniform) in
-            self.order.iter().zip(tables).rev().zip(uniforms)
-        {
-            let count = self.variables[*variable].count;
+        for ((variable, others), (cells, sums)) in self.order.iter().zip(tables).rev() {
+            let Variable { input, count, .. } = self.variables[*variable];
+            let uniform = noise::uniform(builder, input);
             let row = others.iter().fold(builder.constant(0.0), |row, &other| {
                 row * self.variables[other].count as f64 + offsets[other]
             });
@@ -394,7 +329,7 @@ impl Cluster {
 }
 
 /// Pairs first, so that the depth is logarithmic and each round is one batch.
-fn log_sum_exp<'g>(terms: &[Expr<'g>]) -> Expr<'g> {
+pub(super) fn log_sum_exp<'g>(terms: &[Expr<'g>]) -> Expr<'g> {
     match terms {
         [only] => *only,
         _ => log_sum_exp(&terms[..terms.len() / 2])
@@ -403,30 +338,10 @@ fn log_sum_exp<'g>(terms: &[Expr<'g>]) -> Expr<'g> {
 }
 
 /// One value's illegal parameters must rule out that value, and not the whole sum.
-fn impossible_if_undefined(cell: Expr<'_>) -> Expr<'_> {
+pub(super) fn impossible_if_undefined(cell: Expr<'_>) -> Expr<'_> {
     if cell.hazards().nan {
         cell.unary(Unary::Defined)
     } else {
         cell
     }
-}
-
-/// Independent uniform numbers, all made from the noise input.
-pub fn uniforms(noise: Expr<'_>, count: usize) -> Vec<Expr<'_>> {
-    struct Uniforms;
-
-    impl Routine for Uniforms {
-        fn name(&self) -> &str {
-            "uniforms"
-        }
-
-        fn evaluate(&self, arguments: &[f64], outputs: &mut [f64], _: &mut Vec<f64>) {
-            let mut rng = Rng::seed_from_u64(!arguments[0].to_bits());
-            outputs.fill_with(|| rng.sample(Open01));
-        }
-    }
-
-    noise
-        .builder()
-        .call(&Callee::Static(&Uniforms), &[noise], count)
 }

@@ -7,8 +7,11 @@ use rustc_hash::FxBuildHasher;
 
 use crate::expression::{Binary, Expr, Node, Term, Unary, Value};
 
-/// A residual that takes more steps than this to write out is left as it is.
-const RESIDUAL_STEPS: usize = 48;
+/// A residual that is made of more nested sums than this is left as it is.
+const RESIDUAL_STEPS: usize = 24;
+
+/// Fewer products with one factor than this are as cheap left apart.
+const LEAST_SHARING: usize = 8;
 
 /// A sum as an offset and terms none of which is itself a sum, in descending order of node.
 pub fn flatten(sum: Expr<'_>, most_steps: usize) -> Option<(f64, Vec<Term>)> {
@@ -29,7 +32,7 @@ pub fn flatten(sum: Expr<'_>, most_steps: usize) -> Option<(f64, Vec<Term>)> {
             _ if coefficient == 0.0 => {}
             Node::Linear { offset, terms } => {
                 total += coefficient * offset;
-                steps += graph.terms(terms).len();
+                steps += 1;
                 if steps > most_steps {
                     return None;
                 }
@@ -61,11 +64,25 @@ fn as_square(term: Expr<'_>) -> Option<(Value, Expr<'_>)> {
     }
 }
 
+/// A term as a discrete unknown times something continuous.
+fn as_count_times_rate(term: Expr<'_>) -> Option<(Expr<'_>, Value)> {
+    let Node::Binary(operation, a, b) = term.node()? else {
+        return None;
+    };
+    let [a, b] = [a, b].map(|value| term.builder().expr(value));
+    match (operation, a.domain().discrete, b.domain().discrete) {
+        (Binary::Multiply | Binary::MulOrZero, true, false) => Some((a, b.value())),
+        (Binary::Multiply, false, true) => Some((b, a.value())),
+        _ => None,
+    }
+    .filter(|_| operation == Binary::MulOrZero || !term.hazards().any())
+}
+
 /// The same sum in fewer terms.
 ///
 /// Flattening merges what is linear, such as `y · η` in a generalised linear model, and repeated
 /// observations. Squares with one precision and the same k variables are rotated into k + 1
-/// squares, and each precision multiplies one sum.
+/// squares. Each precision multiplies one sum, and so does each rate that many counts share.
 pub fn condense(sum: Expr<'_>) -> Expr<'_> {
     let builder = sum.builder();
     let at = |node: u32| builder.expr(Value::node(node));
@@ -73,16 +90,30 @@ pub fn condense(sum: Expr<'_>) -> Expr<'_> {
         return sum;
     };
     let mut kept = Vec::new();
+    let mut by_rate = IndexMap::<Value, Vec<(f64, Expr, Expr)>, FxBuildHasher>::default();
     type Rows<'g> = Vec<(f64, Expr<'g>, Vec<f64>)>;
     let mut squares =
         IndexMap::<Value, IndexMap<(bool, Vec<u32>), Rows, FxBuildHasher>, FxBuildHasher>::default(
         );
     for term in terms.into_iter().rev() {
         let Some((precision, residual)) = as_square(at(term.node)) else {
-            kept.push((term.coefficient, at(term.node)));
+            match as_count_times_rate(at(term.node)) {
+                Some((count, rate)) => {
+                    by_rate
+                        .entry(rate)
+                        .or_default()
+                        .push((term.coefficient, count, at(term.node)))
+                }
+                None => kept.push((term.coefficient, at(term.node))),
+            }
             continue;
         };
         let (shift, parts) = flatten(residual, RESIDUAL_STEPS).unwrap_or_default();
+        // In (μ + δ) − μ, a small δ would be lost to rounding.
+        let residual = match parts[..] {
+            [only] => builder.linear(shift, [(only.coefficient, at(only.node))]),
+            _ => residual,
+        };
         let row = parts
             .iter()
             .map(|part| part.coefficient)
@@ -98,6 +129,21 @@ pub fn condense(sum: Expr<'_>) -> Expr<'_> {
             .entry(key)
             .or_default()
             .push((term.coefficient, residual, row));
+    }
+    for (rate, terms) in by_rate {
+        if terms.len() < LEAST_SHARING {
+            kept.extend(terms.into_iter().map(|(weight, _, term)| (weight, term)));
+        } else {
+            kept.push((
+                1.0,
+                builder
+                    .linear(
+                        0.0,
+                        terms.into_iter().map(|(weight, count, _)| (weight, count)),
+                    )
+                    .mul_or_zero(builder.expr(rate)),
+            ));
+        }
     }
     for (precision, groups) in squares {
         let mut parts = Vec::new();

@@ -11,10 +11,10 @@ use rand::Rng as _;
 use rand_distr::Exp1;
 
 use super::regions::Regions;
-use crate::expression::{Builder, Domain};
-use crate::graph::{Model, NOISE_INPUT};
-use crate::program::{Program, Workspace};
+use crate::graph::Model;
+use crate::program::Workspace;
 use crate::sampler::metric::Metric;
+use crate::sampler::redraw::Redraw;
 use crate::sampler::start::{Gauge, Origin, Surface};
 use crate::sampler::sweep::Sweeps;
 use crate::sampler::update::{Context, Update, Worker, decode, encode};
@@ -28,7 +28,7 @@ pub struct Mixture {
     /// One for each region.
     origins: Vec<Origin>,
     /// The nodes that the surface sums out and the sweeps do not, and their exact draws.
-    redrawn: (Vec<usize>, Program),
+    redraw: Redraw,
     inputs: usize,
 }
 
@@ -55,24 +55,13 @@ impl Mixture {
         regions: Regions,
         origins: Vec<Origin>,
     ) -> Self {
-        let builder = Builder::new();
-        let mut draws = surface
-            .sweeps
-            .joint
-            .draw_summed(model, builder.input(NOISE_INPUT, Domain::REAL));
-        draws.retain(|draw| !sweeps.joint.summed[draw.0]);
-        let (inputs, values): (Vec<_>, Vec<_>) = draws
-            .into_iter()
-            .map(|(input, draw)| (input, draw.value()))
-            .unzip();
-        let redrawn = (inputs, Program::compile(&builder.graph(), &values));
         Self {
+            redraw: Redraw::new(model, &surface.sweeps.joint, &sweeps.joint),
             sweeps: Arc::clone(sweeps),
             surface,
             reference,
             regions,
             origins,
-            redrawn,
             inputs: model.inputs.len(),
         }
     }
@@ -88,7 +77,7 @@ impl Update for Mixture {
             gauge: Gauge::new(&self.surface, &self.reference),
             parts: self.origins.iter().map(part).collect(),
             label: 0,
-            workspace: self.redrawn.1.workspace(),
+            workspace: Workspace::default(),
             mixture: self,
         })
     }
@@ -156,14 +145,9 @@ impl MixtureWorker {
             self.relabel(to, context.memory);
             self.gauge.move_to(&image);
             let memory = &mut self.gauge.memory;
-            memory[NOISE_INPUT] = (context.rng.random::<u64>() >> 11) as f64;
-            let (inputs, program) = &mixture.redrawn;
-            let mut draws = vec![0.0; inputs.len()];
-            program.evaluate(&mut self.workspace, memory, &mut draws);
-            inputs
-                .iter()
-                .zip(draws)
-                .for_each(|(&input, draw)| memory[input] = draw);
+            context.work += mixture
+                .redraw
+                .apply(&mut self.workspace, memory, context.rng);
             context.memory[..mixture.inputs].copy_from_slice(&memory[..mixture.inputs]);
         }
     }

@@ -81,13 +81,14 @@ fn separate(
     rng: &mut Rng,
 ) -> Option<(Vec<Pilot>, Regions)> {
     // The lightest go first, so that the best peak seldom needs a pilot unless it has a true rival.
+    let mut spent = 0.0;
     let mut pilots: Vec<Option<Pilot>> = candidates.iter().map(|_| None).collect();
     while let Some(own) = pilots
         .iter()
         .rposition(Option::is_none)
         .filter(|_| pilots.len() > 1)
     {
-        let dropped = match Pilot::run(model, gauge, candidates, own, allowance, rng) {
+        let dropped = match Pilot::run(model, gauge, candidates, own, allowance, &mut spent, rng) {
             Ok(pilot) => {
                 pilots[own] = Some(pilot);
                 continue;

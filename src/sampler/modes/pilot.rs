@@ -6,9 +6,9 @@ use super::candidates::Candidate;
 use super::regions::{Region, Regions};
 use crate::graph::Model;
 use crate::math::Rng;
-use crate::sampler::chain::Chain;
 use crate::sampler::metric::{Metric, Window};
 use crate::sampler::start::{self, Gauge, Origin};
+use crate::sampler::walker::Walker;
 
 const WARMUP: u64 = 160;
 const LEAST_DRAWS: usize = 200;
@@ -24,7 +24,7 @@ const FEW_AXES: usize = 20;
 #[derive(Clone, Copy)]
 pub struct Allowance {
     pub draws: usize,
-    /// In rough nanoseconds. The shortest useful pilot may take twenty times this.
+    /// In rough nanoseconds. All the pilots together may take twenty times this.
     pub work: f64,
 }
 
@@ -129,6 +129,7 @@ impl Pilot {
         candidates: &[Candidate],
         own: usize,
         allowance: Allowance,
+        spent: &mut f64,
         rng: &mut Rng,
     ) -> Result<Self, Failure> {
         let (sweeps, peak, regions) = (
@@ -136,7 +137,7 @@ impl Pilot {
             &candidates[own].peak,
             around_peaks(candidates),
         );
-        let mut chain = Chain::new(
+        let mut chain = Walker::new(
             &sweeps,
             sweeps.workers(),
             Rng::seed_from_u64(rng.random()),
@@ -161,7 +162,9 @@ impl Pilot {
             (Vec::new(), Vec::new(), vec![0.0; candidates.len()]);
         let mut last = (chain.memory.clone(), candidates[own].point.clone());
         while points.len() < LEAST_DRAWS || points.len() < most && chain.work < allowance.work {
+            let before = chain.work;
             chain.step(model, &sweeps);
+            *spent += chain.work - before;
             let point = gauge.point_of(&chain.memory);
             let nearest = regions.nearest(&point);
             if nearest != own && regions.distance(nearest, &point) < 2.0 * dimension as f64 + 10.0 {
@@ -174,7 +177,7 @@ impl Pilot {
             } else {
                 last = (chain.memory.clone(), point);
             }
-            if chain.work > 20.0 * allowance.work {
+            if *spent > 20.0 * allowance.work {
                 return Err(Failure::TooDear);
             }
             if chain.iteration > WARMUP {

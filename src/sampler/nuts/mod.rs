@@ -22,6 +22,11 @@ const MIDDLE_DEPTH: u8 = 8;
 /// The share of trajectories with a fixed length, once this many of NUTS's have been measured.
 const FIXED_SHARE: f64 = 0.85;
 const LEAST_MEASURED: u32 = 30;
+/// In a stiff tail every long trajectory of the usual step is refused, and the chain stands still. So
+/// this share of those with more than so many steps takes steps that are this much shorter.
+const FINE_SHARE: f64 = 0.08;
+const LEAST_FINE_STEPS: u32 = 8;
+const FINE_STEP: f64 = 0.3;
 
 pub struct Nuts {
     pub target: Arc<Target>,
@@ -195,6 +200,8 @@ impl Worker for NutsWorker {
     fn step(&mut self, context: &mut Context) {
         if !self.in_step || context.displaced {
             self.catch_up(context);
+            // A restored chain must count the same work as one that never stopped.
+            self.density.work *= f64::from(!self.alone || context.displaced);
         }
         // A varied step avoids resonance, and gets through the tighter places now and then.
         let size = self.tuning.step.size * context.rng.random_range(0.85..1.1);
@@ -204,7 +211,11 @@ impl Worker for NutsWorker {
             _ => MOST_DEPTH,
         };
         let trajectory = match self.fixed_length(context) {
-            Some(steps) => self.dynamics(context).fixed_transition(size, steps),
+            Some(steps) => {
+                let is_fine = steps > LEAST_FINE_STEPS && context.rng.random_bool(FINE_SHARE);
+                self.dynamics(context)
+                    .fixed_transition(if is_fine { FINE_STEP * size } else { size }, steps)
+            }
             None => self.dynamics(context).transition(size, most_depth),
         };
         context.transition.divergent |= trajectory.divergent;

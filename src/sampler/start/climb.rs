@@ -45,9 +45,8 @@ pub struct Climber {
 fn funnel_scales(model: &Model, joint: &Joint, target: &Target) -> Vec<bool> {
     let mut is_rescaled = vec![false; model.nodes.len()];
     target
-        .rescaled
-        .iter()
-        .for_each(|rescaled| is_rescaled[target.owners[rescaled.coordinate]] = true);
+        .rescaled_nodes(model)
+        .for_each(|node| is_rescaled[node] = true);
     let builder = Builder::new();
     let mut copier = joint.copier(model, &builder);
     let mut scales = Vec::new();
@@ -185,6 +184,16 @@ impl Climber {
     /// Fits each rescaled node's stand-in likelihood to the true one's slope and curvature here.
     fn calibrate(&mut self, rng: &mut Rng) {
         let target = self.density.target.clone();
+        if !target.states.is_empty() && self.height().is_finite() {
+            self.density.write_position(&mut self.memory, &self.point);
+            let mut memory = self.memory.clone();
+            self.density.work += target
+                .states
+                .iter()
+                .map(|states| states.calibration.fit(&mut memory, rng))
+                .sum::<f64>();
+            self.retune(memory);
+        }
         if target.rescaled.is_empty() || !self.height().is_finite() {
             return;
         }
@@ -220,21 +229,29 @@ impl Climber {
         }
         self.density.write_position(&mut self.memory, &self.point);
         let mut memory = self.memory.clone();
-        for (rescaled, &[effect, mean, precision]) in
-            target.rescaled.iter().zip(self.density.priors())
-        {
-            let total = precision + memory[rescaled.tuning];
-            let information = (curvatures[rescaled.coordinate] * total - precision).max(0.0);
-            let slope =
-                self.gradient[rescaled.coordinate] * total.sqrt() + precision * (effect - mean);
-            // With little curvature the slope would point to a peak absurdly far away.
-            let reach = 5.0 * information.sqrt() + information * (effect - mean).abs();
-            let pull = information * effect + slope.max(-reach).min(reach);
-            if information.is_finite() && pull.is_finite() {
-                (memory[rescaled.tuning], memory[rescaled.tuning + 1]) = (information, pull);
+        for (rescaled, &prior) in target.rescaled.iter().zip(self.density.priors()) {
+            let (index, cells) = (rescaled.coordinate, &mut memory[rescaled.tuning..][..2]);
+            let fitted = rescaled.stand_in.fitted(
+                prior,
+                [cells[0], cells[1]],
+                self.point[index],
+                self.gradient[index],
+                curvatures[index],
+            );
+            if fitted.iter().all(|number| number.is_finite()) {
+                cells.copy_from_slice(&fitted);
             }
         }
+        self.retune(memory);
+    }
+
+    /// Takes up another rescaling of the same values, unless rounding makes them impossible under it.
+    fn retune(&mut self, memory: Vec<f64>) {
+        let before = self.memory.clone();
         self.move_to(&memory);
+        if !self.height().is_finite() {
+            self.move_to(&before);
+        }
     }
 
     fn ascend(&mut self, scales: &[f64], evaluations: usize) {
@@ -335,6 +352,37 @@ impl Climber {
         total
     }
 
+    /// What to take from a height that may be made of rounding, as where terms of 10²⁰ cancel. A climb
+    /// seeks out such errors, and they change wholly with the last digits of the point.
+    fn rounding(&mut self) -> f64 {
+        /// A lesser change may be a step in the density.
+        const LEAST_CHANGE: f64 = 50.0;
+        let height = self.height();
+        let changes = [1e-12, -1e-12, 3e-12, -3e-12].map(|share| {
+            let moved: Vec<f64> = self
+                .point
+                .iter()
+                .map(|coordinate| coordinate * (1.0 + share))
+                .collect();
+            (self.density.value(&mut self.memory, &moved) - height).abs()
+        });
+        let change = changes
+            .into_iter()
+            .filter(|change| change.is_finite())
+            .fold(0.0, f64::max);
+        if change > LEAST_CHANGE
+            && changes
+                .iter()
+                .filter(|&&change| change > LEAST_CHANGE)
+                .count()
+                > 2
+        {
+            100.0 * change
+        } else {
+            0.0
+        }
+    }
+
     /// `None` if the present point is impossible.
     pub fn climb(&mut self, rng: &mut Rng) -> Option<Peak> {
         Some(()).filter(|_| self.height().is_finite())?;
@@ -369,7 +417,8 @@ impl Climber {
                 break;
             }
         }
-        let (height, target) = (self.height(), self.density.target.clone());
+        let (rounding, height, target) =
+            (self.rounding(), self.height(), self.density.target.clone());
         let dense = Metric::affords_dense(target.dimension(), target.cost())
             .then(|| self.laplace(&scales))
             .flatten();
@@ -381,7 +430,7 @@ impl Climber {
             0.0
         };
         self.density.write_position(&mut self.memory, &self.point);
-        let ln_mass = height + metric.ln_volume() - overstatement;
+        let ln_mass = height + metric.ln_volume() - overstatement - rounding;
         ln_mass.is_finite().then(|| Peak {
             memory: self.memory.clone(),
             metric,

@@ -4,6 +4,7 @@ mod anneal;
 mod climb;
 mod leaps;
 mod numbers;
+mod relaxed;
 mod repair;
 mod search;
 mod stray;
@@ -17,14 +18,16 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 pub use climb::{Climber, Peak};
-pub use search::{Effort, Search};
+pub use numbers::Numbers;
+pub use relaxed::relax_counts;
+pub use search::{Effort, Pause, Search};
 pub use surface::{Gauge, Surface};
 pub use values::{complete, enter_stage, mend};
 
-use super::chain::Chain;
-use super::sweep::{Sweep, Sweeps};
+use super::sweep::{Strategy, Sweep, Sweeps};
 use super::unconstrained::Density;
 use super::update::{Context, Phase, Update};
+use super::walker::Walker;
 use crate::diagnostic::Result;
 use crate::graph::Model;
 use crate::math::Rng;
@@ -72,12 +75,12 @@ pub struct Launcher<'a> {
 
 impl Launcher<'_> {
     /// A chain that has no position yet.
-    pub fn blank(&self, rng: Rng, warmup: u64) -> Chain {
+    pub fn blank(&self, rng: Rng, warmup: u64) -> Walker {
         let workers = match self.mixture {
             Some(mixture) => vec![vec![Arc::clone(mixture).worker()]],
             None => self.sweeps.workers(),
         };
-        Chain::new(self.sweeps, workers, rng, warmup)
+        Walker::new(self.sweeps, workers, rng, warmup)
     }
 
     pub fn chain(
@@ -86,7 +89,7 @@ impl Launcher<'_> {
         inits: Option<&[f64]>,
         rng: Rng,
         warmup: u64,
-    ) -> Result<Chain> {
+    ) -> Result<Walker> {
         let (model, sweeps, origin) = (
             self.model,
             self.sweeps,
@@ -126,11 +129,12 @@ impl Launcher<'_> {
         Err(model.explain_impossible(&dispersed[..inputs]).into())
     }
 
-    fn spread_out(&self, chain: &mut Chain, origin: &Origin) {
+    fn spread_out(&self, chain: &mut Walker, origin: &Origin) {
         let (model, sweeps) = (self.model, self.sweeps);
         chain.memory.clone_from(&origin.memory);
         for (stage, (sweep, peak)) in sweeps.stages.iter().zip(&origin.peaks).enumerate() {
             match (&sweep.target, peak) {
+                (Some(_), Some(_)) if sweeps.strategy == Strategy::Embedded => {}
                 (Some(target), Some(peak)) => disperse(
                     &mut Density::new(target),
                     peak,
@@ -158,7 +162,7 @@ impl Launcher<'_> {
 }
 
 /// Readies a chain's updates at its position, and says whether that is possible.
-pub fn begin(chain: &mut Chain, origin: &Origin) -> bool {
+pub fn begin(chain: &mut Walker, origin: &Origin) -> bool {
     let mut context = Context::new(&mut chain.memory, &mut chain.rng, Phase::default());
     chain
         .workers
@@ -174,9 +178,7 @@ pub fn begin(chain: &mut Chain, origin: &Origin) -> bool {
 /// Moves to a random point around a mode, drawing in where the density falls much faster than a normal's.
 fn disperse(density: &mut Density, peak: &Peak, memory: &mut [f64], rng: &mut Rng) {
     let target = density.target.clone();
-    for rescaled in &target.rescaled {
-        memory[rescaled.tuning..][..2].copy_from_slice(&peak.memory[rescaled.tuning..][..2]);
-    }
+    memory[target.tuning.clone()].copy_from_slice(&peak.memory[target.tuning.clone()]);
     let centre = &peak.memory[target.coordinates.clone()];
     let (mut noise, mut offset) = (peak.metric.vector(), peak.metric.vector());
     noise[..centre.len()].fill_with(|| SPREAD * rng.sample::<f64, _>(StandardNormal));

@@ -1,5 +1,6 @@
 //! The model at plain numbers, for finding and repairing initial values.
 
+use crate::distribution::Support;
 use crate::expression::{Builder, Copier, Value};
 use crate::graph::Model;
 use crate::math::Rng;
@@ -55,6 +56,35 @@ impl<'a, 'g> Numbers<'a, 'g> {
             .log_own_factor(self.model, node, &mut self.copier)
             .as_constant()
             .is_some_and(|factor| !factor.is_finite())
+    }
+
+    /// The sum of the factors that are known, with nothing summed out.
+    pub fn log_density(&mut self) -> f64 {
+        self.refresh();
+        let nodes =
+            (0..self.model.nodes.len()).filter(|&node| self.joint.roles[node] != Role::Predicted);
+        nodes
+            .filter_map(|node| {
+                self.joint
+                    .log_own_factor(self.model, node, &mut self.copier)
+                    .as_constant()
+            })
+            .sum()
+    }
+
+    /// The least and greatest value that a scalar node's parents and limits allow.
+    pub fn range(&mut self, node: usize) -> (f64, f64) {
+        let [least, most] = self
+            .joint
+            .limits(self.model, node, 0)
+            .map(|limit| self.get(limit));
+        match joint::support(self.model, node, &mut self.copier) {
+            Support::Integers { lower, upper } | Support::Interval { lower, upper } => (
+                least.max(lower.domain().lower),
+                most.min(upper.domain().upper),
+            ),
+            _ => (least, most),
+        }
     }
 
     /// A central value of a node given its parents, or with `rng` a random one if it has any.

@@ -19,6 +19,13 @@ use crate::sampler::joint::{self, Role, Scopes};
 /// How many of an impossible node's unknowns are tried at a time.
 const MOST_TRIED: usize = 6;
 
+/// An unknown with about this few readers belongs to one part of a model.
+const LOCAL_READERS: usize = 30;
+
+/// A node is taken this often before counts leap by orders of magnitude for it. Huge counts allow
+/// any observation, and are far from the posterior.
+const PATIENCE: usize = 4;
+
 /// The search gives up after this many `checks` of a node.
 pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mut Rng) {
     let (model, joint) = (numbers.model, numbers.joint);
@@ -54,7 +61,7 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mu
         .collect();
     let mut impossible = vec![false; model.nodes.len()];
     faults.iter().for_each(|&node| impossible[node] = true);
-    let mut queue = VecDeque::from(faults);
+    let (mut queue, mut turns) = (VecDeque::from(faults), vec![0; model.nodes.len()]);
 
     while let Some(fault) = queue.pop_front().filter(|_| checks > 0) {
         if !impossible[fault] || scopes[fault].is_empty() {
@@ -62,8 +69,19 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mu
         }
         weights[fault] += 1.0;
         scopes[fault].shuffle(rng);
+        // An unknown that many nodes read is dear to try, and ties together parts that could be mended
+        // apart. It waits until the node has been taken often enough to pay for it.
+        let fewest = scopes[fault]
+            .iter()
+            .map(|&input| readers[input].len())
+            .min()
+            .unwrap_or(0);
+        turns[fault] += 1;
+        let is_due = |&&input: &&usize| {
+            readers[input].len() <= (fewest + LOCAL_READERS) << ((turns[fault] - 1) / 2).min(20)
+        };
         let mut best = (0.0, None);
-        for &input in scopes[fault].iter().take(MOST_TRIED) {
+        for &input in scopes[fault].iter().filter(is_due).take(MOST_TRIED) {
             let Some(node) = joint::owner(model, input) else {
                 continue;
             };
@@ -77,7 +95,7 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mu
                 .collect();
             affected.sort_unstable();
             affected.dedup();
-            for values in candidates(numbers, node, &present, fault, rng) {
+            for values in candidates(numbers, node, &present, fault, turns[fault] > PATIENCE, rng) {
                 numbers.assign(node, &values, given);
                 numbers.refresh();
                 checks = checks.saturating_sub(1);
@@ -124,6 +142,7 @@ fn candidates(
     node: usize,
     present: &[f64],
     fault: usize,
+    is_bold: bool,
     rng: &mut Rng,
 ) -> Vec<Vec<f64>> {
     let model = numbers.model;
@@ -177,7 +196,7 @@ fn candidates(
             between(mark, marks[(index + 1) % marks.len()]),
         ]);
     }
-    for _ in 0..3 {
+    for _ in 0..if is_bold || !domain.discrete { 3 } else { 0 } {
         let factor = 10f64.powf(rng.random_range(0.0..1.0f64).powi(2) * 6.0);
         values.extend([
             value * factor,

@@ -10,10 +10,13 @@ use super::surface::Surface;
 use crate::graph::Model;
 use crate::math::Rng;
 use crate::program::Workspace;
+use crate::sampler::joint;
 use crate::sampler::update::{Context, Phase, Worker};
 
 /// More discrete nodes than this keep their first values, since no two climbs would end alike.
 const MOST_DISCRETE: usize = 30;
+/// The same for counts, which have more values.
+const MOST_COUNTS: usize = 6;
 const MOST_FAILURES: usize = 200;
 const MOST_WORK_TO_COMPLETE: f64 = 6e7;
 
@@ -51,7 +54,11 @@ impl Effort {
     };
 }
 
+/// Called between the steps of a long choice. Once it gives an error, it must go on doing so.
+pub type Pause<'a> = &'a dyn Fn() -> crate::diagnostic::Result<()>;
+
 pub struct Search<'a> {
+    pause: Pause<'a>,
     model: &'a Model,
     surface: &'a Surface,
     pub climber: Climber,
@@ -66,9 +73,14 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(model: &'a Model, surface: &'a Surface, memory: &[f64]) -> Self {
-        let is_searched = (1..=MOST_DISCRETE).contains(&surface.discrete.len());
+    pub fn new(model: &'a Model, surface: &'a Surface, memory: &[f64], pause: Pause<'a>) -> Self {
+        let is_count = |input: &&usize| {
+            joint::owner(model, **input).is_some_and(|node| joint::is_count(model, node))
+        };
+        let is_searched = (1..=MOST_DISCRETE).contains(&surface.discrete.len())
+            && surface.discrete.iter().filter(is_count).count() <= MOST_COUNTS;
         Self {
+            pause,
             model,
             surface,
             climber: Climber::new(model, &surface.sweeps.joint, &surface.target, memory),
@@ -129,6 +141,7 @@ impl<'a> Search<'a> {
         /// What a climb costs besides its evaluations.
         const OVERHEAD: f64 = 3e4;
         self.climber.density.work += OVERHEAD;
+        (self.pause)().ok()?;
         let mut peak = self.climber.climb(rng)?;
         for _ in 0..if self.discrete.is_empty() { 0 } else { TURNS } {
             if !self.wander(COLD, rng) {
@@ -158,6 +171,7 @@ impl<'a> Search<'a> {
     ) -> usize {
         let (mut climbs, mut failures, end) = (0, 0, self.climber.density.work + work);
         while failures < MOST_FAILURES
+            && (self.pause)().is_ok()
             && climbs < most
             && (climbs + failures < least
                 || self.peaks.is_empty()

@@ -3,8 +3,8 @@
 use super::Launcher;
 use super::climb::Climber;
 use crate::diagnostic::Diagnostic;
-use crate::sampler::chain::Chain;
 use crate::sampler::metric::Metric;
+use crate::sampler::walker::Walker;
 
 /// A mode lighter than the search's by a factor of e to this power adds nothing to any summary.
 const NEGLIGIBLE: f64 = 12.0;
@@ -12,7 +12,7 @@ const NEGLIGIBLE: f64 = 12.0;
 impl Launcher<'_> {
     /// Call it once, part of the way through the warm-up. A chain on a plateau, or in a mode with a
     /// negligible mass, starts again from around the best mode, with a note.
-    pub fn rescue(&self, stray: &mut Chain) {
+    pub fn rescue(&self, stray: &mut Walker) {
         if self.is_stray(stray) == Some(true)
             && let Ok(fresh) = self.chain(0, None, stray.rng.clone(), stray.warmup)
         {
@@ -29,7 +29,7 @@ impl Launcher<'_> {
         }
     }
 
-    fn is_stray(&self, chain: &Chain) -> Option<bool> {
+    fn is_stray(&self, chain: &Walker) -> Option<bool> {
         let ([sweep], [Some(peak)], None) = (
             &self.sweeps.stages[..],
             &self.origins[0].peaks[..],

@@ -107,6 +107,7 @@ impl Gauge {
     pub fn new(surface: &Arc<Surface>, memory: &[f64]) -> Self {
         let mut density = Density::new(&surface.target);
         density.prepare(memory);
+        density.work = 0.0;
         Self {
             surface: Arc::clone(surface),
             memory: memory.to_vec(),

@@ -87,7 +87,7 @@ pub fn complete(
         if !left.is_empty() {
             // A fault that no generated value can mend is the one to report, at the plain values.
             faults.sort_by_key(|node| left.binary_search(node).is_err());
-            let error = explain(model, faults[0], &before, &given);
+            let error = explain(model, joint, faults[0], &before, &given);
             let has_guesses =
                 (0..given.len()).any(|input| given[input] && joint.domains[input].discrete);
             if !has_guesses
@@ -138,14 +138,28 @@ fn is_clash_of_guesses(model: &Model, joint: &Joint, node: usize, position: &[f6
             .any(|&input| joint::owner(model, input).is_some())
 }
 
-fn explain(model: &Model, node: usize, position: &[f64], given: &[bool]) -> Diagnostic {
+fn explain(
+    model: &Model,
+    joint: &Joint,
+    node: usize,
+    position: &[f64],
+    given: &[bool],
+) -> Diagnostic {
     let error = model.explain_node(node, position);
-    match given.contains(&true) {
-        true => error,
-        false => error.with_note(
-            "no initial values were given, and a search found none that make this possible",
-        ),
+    let generated = Scopes::new(&model.graph, |input| {
+        !given[input]
+            && joint::owner(model, input).is_some_and(|node| joint.roles[node] == Role::Sampled)
+    });
+    if given.contains(&true) || !generated.touches(model.parents(node).iter().copied()) {
+        return error;
     }
+    // The search is local, so its failure does not show that the data are wrong.
+    let message = format!(
+        "no starting values were found that make `{}` possible",
+        model.node_name(node)
+    );
+    let reason = format!("at the first values tried, {}", error.message);
+    Diagnostic { message, ..error }.with_note(reason).with_hint("give initial values for the nodes that it depends on; if none could work, the model does not allow these data")
 }
 
 fn generate(numbers: &mut Numbers, given: &[bool], cuts: &[(usize, Value)]) {

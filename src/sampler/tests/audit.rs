@@ -88,3 +88,18 @@ fn the_exact_test_catches_a_jump_without_its_jacobian() {
         .unwrap();
     assert!(!with(Fault::JumpJacobian, || exact::check(&case, &[HMC])).is_empty());
 }
+
+#[test]
+fn the_exact_test_catches_an_embedding_without_its_weights() {
+    let case = cases(exact::TABLE)
+        .into_iter()
+        .find(|case| case.name == "embedded counts that their data hold to a unit or two")
+        .unwrap();
+    assert!(
+        !with(Fault::EmbeddingWeight, || exact::check(
+            &case,
+            &case.reserve_ways()
+        ))
+        .is_empty()
+    );
+}

@@ -43,6 +43,12 @@ fn as_data(name: &str, elements: &[Monitor], values: impl Iterator<Item = f64>) 
 }
 
 fn calibrate(case: &Case, way: Way) -> Vec<String> {
+    // A shorter warm-up is not reviewed.
+    let warmup = if matches!(way, Way::Reserve(_)) {
+        2 * WARMUP
+    } else {
+        WARMUP
+    };
     let prior = compile(case.twin.as_ref().unwrap_or(&case.model), &case.data);
     let simulator = Sampler::new(&prior, &plan(&prior, GIBBS, 1)).unwrap();
     assert!(
@@ -77,18 +83,25 @@ fn calibrate(case: &Case, way: Way) -> Vec<String> {
         }
         let model = compile(&case.model, &data.join(", "));
         let sampler = Sampler::new(&model, &plan(&model, way, 2 + replicate as u64)).unwrap();
-        missing.push(case.missing_updates(&sampler, way));
-        let mut chain = sampler.start(0, None, WARMUP as u64).unwrap();
+
+        let mut chain = sampler.start(0, None, warmup as u64).unwrap();
         let traces = trace(
             &sampler,
             &mut chain,
             &select(&model, &case.watched),
-            WARMUP + DRAWS,
+            warmup + DRAWS,
+        );
+        missing.push(
+            [
+                case.missing_updates(&sampler, way),
+                Vec::from_iter(way.missing_reserve(&mut chain)),
+            ]
+            .concat(),
         );
         for ((ranks, trace), truths) in ranks.iter_mut().zip(&traces).zip(&simulated) {
             // The centre comes from well before the draws, so that it favours neither side.
-            let (centre, truth) = (mean(&trace[WARMUP / 4..WARMUP * 3 / 4]), truths[replicate]);
-            let draws = trace[WARMUP..].iter().copied();
+            let (centre, truth) = (mean(&trace[warmup / 4..warmup * 3 / 4]), truths[replicate]);
+            let draws = trace[warmup..].iter().copied();
             assert!(draws.clone().chain([truth]).all(f64::is_finite));
             ranks[0].push(rank(draws.clone(), truth));
             ranks[1].push(rank(
@@ -126,6 +139,16 @@ fn nuts_and_its_rewrites_are_calibrated() {
     let mut cases = cases(TABLE);
     cases.retain(|case| !case.hmc.is_empty());
     check_all(&cases, |case| calibrate(case, HMC));
+}
+
+#[test]
+fn the_strategies_in_reserve_are_calibrated() {
+    check_all(&cases(TABLE), |case| {
+        case.reserve_ways()
+            .into_iter()
+            .flat_map(|way| calibrate(case, way))
+            .collect()
+    });
 }
 
 /// The complaints about a case of the table, which passes without the fault.

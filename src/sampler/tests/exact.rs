@@ -158,12 +158,9 @@ pub fn check(case: &Case, ways: &[Way]) -> Vec<String> {
         }
         let chains: Vec<_> = (0..CHAINS)
             .map(|number| {
-                trace(
-                    &sampler,
-                    &mut warmed_up(&sampler, number, WARMUP),
-                    &monitors,
-                    DRAWS,
-                )
+                let mut chain = warmed_up(&sampler, number, WARMUP);
+                complaints.extend(way.missing_reserve(&mut chain));
+                trace(&sampler, &mut chain, &monitors, DRAWS)
             })
             .collect();
         for (index, (monitor, &[centre, square])) in monitors.iter().zip(&truths).enumerate() {
@@ -195,6 +192,11 @@ fn every_method_finds_the_known_posteriors() {
 #[test]
 fn so_do_the_strategies_that_only_a_trial_chooses() {
     check_all(&cases(TABLE), |case| check(case, TRIED));
+}
+
+#[test]
+fn and_those_that_a_chain_takes_up_in_its_warm_up() {
+    check_all(&cases(TABLE), |case| check(case, &case.reserve_ways()));
 }
 
 #[test]

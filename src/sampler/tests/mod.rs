@@ -28,6 +28,7 @@ pub enum Fault {
     Jacobian,
     AcceptanceRatio,
     JumpJacobian,
+    EmbeddingWeight,
     /// A count that must pass a limit may equal it.
     StrictLimit,
 }
@@ -42,7 +43,9 @@ impl Fault {
     /// What the logarithm of the Jacobian or of the ratio is multiplied by, on this thread.
     pub fn factor(self) -> f64 {
         match FAULT.get().filter(|&fault| fault == self) {
-            Some(Self::Jacobian | Self::JumpJacobian | Self::StrictLimit) => 0.0,
+            Some(
+                Self::Jacobian | Self::JumpJacobian | Self::EmbeddingWeight | Self::StrictLimit,
+            ) => 0.0,
             Some(Self::AcceptanceRatio) => 3.0,
             None => 1.0,
         }
@@ -62,6 +65,7 @@ struct Case {
     watched: String,
     gibbs: Vec<String>,
     hmc: Vec<String>,
+    reserves: Vec<Strategy>,
 }
 
 /// A method as users choose it, or a strategy that `auto` takes only when a trial favours it.
@@ -69,6 +73,8 @@ struct Case {
 enum Way {
     Chosen(Method),
     Forced(Strategy),
+    /// Taken up part of the way through the warm-up.
+    Reserve(Strategy),
 }
 
 const GIBBS: Way = Way::Chosen(Method::Gibbs);
@@ -128,12 +134,18 @@ fn plan(model: &Model, way: Way, seed: u64) -> Plan {
     };
     match way {
         Way::Chosen(method) => choose(method),
+        Way::Reserve(strategy) => {
+            let mut plan = choose(Method::Auto);
+            (plan.reserves, plan.forces_reserve) = (vec![strategy], true);
+            plan
+        }
         Way::Forced(strategy) => {
             let chooser = Chooser {
                 model,
                 method: Method::Auto,
                 seed,
                 first_inits: None,
+                pause: &|| Ok(()),
             };
             Plan::of(
                 model,
@@ -185,7 +197,24 @@ fn standard_error(values: &[f64]) -> f64 {
     (squares / (count * (count - 1.0))).sqrt()
 }
 
+impl Way {
+    /// Complains if a chain that has been warmed up was to take up a reserve, and has not.
+    fn missing_reserve(self, chain: &mut Chain) -> Option<String> {
+        let Self::Reserve(strategy) = self else {
+            return None;
+        };
+        let is_taken = chain
+            .take_notices(1)
+            .any(|notice| notice.message.ends_with(strategy.description()));
+        (!is_taken).then(|| format!("{self:?} was not taken up"))
+    }
+}
+
 impl Case {
+    fn reserve_ways(&self) -> Vec<Way> {
+        self.reserves.iter().copied().map(Way::Reserve).collect()
+    }
+
     /// Complains of each update that the case is meant to test, and that the sampler does not use.
     fn missing_updates(&self, sampler: &Sampler, way: Way) -> Vec<String> {
         let wanted = match way {

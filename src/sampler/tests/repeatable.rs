@@ -32,7 +32,11 @@ fn a_snapshot_of_any_iteration_goes_on_bit_for_bit() {
                 first_difference(&model, way, LEAST_RESCUED_WARMUP)?
             ))
         };
-        [GIBBS, HMC, AUTO].iter().filter_map(complaint).collect()
+        [GIBBS, HMC, AUTO]
+            .iter()
+            .chain(&case.reserve_ways())
+            .filter_map(complaint)
+            .collect()
     });
 }
 
@@ -53,6 +57,7 @@ fn tuning_stops_when_the_warm_up_ends() {
             };
         let tuning = |chain: &Chain| {
             chain
+                .walker
                 .workers
                 .iter()
                 .flatten()

@@ -195,3 +195,62 @@ fn every_halibut_chain_starts_in_the_main_mode() {
         }
     });
 }
+
+#[test]
+fn sites_with_counts_in_two_classes_are_mended_apart_and_stay_small() {
+    let seen: Vec<String> = (0..480)
+        .map(|cell| (cell * cell / 7 % 9).to_string())
+        .collect();
+    assert_starts(
+"rate ~ dnorm(0, 0.01) for (j in 1:3) { share[j] ~ dunif(0, 1) }
+         for (s in 1:40) { for (c in 1:2) { N[s, c, 1] ~ dpois(exp(rate)) first[s, c] <- N[s, c, 1]
+           for (k in 2:3) { left[s, c, k] ~ dbin(share[1], N[s, c, k - 1]) moved[s, c, k] ~ dbin(share[2], left[s, c, k])
+             new[s, c, k] ~ dpois(exp(rate))
+             N[s, c, k] <- left[s, c, k] - moved[s, c, k] + moved[s, 3 - c, k] + new[s, c, k] }
+           for (k in 1:3) { for (v in 1:2) { y[s, c, k, v] ~ dbin(share[3], N[s, c, k]) } } } }",
+&format!("y = structure(.Data = c({}), .Dim = c(40, 2, 3, 2))", seen.join(", ")),
+"first",
+|counts| counts.iter().all(|&count| count < 200.0),
+);
+}
+
+#[test]
+fn a_failed_search_does_not_blame_the_data() {
+    let model = compile(
+        "N ~ dbin(0.5, 3) for (i in 1:2) { y[i] ~ dbin(0.5, N) }",
+        "y = c(1, 7)",
+    );
+    let error = Plan::choose(&model, Method::Gibbs, 1, None)
+        .err()
+        .unwrap()
+        .to_string();
+    assert!(
+        error.contains("no starting values were found that make `y[2]` possible"),
+        "{error}"
+    );
+}
+
+#[test]
+fn a_choice_ends_at_the_first_pause_that_says_so() {
+    let (model, pauses) = (
+        compile("m ~ dt(0, 1, 3) y ~ dnorm(m * m, 1)", "y = 4"),
+        Cell::new(0),
+    );
+    let pause = || {
+        pauses.set(pauses.get() + 1);
+        if pauses.get() < 8 {
+            Ok(())
+        } else {
+            Err(crate::diagnostic::Diagnostic::error("out of time").into())
+        }
+    };
+    let error = Plan::choose_watched(&model, Method::Auto, 1, None, &pause)
+        .err()
+        .unwrap()
+        .to_string();
+    assert!(
+        error.contains("out of time") && pauses.get() < 30,
+        "{error} after {}",
+        pauses.get()
+    );
+}

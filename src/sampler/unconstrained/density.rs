@@ -7,6 +7,7 @@ use rand_distr::StandardNormal;
 
 use super::Target;
 use super::shards::Share;
+use crate::expression::with_spending;
 use crate::program::Workspace;
 use crate::sampler::metric::Metric;
 use crate::sampler::update::{Context, Probe};
@@ -74,9 +75,12 @@ impl Density {
     fn evaluate(&mut self, memory: &mut [f64], point: &[f64], with_gradient: bool) -> f64 {
         let target = &*self.target;
         memory[target.coordinates.clone()].copy_from_slice(&point[..target.dimension()]);
-        target
-            .head
-            .reevaluate(&mut self.head, memory, &mut self.outputs);
+        self.work += with_spending(|| {
+            target
+                .head
+                .reevaluate(&mut self.head, memory, &mut self.outputs)
+        })
+        .1;
         let mut value = self.outputs[0];
         if !target.shards.is_empty() {
             target

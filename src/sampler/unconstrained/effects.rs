@@ -1,12 +1,13 @@
-//! Normal effects in units of their approximate conditional posterior (dynamic rescaling; Kleppe 2019).
-//!
-//! Each effect's likelihood is stood in for by `exp(pull · x − information · x²/2)`. The coordinate
-//! is then centred where the data dominate and non-centred where the prior does, at every value of
-//! the precision, so neither funnel forms. Any information and pull give the same posterior.
+//! The effects of one node or one map, each rescaled given those before it.
 
 use nalgebra::DMatrix;
 
-use crate::expression::{Builder, Domain, Expr};
+use super::scale::{Conditional, Link, Scale, StandIn};
+use super::skewed::Skewed;
+use crate::distribution::{Dispersion, NormalEffects, matrix};
+use crate::expression::{Builder, Copier, Domain, Expr};
+use crate::graph::Model;
+use crate::sampler::joint::{self, Joint};
 
 /// Orthonormal directions in which a structured prior is independent, a column each, with the
 /// precision of each as a multiple of the common one.
@@ -22,8 +23,11 @@ pub struct Effects<'a, 'g> {
     pub precision: Vec<Expr<'g>>,
     /// Without them there is one column.
     pub directions: Option<&'a Directions>,
-    /// The node is the exponential of the effect.
-    pub logarithmic: bool,
+    pub scale: Scale<Expr<'g>>,
+    /// For a gamma, beta or Dirichlet node with no limits, the two parameters of each effect's prior.
+    pub shapes: Vec<[Expr<'g>; 2]>,
+    /// The node is a simplex, and each effect is the logit of an element's share of itself and the later ones.
+    pub breaks_sticks: bool,
     /// The cell of memory where the information and pull of each coordinate start.
     pub tuning: usize,
 }
@@ -67,17 +71,137 @@ impl Directions {
 }
 
 impl<'g> Effects<'_, 'g> {
+    /// The normal effects that a node's prior is, or resembles at its mode.
+    pub fn of_node(
+        model: &Model,
+        joint: &Joint,
+        node: usize,
+        copier: &mut Copier<'_, 'g>,
+        tuning: usize,
+    ) -> Self {
+        let (distribution, builder) = (model.form(node).distribution, copier.builder());
+        let arguments = model.arguments(node, |value| value);
+        let mut argument = |index: usize| -> Vec<Expr> {
+            arguments
+                .get(index)
+                .into_iter()
+                .flat_map(|argument| &argument.items)
+                .map(|&value| copier.copy(value))
+                .collect()
+        };
+        let (first, second) = (argument(0), argument(1));
+        let mut shapes = Vec::new();
+        let (link, means, precision) = match distribution.normal_effects {
+            Some(NormalEffects::Logarithmic) => (Link::Log, first, second),
+            Some(NormalEffects::Rate) => (Link::Identity, first, vec![0.5 * second[0].square()]),
+            Some(NormalEffects::Gamma) => {
+                shapes.push([first[0], second[0]]);
+                (Link::Log, vec![first[0].ln() - second[0].ln()], first)
+            }
+            Some(NormalEffects::Shares) => {
+                let weights = [first, second].concat();
+                let (sticks, later) = (weights.len() - 1, |stick: usize| {
+                    builder.sum(weights[stick + 1..].iter().copied())
+                });
+                shapes.extend((0..sticks).map(|stick| [weights[stick], later(stick)]));
+                let [a, b] = shapes[0];
+                (
+                    Link::Logit,
+                    vec![a.ln() - b.ln()],
+                    vec![(a.recip() + b.recip()).recip()],
+                )
+            }
+            _ if distribution.dispersion == Some(Dispersion::Covariance) => {
+                (Link::Identity, first, matrix::inverse(&second))
+            }
+            _ => (Link::Identity, first, second),
+        };
+        let limits = joint.limits(model, node, 0).map(|limit| {
+            let limit = copier.copy(limit);
+            let effect = link.effect(match (link, limit.as_constant()) {
+                (Link::Identity, _) | (_, Some(_)) => limit,
+                (Link::Log, _) => limit.max(f64::MIN_POSITIVE),
+                (Link::Logit, _) => limit.max(f64::MIN_POSITIVE).min(1f64.next_down()),
+            });
+            effect
+                .as_constant()
+                .is_none_or(f64::is_finite)
+                .then_some(effect)
+        });
+        let domain = joint::unknowns(model, node)
+            .next()
+            .map_or(Domain::REAL, |input| joint.domains[input]);
+        let is_heavy_tailed = distribution.normal_effects == Some(NormalEffects::HeavyTailed);
+        shapes.retain(|_| limits.iter().all(Option::is_none));
+        Self {
+            means,
+            precision,
+            shapes,
+            directions: None,
+            scale: Scale {
+                link,
+                limits,
+                is_heavy_tailed,
+                domain,
+            },
+            breaks_sticks: link == Link::Logit && distribution.rank > 0,
+            tuning,
+        }
+    }
+
+    pub fn stand_in(&self) -> StandIn {
+        match self.scale.link {
+            _ if self.shapes.is_empty() => StandIn::Normal,
+            Link::Log => StandIn::Gamma,
+            _ => StandIn::Beta,
+        }
+    }
+
+    /// Each of the `shapes`, with its stand-in likelihood added.
+    fn skewed(&self) -> impl Iterator<Item = Skewed<Expr<'g>>> {
+        self.shapes.iter().enumerate().map(|(index, prior)| {
+            let added = |part: usize| {
+                prior[part]
+                    + prior[part].builder().input(
+                        self.tuning + 2 * index + part,
+                        Domain::between(0.0, f64::INFINITY),
+                    )
+            };
+            Skewed {
+                parameters: [added(0), added(1)],
+                is_gamma: self.stand_in() == StandIn::Gamma,
+            }
+        })
+    }
+
     fn columns(&self) -> usize {
         self.directions
             .map_or(1, |directions| directions.weights.len())
     }
 
-    /// Visits each coordinate with its prior mean and precision given the rows above it, and its
-    /// information and pull. `visit` returns the effect. Returns each effect, mean and precision.
-    fn walk(
+    /// A coordinate's prior, with the information and pull that are in its cells of memory.
+    pub fn conditional(
         &self,
         builder: &'g Builder,
-        mut visit: impl FnMut(usize, [Expr<'g>; 4]) -> Expr<'g>,
+        index: usize,
+        mean: Expr<'g>,
+        precision: Expr<'g>,
+    ) -> Conditional<Expr<'g>> {
+        let cell = self.tuning + 2 * index;
+        Conditional {
+            mean,
+            precision,
+            information: builder.input(cell, Domain::between(0.0, f64::INFINITY)),
+            pull: builder.input(cell + 1, Domain::REAL),
+        }
+    }
+
+    /// Visits each coordinate with its prior mean and precision given the rows above it, and its
+    /// information and pull. `visit` returns the effect. Returns each effect, mean and precision.
+    pub fn walk(
+        &self,
+        builder: &'g Builder,
+        mut visit: impl FnMut(usize, Conditional<Expr<'g>>) -> Expr<'g>,
     ) -> Vec<[Expr<'g>; 3]> {
         let (rows, columns) = (self.precision.len().isqrt(), self.columns());
         // Integrating out the last row, then the next, leaves each row's regression on those above.
@@ -108,11 +232,8 @@ impl<'g> Effects<'_, 'g> {
                 0.0 => (builder.constant(0.0), builder.constant(1.0)),
                 weight => (mean, weight * own),
             };
-            let information =
-                builder.input(self.tuning + 2 * index, Domain::between(0.0, f64::INFINITY));
-            let pull = builder.input(self.tuning + 2 * index + 1, Domain::REAL);
             priors.push([
-                visit(index, [mean, precision, information, pull]),
+                visit(index, self.conditional(builder, index, mean, precision)),
                 mean,
                 precision,
             ]);
@@ -127,12 +248,23 @@ impl<'g> Effects<'_, 'g> {
         free: &[Expr<'g>],
     ) -> (Vec<Expr<'g>>, Expr<'g>, Vec<[Expr<'g>; 3]>) {
         let mut jacobian = Vec::new();
-        let priors = self.walk(builder, |index, [mean, precision, information, pull]| {
-            let total = precision + information;
-            let spread = total.sqrt().recip();
-            jacobian.push((-0.5, total.ln()));
-            mean + spread * (free[index] + spread * (pull - information * mean))
-        });
+        let priors: Vec<[Expr; 3]> = if self.shapes.is_empty() {
+            self.walk(builder, |index, conditional| {
+                let placed = self.scale.place(conditional, free[index]);
+                jacobian.push(placed.ln_jacobian);
+                placed.effect
+            })
+        } else {
+            self.skewed()
+                .zip(free)
+                .zip(&self.shapes)
+                .map(|((skewed, &free), &[first, second])| {
+                    let (effect, ln_slope) = skewed.place(free);
+                    jacobian.extend([ln_slope, self.scale.link.ln_slope(effect)]);
+                    [effect, first, second]
+                })
+                .collect()
+        };
         let mut elements: Vec<Expr> = priors.iter().map(|prior| prior[0]).collect();
         if let Some(directions) = self.directions {
             elements = elements
@@ -140,26 +272,48 @@ impl<'g> Effects<'_, 'g> {
                 .flat_map(|row| directions.combine(builder, row))
                 .collect();
         }
-        if self.logarithmic {
-            jacobian.push((1.0, elements[0]));
-            elements[0] = elements[0].exp();
+        if self.breaks_sticks {
+            let mut ln_left = builder.constant(0.0);
+            for effect in &mut elements {
+                jacobian.push(ln_left);
+                (*effect, ln_left) = (
+                    (ln_left + *effect - effect.softplus()).exp(),
+                    ln_left - effect.softplus(),
+                );
+            }
+            elements.push(ln_left.exp());
+        } else {
+            elements
+                .iter_mut()
+                .for_each(|effect| *effect = self.scale.value(*effect));
         }
-        (elements, builder.linear(0.0, jacobian), priors)
+        (elements, builder.sum(jacobian), priors)
     }
 
     pub fn unconstrain(&self, builder: &'g Builder, x: &[Expr<'g>]) -> Vec<Expr<'g>> {
-        let effects = match self.directions {
+        let effects: Vec<Expr> = match self.directions {
             Some(directions) => x
                 .chunks(directions.vectors.nrows())
                 .flat_map(|row| directions.project(builder, row))
                 .collect(),
-            None if self.logarithmic => vec![x[0].ln()],
-            None => x.to_vec(),
+            None if self.breaks_sticks => (1..x.len())
+                .map(|next| x[next - 1].ln() - builder.sum(x[next..].iter().copied()).ln())
+                .collect(),
+            None => x
+                .iter()
+                .map(|&value| self.scale.link.effect(value))
+                .collect(),
         };
+        if !self.shapes.is_empty() {
+            return self
+                .skewed()
+                .zip(effects)
+                .map(|(skewed, effect)| skewed.coordinate(effect))
+                .collect();
+        }
         let mut free = Vec::new();
-        self.walk(builder, |index, [mean, precision, information, pull]| {
-            let root = (precision + information).sqrt();
-            free.push((effects[index] - mean) * root - (pull - information * mean) / root);
+        self.walk(builder, |index, conditional| {
+            free.push(self.scale.coordinate(conditional, effects[index]));
             effects[index]
         });
         free

@@ -1,18 +1,23 @@
-//! Finds the normal priors with an unknown precision, whose nodes are to be rescaled.
+//! Finds the priors with an unknown precision, whose nodes are to be rescaled.
 
-use indexmap::IndexMap;
 use nalgebra::DMatrix;
 
 use super::effects::{Directions, Effects};
+use super::scale::Scale;
 use crate::distribution::NormalEffects;
 use crate::expression::{Builder, Copier, Domain, Expr, Value};
-use crate::graph::Model;
+use crate::graph::{Limit, Model};
 use crate::sampler::joint::expansion::{Basis, Expander};
 use crate::sampler::joint::{self, Factor, Joint, Scopes};
 
 /// A rotation costs the square of its length at every gradient.
 const LONGEST_ROTATION: usize = 150;
-const LONGEST_VECTOR: usize = 4;
+/// A factor that reads no more states of a series than this leaves them nearly independent.
+const MOST_READ_APART: usize = 2;
+/// The regressions within a vector cost the cube of its length to write out.
+pub const LONGEST_VECTOR: usize = 10;
+/// Each share reads the weights of all the later ones.
+const LONGEST_SIMPLEX: usize = 60;
 
 pub struct Hierarchy {
     /// Its transform is made when the target reaches this node.
@@ -23,8 +28,10 @@ pub struct Hierarchy {
 }
 
 enum Kind {
-    /// One `dnorm`, `dlnorm` or `dmnorm`.
+    /// One node.
     Single,
+    /// One Dirichlet node.
+    Simplex,
     /// `car.normal` or `mv.car`, without its islands.
     Map(Directions),
     /// A random walk, or mutual conditionals. The number is the first input's own precision, in
@@ -32,77 +39,123 @@ enum Kind {
     Linked(Directions, f64),
 }
 
-pub fn find(model: &Model, joint: &Joint, nodes: &[usize], scopes: &mut Scopes) -> Vec<Hierarchy> {
-    let mut statements = IndexMap::<Option<u32>, Vec<usize>>::new();
-    let mut found = Vec::new();
+/// The arguments that set how tightly a node is held.
+pub fn spread_arguments(model: &Model, node: usize) -> Vec<Value> {
+    let arguments = model.arguments(node, |value| value);
+    let places = match model.form(node).distribution.normal_effects {
+        None => 0..0,
+        Some(NormalEffects::Map) => arguments.len() - 1..arguments.len(),
+        Some(NormalEffects::Gamma) => 0..1,
+        Some(NormalEffects::Shares) => 0..arguments.len(),
+        Some(_) => 1..2,
+    };
+    arguments[places]
+        .iter()
+        .flat_map(|argument| argument.items.iter().copied())
+        .collect()
+}
+
+/// Whether a node's prior can be written as normal effects. `summed` finds the inputs that have no value.
+pub fn has_effects(model: &Model, joint: &Joint, node: usize, summed: &Scopes) -> bool {
+    let form = model.form(node);
+    let arguments = model.arguments(node, |value| value);
+    let (lower, upper) = model.limits(node);
+    let read = arguments
+        .iter()
+        .take(2)
+        .flat_map(|argument| &argument.items)
+        .chain(lower)
+        .chain(upper)
+        .copied();
+    form.distribution.normal_effects.is_some()
+        && joint::unknowns(model, node).count() == form.length
+        && (!joint.is_limited(model, node)
+            || form.length == 1 && form.limit != Limit::Indicator && !form.conditional)
+        && !summed.touches(read.chain(spread_arguments(model, node)))
+}
+
+/// Those of `nodes` that are rescaled alone, or as mutual conditionals.
+pub fn find(model: &Model, joint: &Joint, nodes: &[usize], scopes: &Scopes) -> Vec<Hierarchy> {
     let summed = Scopes::new(&model.graph, |input| joint.summed[input]);
+    let is_effect = |node: usize| {
+        scopes.touches(spread_arguments(model, node)) && has_effects(model, joint, node, &summed)
+    };
+    let (mut found, mut mutual) = (Vec::new(), Vec::new());
+    let last_mutual = nodes
+        .iter()
+        .copied()
+        .rfind(|&node| model.form(node).conditional);
     for &node in nodes {
         let form = model.form(node);
-        let reads_summed = summed.touches(model.parents(node).iter().copied());
-        let unlimited = joint
-            .limits(model, node, 0)
-            .iter()
-            .all(|limit| limit.as_constant().is_some_and(f64::is_infinite));
-        let precision = model
-            .arguments(node, |value| value)
-            .pop()
-            .map(|argument| argument.items)
-            .unwrap_or_default();
-        if unlimited
-            && !reads_summed
-            && scopes.touches(precision)
-            && joint::unknowns(model, node).count() == form.length
-        {
-            match form.distribution.normal_effects {
-                Some(NormalEffects::Plain | NormalEffects::Logarithmic)
-                    if form.length <= LONGEST_VECTOR =>
-                {
-                    statements
-                        .entry((!form.conditional).then_some(form.statement))
-                        .or_default()
-                        .push(node)
-                }
-                Some(NormalEffects::Map) => found.extend(map(model, node)),
-                _ => {}
+        let inputs = || joint::unknowns(model, node);
+        let alone = |kind: Kind| Hierarchy {
+            turn: node,
+            nodes: vec![node],
+            inputs: inputs().collect(),
+            kind,
+        };
+        match form.distribution.normal_effects.filter(|_| is_effect(node)) {
+            None => {}
+            Some(NormalEffects::Plain) if form.conditional && form.length == 1 => mutual.push(node),
+            Some(_) if form.conditional => {}
+            Some(NormalEffects::Map) => found.extend(map(model, node)),
+            Some(NormalEffects::Shares) if form.distribution.rank > 0 => {
+                let is_open = (2..=LONGEST_SIMPLEX).contains(&form.length)
+                    && inputs().all(|input| joint.domains[input].lower > 0.0);
+                found.extend(is_open.then(|| alone(Kind::Simplex)));
+            }
+            Some(_) => found.extend((form.length <= LONGEST_VECTOR).then(|| alone(Kind::Single))),
+        }
+        if Some(node) == last_mutual && (1..=LONGEST_ROTATION).contains(&mutual.len()) {
+            let members = Scopes::new(&model.graph, |input| {
+                joint::owner(model, input).is_some_and(|owner| mutual.contains(&owner))
+            });
+            let is_early_child = |&other: &usize| {
+                other < node
+                    && !model.form(other).conditional
+                    && members.touches(model.parents(other).iter().copied())
+            };
+            if !nodes.iter().any(is_early_child) {
+                found.extend(linked(model, joint, mutual.clone(), node));
             }
         }
     }
-    for (statement, members) in statements {
-        let mut reads_member = |node: usize| {
-            let parents = scopes.of(model.parents(node).iter().copied());
-            parents
-                .into_iter()
-                .filter_map(|input| joint::owner(model, input))
-                .any(|parent| members.binary_search(&parent).is_ok())
-        };
-        // In a chain a node's neighbours inform it in step with the precision, so it cannot be rescaled alone.
-        if statement.is_some() && !members.iter().any(|&node| reads_member(node)) {
-            found.extend(members.iter().map(|&node| Hierarchy {
-                turn: node,
-                nodes: vec![node],
-                inputs: joint::unknowns(model, node).collect(),
-                kind: Kind::Single,
-            }));
-            continue;
-        }
-        let is_inside = |node: usize| {
-            members.contains(&node) || statement.is_none() && model.form(node).conditional
-        };
-        let Some(&turn) = nodes
-            .iter()
-            .rfind(|&&node| members.len() <= LONGEST_ROTATION && is_inside(node))
-        else {
-            continue;
-        };
-        if !nodes
-            .iter()
-            .any(|&node| node < turn && !is_inside(node) && reads_member(node))
-        {
-            found.extend(linked(model, joint, members, turn));
-        }
-    }
-    found.sort_by_key(|hierarchy| hierarchy.turn);
     found
+}
+
+/// A short random walk whose data each read many of its states, as a cohort's catch reads every earlier
+/// year's mortality. What they say of one state alone is then far from what they say of a slow or a
+/// fast movement, so it is rescaled along the eigenvectors of its prior.
+pub fn walk(
+    model: &Model,
+    joint: &Joint,
+    series: &[usize],
+    factors: &[&Factor],
+    scopes: &Scopes,
+) -> Option<Hierarchy> {
+    let (members, first): (Vec<usize>, Vec<usize>) = series
+        .iter()
+        .partition(|&&node| scopes.touches(spread_arguments(model, node)));
+    let is_plain = |&node: &usize| {
+        model.form(node).distribution.normal_effects == Some(NormalEffects::Plain)
+            && model.form(node).length == 1
+            && !joint.is_limited(model, node)
+    };
+    (members.len() <= LONGEST_ROTATION && members.iter().all(is_plain)).then_some(())?;
+    let mut own = Scopes::new(&model.graph, |input| {
+        joint::owner(model, input).is_some_and(|node| members.binary_search(&node).is_ok())
+    });
+    let mut data = factors
+        .iter()
+        .filter(|factor| series.binary_search(&(factor.nodes()[0] as usize)).is_err());
+    let is_tied = data.any(|factor| own.of(factor.reads(model)).len() > MOST_READ_APART);
+    let turn = *members.last().filter(|_| {
+        is_tied
+            && !first
+                .iter()
+                .any(|&node| own.touches(model.parents(node).iter().copied()))
+    })?;
+    linked(model, joint, members, turn)
 }
 
 fn map(model: &Model, node: usize) -> Option<Hierarchy> {
@@ -153,9 +206,13 @@ fn polynomial<'g>(
     let start = builder.graph().len();
     // Inputs that the builder has never seen, so that only new nodes can depend on them.
     let first = u32::MAX as usize / 2 + start;
-    inputs.iter().enumerate().for_each(|(index, &input)| {
-        copier.assume(input, builder.input(first + index, Domain::REAL))
-    });
+    let chosen: Vec<Expr> = (0..inputs.len())
+        .map(|index| builder.input(first + index, Domain::REAL))
+        .collect();
+    inputs
+        .iter()
+        .zip(&chosen)
+        .for_each(|(&input, &fresh)| copier.assume(input, fresh));
     let prior = match joint.factors.last() {
         Some(factor @ Factor::Mutual(_)) if model.form(nodes[0]).conditional => {
             joint.log_factor(model, factor, copier)
@@ -172,7 +229,7 @@ fn polynomial<'g>(
         }
         _ => None,
     };
-    Expander::since(builder, start, |input| input >= first)
+    Expander::new(builder, &chosen, &[prior])
         .expand(prior)?
         .coefficients
         .into_iter()
@@ -221,6 +278,7 @@ impl Hierarchy {
             Kind::Map(directions) => {
                 self.inputs.len() / directions.vectors.nrows() * directions.weights.len()
             }
+            Kind::Simplex => self.inputs.len() - 1,
             _ => self.inputs.len(),
         }
     }
@@ -242,7 +300,9 @@ impl Hierarchy {
                 .collect()
         };
         let (means, precision, directions) = match &self.kind {
-            Kind::Single => (argument(0), argument(1), None),
+            Kind::Single | Kind::Simplex => {
+                return Effects::of_node(model, joint, node, copier, tuning);
+            }
             Kind::Map(directions) => (zeros(), argument(3), Some(directions)),
             Kind::Linked(directions, first) => {
                 let (mut pulls, mut common) = (zeros(), builder.constant(1.0));
@@ -277,8 +337,9 @@ impl Hierarchy {
             means,
             precision,
             directions,
-            logarithmic: model.form(node).distribution.normal_effects
-                == Some(NormalEffects::Logarithmic),
+            scale: Scale::PLAIN,
+            shapes: Vec::new(),
+            breaks_sticks: false,
             tuning,
         }
     }

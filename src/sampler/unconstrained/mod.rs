@@ -7,22 +7,30 @@ mod density;
 mod effects;
 mod hierarchy;
 mod jacobian;
+mod order;
+mod scale;
 mod shapes;
 mod shards;
-mod transform;
+mod skewed;
+mod states;
+mod support;
+mod transforms;
 
 use std::ops::Range;
 
 pub use density::Density;
+pub use hierarchy::spread_arguments;
+pub use scale::StandIn;
+pub use shards::LEAST_SHARDED;
 
-use super::joint::{self, Factor, Joint, Rewrite, Scopes};
-use crate::expression::{Builder, Copier, Domain, Expr, Graph, Node, Unary, Value};
+use super::joint::{self, Factor, Joint, Scopes};
+use crate::expression::{Builder, Expr, Graph, Node, Unary, Value};
 use crate::graph::Model;
 use crate::program::Program;
-use jacobian::{Jacobian, Piece};
-use shapes::Choice;
+use jacobian::Jacobian;
 use shards::Shards;
-use transform::Shape;
+use states::States;
+use transforms::Transforms;
 
 pub struct Target {
     pub nodes: Vec<usize>,
@@ -31,6 +39,10 @@ pub struct Target {
     /// The node of each coordinate.
     pub owners: Vec<usize>,
     pub rescaled: Vec<Rescaled>,
+    /// Those that are rescaled together.
+    pub states: Vec<States>,
+    /// The cells of memory that tune all the rescaling.
+    pub tuning: Range<usize>,
     /// The density can fall to zero inside the coordinates' range.
     pub has_hard_limits: bool,
     /// It has no hard limits, and is nowhere undefined.
@@ -50,8 +62,9 @@ pub struct Target {
 pub struct Rescaled {
     pub coordinate: usize,
     pub statement: u32,
-    /// Where its information is in memory. Its pull comes next.
+    /// Where the two numbers of its stand-in likelihood are in memory.
     pub tuning: usize,
+    pub stand_in: StandIn,
 }
 
 /// Hands out cells of memory.
@@ -80,119 +93,26 @@ impl Target {
             .map(|&index| &joint.factors[index])
             .filter(|factor| scopes.touches(factor.reads(model)))
             .collect();
-        let mut hierarchies = hierarchy::find(model, joint, nodes, &mut scopes);
-        hierarchies.retain(|_| joint.rewrites.allows(Rewrite::Rescaling));
-        let mut is_rescaled = vec![false; model.inputs.len()];
-        hierarchies
-            .iter()
-            .flat_map(|hierarchy| &hierarchy.inputs)
-            .for_each(|&input| is_rescaled[input] = true);
-        let tuning = reserve(
-            memory,
-            2 * hierarchies
-                .iter()
-                .map(|hierarchy| hierarchy.dimension())
-                .sum::<usize>(),
-        )
-        .start;
-
-        let (start, forward, backward) = (*memory, Builder::new(), Builder::new());
-        let (mut constraining, mut unconstraining) = (
-            joint.copier(model, &forward),
-            joint.copier(model, &backward),
-        );
-        let (mut owners, mut rescaled, mut elements) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut values, mut priors, mut jacobians, mut coordinates_of) =
-            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-        let mut free = |count: usize| {
-            reserve(memory, count)
-                .map(|cell| forward.input(cell, Domain::REAL))
-                .collect::<Vec<Expr>>()
-        };
-        let current = |inputs: &[usize]| {
-            inputs
-                .iter()
-                .map(|&input| backward.input(input, joint.domains[input]))
-                .collect::<Vec<Expr>>()
-        };
-        let (mut hierarchies, mut pieces) = (hierarchies.iter().peekable(), Vec::new());
-        for &node in nodes {
-            let mut define = |copier: &mut Copier, inputs: &[usize], constrained: &[Expr]| {
-                for (&input, value) in inputs.iter().zip(constrained) {
-                    copier.replace(input, copier.builder().expr(value.value()));
-                    elements.push(input);
-                    values.push(value.value());
-                }
-            };
-            let left: Vec<usize> = joint::unknowns(model, node)
-                .filter(|&input| !is_rescaled[input])
-                .collect();
-            if left.len() < joint::unknowns(model, node).count() {
-                // What a rescaled map leaves out is its islands.
-                define(
-                    &mut constraining,
-                    &left,
-                    &Shape::Zero.constrain(&forward, &[], left.len()).0,
-                );
-            } else {
-                let choice = Choice::new(model, node, &mut scopes);
-                for (shape, inputs) in choice.shapes(model, joint, &mut constraining) {
-                    let free = free(shape.dimension(inputs.len()));
-                    let (constrained, jacobian) = shape.constrain(&forward, &free, inputs.len());
-                    #[cfg(test)]
-                    let jacobian = jacobian * super::tests::Fault::Jacobian.factor();
-                    define(&mut constraining, &inputs, &constrained);
-                    pieces.push(Piece {
-                        statement: model.form(node).statement,
-                        coordinates: owners.len()..owners.len() + free.len(),
-                        inputs,
-                        claim: jacobian.value(),
-                    });
-                    owners.extend(free.iter().map(|_| node));
-                    jacobians.push(jacobian);
-                }
-                for (shape, inputs) in choice.shapes(model, joint, &mut unconstraining) {
-                    coordinates_of.extend(
-                        shape
-                            .unconstrain(&backward, &current(&inputs))
-                            .into_iter()
-                            .map(Expr::value),
-                    );
-                }
-            }
-            while let Some(hierarchy) = hierarchies.next_if(|hierarchy| hierarchy.turn == node) {
-                let cell = tuning + 2 * rescaled.len();
-                let effects = hierarchy.effects(model, joint, &mut constraining, cell);
-                let (constrained, jacobian, parts) =
-                    effects.constrain(&forward, &free(hierarchy.dimension()));
-                define(&mut constraining, &hierarchy.inputs, &constrained);
-                jacobians.push(jacobian);
-                let statement = model.form(hierarchy.nodes[0]).statement;
-                pieces.push(Piece {
-                    statement,
-                    coordinates: owners.len()..owners.len() + parts.len(),
-                    inputs: hierarchy.inputs.clone(),
-                    claim: jacobian.value(),
-                });
-                for (index, part) in parts.into_iter().enumerate() {
-                    rescaled.push(Rescaled {
-                        coordinate: owners.len(),
-                        statement,
-                        tuning: cell + 2 * index,
-                    });
-                    owners.push(hierarchy.nodes[index % hierarchy.nodes.len()]);
-                    priors.extend(part.map(Expr::value));
-                }
-                let effects = hierarchy.effects(model, joint, &mut unconstraining, cell);
-                coordinates_of.extend(
-                    effects
-                        .unconstrain(&backward, &current(&hierarchy.inputs))
-                        .into_iter()
-                        .map(Expr::value),
-                );
-            }
-        }
+        let (forward, backward, tuning) = (Builder::new(), Builder::new(), *memory);
+        let mut transforms = Transforms::new(model, joint, &forward, &backward);
+        let (states, start) =
+            transforms.define_all(nodes, &factors, &is_member, &mut scopes, memory);
         drop(scopes);
+        let Transforms {
+            mut constraining,
+            owners,
+            rescaled,
+            elements,
+            mut values,
+            priors,
+            coordinates_of,
+            pieces,
+            ..
+        } = transforms;
+        let mut jacobians: Vec<Expr> = pieces
+            .iter()
+            .map(|piece| forward.expr(piece.claim))
+            .collect();
         let coordinates = start..*memory;
         let varies = |input: usize| coordinates.contains(&input);
         let constrain = Program::compile(&forward.graph(), &[&values[..], &priors].concat());
@@ -220,6 +140,8 @@ impl Target {
             coordinates: coordinates.clone(),
             owners,
             rescaled,
+            states,
+            tuning: tuning..start,
             elements,
             shards,
             constrain,
@@ -229,6 +151,19 @@ impl Target {
 
     pub fn dimension(&self) -> usize {
         self.coordinates.len()
+    }
+
+    /// The nodes that are rescaled, alone or together.
+    pub fn rescaled_nodes<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = usize> + 'a {
+        let together = self
+            .states
+            .iter()
+            .flat_map(|states| &states.inputs)
+            .filter_map(|&input| joint::owner(model, input));
+        self.rescaled
+            .iter()
+            .map(|rescaled| self.owners[rescaled.coordinate])
+            .chain(together)
     }
 
     /// The inputs that are its nodes' elements.

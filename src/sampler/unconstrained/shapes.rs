@@ -1,6 +1,6 @@
 //! Chooses the transform of each node of a target.
 
-use super::transform::Shape;
+use super::support::Shape;
 use crate::distribution::Support;
 use crate::expression::{Copier, Expr, Value};
 use crate::graph::{Limit, Model};
@@ -75,7 +75,9 @@ impl Choice {
             return vec![(Shape::Scalar { lower, upper }, inputs)];
         }
         let (least, most) = match joint::support(model, node, copier) {
-            Support::Interval { lower, upper } => (lower, upper),
+            Support::Interval { lower, upper } | Support::Integers { lower, upper } => {
+                (lower, upper)
+            }
             Support::PositiveDefinite => return vec![(Shape::PositiveDefinite, inputs)],
             Support::Simplex { zero } => {
                 return without_empty(vec![

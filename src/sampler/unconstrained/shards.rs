@@ -14,6 +14,8 @@ use crate::sampler::joint::{Factor, Joint};
 /// About how many nodes' densities a shard holds. A model of under two shards is left whole.
 const NODES_PER_SHARD: usize = 16_000;
 
+pub const LEAST_SHARDED: usize = 2 * NODES_PER_SHARD;
+
 #[derive(Default)]
 pub struct Shards {
     shards: Vec<Program>,

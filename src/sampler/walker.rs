@@ -1,10 +1,11 @@
-//! A chain's state, its iterations, and its snapshots.
+//! A position with the tuning of one set of sweeps: its iterations, and its snapshots.
 
-use rand::{Rng as _, SeedableRng};
+use rand::SeedableRng;
 use serde::{Deserialize, Serialize};
 
 use super::Transition;
 use super::cuts::{CutScratch, Cuts};
+use super::redraw::refresh_noise;
 use super::start::enter_stage;
 use super::sweep::Sweeps;
 use super::update::{Context, Phase, Worker, decode, encode};
@@ -12,10 +13,11 @@ use crate::diagnostic::Diagnostic;
 use crate::graph::Model;
 use crate::math::Rng;
 
-/// The least tuning for a chain whose stored tuning cannot be used.
-const RETUNING: u64 = 1000;
+/// What a sweep costs besides its updates, in rough nanoseconds.
+const SWEEP_WORK: f64 = 100.0;
 
-pub struct Chain {
+/// The state of one set of sweeps. A `Chain` has one or more.
+pub struct Walker {
     pub(super) memory: Vec<f64>,
     pub(super) rng: Rng,
     pub(super) iteration: u64,
@@ -51,7 +53,7 @@ pub fn stream(seed: u64, number: usize) -> Rng {
     rng
 }
 
-impl Chain {
+impl Walker {
     pub(super) fn new(
         sweeps: &Sweeps,
         workers: Vec<Vec<Box<dyn Worker>>>,
@@ -71,14 +73,6 @@ impl Chain {
         }
     }
 
-    /// What it has not yet said, as the chain with this number, counted from 1.
-    pub fn take_notices(&mut self, number: usize) -> impl Iterator<Item = Diagnostic> {
-        self.warnings.drain(..).map(move |notice| Diagnostic {
-            message: format!("chain {number}: {}", notice.message),
-            ..notice
-        })
-    }
-
     pub(super) fn enter_stage(&mut self, model: &Model, sweeps: &Sweeps, stage: usize) {
         enter_stage(
             model,
@@ -91,10 +85,13 @@ impl Chain {
     }
 
     pub(super) fn step(&mut self, model: &Model, sweeps: &Sweeps) -> Transition {
-        let (phase, mut transition) = (
-            Phase::of(self.iteration, self.warmup),
-            Transition::default(),
-        );
+        let transition = self.sweep(model, sweeps, Phase::of(self.iteration, self.warmup));
+        self.iteration += 1;
+        transition
+    }
+
+    pub(super) fn sweep(&mut self, model: &Model, sweeps: &Sweeps, phase: Phase) -> Transition {
+        let mut transition = Transition::default();
         let displaced = std::mem::take(&mut self.displaced);
         for stage in 0..self.workers.len() {
             let repeats = sweeps
@@ -119,19 +116,14 @@ impl Chain {
                 context.phase = if left == 0 {
                     phase
                 } else {
-                    Phase {
-                        window: 0,
-                        closes_window: false,
-                        ends_tuning: false,
-                        ..phase
-                    }
+                    phase.before_last()
                 };
                 self.workers[stage]
                     .iter_mut()
                     .for_each(|worker| worker.step(&mut context));
             }
             transition = context.transition;
-            self.work += context.work;
+            self.work += SWEEP_WORK + context.work;
             if let Some((cuts, scratch)) = tuned {
                 let gain = cuts.log_density(stage, &self.memory, scratch) - halfway;
                 if !cuts.tune(stage, &mut self.memory, gain) {
@@ -143,8 +135,7 @@ impl Chain {
             }
             self.enter_stage(model, sweeps, stage + 1);
         }
-        self.iteration += 1;
-        self.memory[crate::graph::NOISE_INPUT] = (self.rng.random::<u64>() >> 11) as f64;
+        refresh_noise(&mut self.memory, &mut self.rng);
         transition
     }
 
@@ -183,14 +174,5 @@ impl Chain {
             .zip(&saved)
             .try_for_each(|(worker, saved)| worker.load(saved))?;
         fits.then_some(chain)
-    }
-
-    /// Tunes a new chain in iterations that are not counted, and puts it where a snapshot was.
-    pub(super) fn retune(&mut self, model: &Model, sweeps: &Sweeps, snapshot: &Snapshot) {
-        self.warmup = RETUNING;
-        for _ in 0..RETUNING {
-            self.step(model, sweeps);
-        }
-        (self.iteration, self.warmup) = (snapshot.iteration, snapshot.warmup);
     }
 }

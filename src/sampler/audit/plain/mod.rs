@@ -3,14 +3,16 @@
 //! It shares the catalogue's formulas with the samplers, and none of their rewrites: nothing is
 //! compiled, condensed or transformed, every range is checked, and sums are taken term by term.
 
+mod sums;
+
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::distribution::LEAST_LN_MASS;
 use crate::expression::{Binary, Builder, Expr, Node, Unary, Value};
 use crate::graph::{Limit, Model};
-use crate::math::special::ln_add_exp;
-use crate::sampler::joint::{Cluster, Factor, Joint, Role, Series};
+
+use crate::sampler::joint::Joint;
 
 /// Rough nanoseconds for one operation of the graph, and for one number of a node's density.
 const OPERATION_WORK: f64 = 12.0;
@@ -45,9 +47,9 @@ impl<'a> Plain<'a> {
             joint,
             builder: Builder::new(),
             position: Vec::new(),
-            values: vec![0.0; model.graph.len()],
-            found_at: vec![0; model.graph.len()],
-            reads_summed: model.graph.depends_on(|input| joint.summed[input]),
+            values: vec![0.0; joint.graph(model).len()],
+            found_at: vec![0; joint.graph(model).len()],
+            reads_summed: joint.graph(model).depends_on(|input| joint.summed[input]),
             moved_at: 0,
             now: 0,
             outputs: FxHashMap::default(),
@@ -95,7 +97,13 @@ impl<'a> Plain<'a> {
             } else if let Some(mut result) =
                 self.compute(id).filter(|_| self.pending.len() == waiting)
             {
-                if self.is_noisy && !self.model.graph.domain(Value::node(id)).discrete {
+                if self.is_noisy
+                    && !self
+                        .joint
+                        .graph(self.model)
+                        .domain(Value::node(id))
+                        .discrete
+                {
                     result *= 1.0 - f64::EPSILON * (1 + result.to_bits() % 3) as f64;
                 }
                 (self.values[id as usize], self.found_at[id as usize]) = (result, self.now);
@@ -115,7 +123,7 @@ impl<'a> Plain<'a> {
 
     /// The result means nothing if this has queued an operand.
     fn compute(&mut self, id: u32) -> Option<f64> {
-        let (graph, waiting) = (&self.model.graph, self.pending.len());
+        let (graph, waiting) = (self.joint.graph(self.model), self.pending.len());
         let is_extreme = |x: f64| !(1e-300..1e300).contains(&x.abs()) && !x.is_nan();
         Some(match graph.node(id) {
             Node::Input(input) => {
@@ -218,7 +226,17 @@ impl<'a> Plain<'a> {
                 .log_probability(lower, upper, &arguments)
                 .map_or(0.0, number)
         };
-        let x: SmallVec<[Expr; 2]> = elements.iter().map(|&x| builder.constant(x)).collect();
+        // A category that is moved as a real has the weight of the whole number below it.
+        let x: SmallVec<[Expr; 2]> = elements
+            .iter()
+            .map(|&x| {
+                builder.constant(if distribution.categorical {
+                    x.floor()
+                } else {
+                    x
+                })
+            })
+            .collect();
         let mut factor = if at_value {
             number(distribution.log_density(&x, &arguments))
         } else {
@@ -267,120 +285,5 @@ impl<'a> Plain<'a> {
 
     pub fn node(&mut self, node: usize, at_value: bool) -> f64 {
         self.legal_node(node, at_value).unwrap_or(f64::NEG_INFINITY)
-    }
-
-    fn own_factor(&mut self, node: u32) -> f64 {
-        self.node(
-            node as usize,
-            self.joint.roles[node as usize] != Role::Integrated,
-        )
-    }
-
-    /// The sum of some of the joint's factors, and of their sizes.
-    pub fn total(&mut self, factors: &[usize]) -> (f64, f64) {
-        factors.iter().fold((0.0, 0.0), |(sum, size), &factor| {
-            let term = match &self.joint.factors[factor] {
-                Factor::Node(node) | Factor::Mass(node) => self.own_factor(*node),
-                Factor::Cluster(cluster) => self.cluster(cluster),
-                Factor::Series(series) => self.series(series),
-                Factor::Mutual(_) => f64::NAN,
-            };
-            (sum + term, size + term.abs())
-        })
-    }
-
-    /// From the least value of the count's own distribution, until terms are negligible.
-    fn series(&mut self, series: &Series) -> f64 {
-        const NEGLIGIBLE: f64 = 16.0;
-        const SEARCHED_PAST_FIRST: f64 = 50.0;
-        let (mut sum, mut count) = (
-            f64::NEG_INFINITY,
-            self.joint.domains[series.input].lower.max(-1e3),
-        );
-        loop {
-            self.set_summed(series.input, count);
-            let mut term = 0.0;
-            for &node in series.nodes.iter().rev() {
-                term += if term > f64::NEG_INFINITY {
-                    self.own_factor(node)
-                } else {
-                    0.0
-                };
-            }
-            sum = ln_add_exp(sum, term);
-            self.is_strained |= self.work > self.most_work;
-            if term < sum - NEGLIGIBLE
-                || sum == f64::NEG_INFINITY && count > series.first + SEARCHED_PAST_FIRST
-                || self.is_strained
-            {
-                return sum;
-            }
-            count += 1.0;
-        }
-    }
-
-    /// Sums over one variable after another, in tables of numbers.
-    fn cluster(&mut self, cluster: &Cluster) -> f64 {
-        let variables = &cluster.variables;
-        let mut state = vec![0; variables.len()];
-        let cells = |scope: &[usize]| {
-            scope
-                .iter()
-                .map(|&variable| variables[variable].count)
-                .product::<usize>()
-        };
-        let enter = |scope: &[usize], mut cell: usize, state: &mut [usize]| {
-            for &variable in scope {
-                (state[variable], cell) = (
-                    cell % variables[variable].count,
-                    cell / variables[variable].count,
-                );
-            }
-        };
-        let mut tables: Vec<(&[usize], Vec<f64>)> = Vec::new();
-        let mut readers = vec![Vec::new(); variables.len()];
-        for (&node, scope) in cluster.nodes.iter().zip(&cluster.scopes) {
-            let cell = |cell: usize| {
-                enter(scope, cell, &mut state);
-                scope.iter().for_each(|&variable| {
-                    self.set_summed(
-                        variables[variable].input,
-                        variables[variable].least + state[variable] as f64,
-                    )
-                });
-                self.own_factor(node)
-            };
-            scope
-                .iter()
-                .for_each(|&variable| readers[variable].push(tables.len()));
-            tables.push((scope, (0..cells(scope)).map(cell).collect()));
-        }
-        for (variable, others) in &cluster.order {
-            let used: Vec<_> = readers[*variable]
-                .iter()
-                .map(|&table| std::mem::take(&mut tables[table]))
-                .filter(|table| !table.1.is_empty())
-                .collect();
-            let sum = |cell: usize| {
-                enter(others, cell, &mut state);
-                (0..variables[*variable].count).fold(f64::NEG_INFINITY, |sum, value| {
-                    state[*variable] = value;
-                    let place = |scope: &[usize]| {
-                        scope.iter().rfold(0, |place, &each| {
-                            place * variables[each].count + state[each]
-                        })
-                    };
-                    ln_add_exp(
-                        sum,
-                        used.iter().map(|(scope, cells)| cells[place(scope)]).sum(),
-                    )
-                })
-            };
-            others
-                .iter()
-                .for_each(|&other| readers[other].push(tables.len()));
-            tables.push((others, (0..cells(others)).map(sum).collect()));
-        }
-        tables.iter().flat_map(|table| &table.1).sum()
     }
 }

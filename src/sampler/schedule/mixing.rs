@@ -1,0 +1,129 @@
+//! Measures how fast a run moves, from a few hundred states of some watched inputs.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::graph::Model;
+use crate::sampler::joint::{self, Joint, Role};
+
+/// At most this many elements of each statement are watched, and this many in all.
+const WATCHED_PER_STATEMENT: usize = 10;
+const MOST_WATCHED: usize = 200;
+/// A record with fewer effective rows than this may only be drifting.
+const LEAST_EFFECTIVE: f64 = 8.0;
+/// p(1 − p), where p is the share of the rows in which a flag has its rarer value.
+const RARE: f64 = 0.04;
+/// Autocorrelations are summed until one is under this.
+const NEGLIGIBLE: f64 = 0.12;
+
+/// Some inputs of every statement that is sampled or summed out, discrete ones too.
+pub fn watched(model: &Model, joint: &Joint) -> Vec<usize> {
+    let mut statements = IndexMap::<u32, Vec<usize>>::new();
+    for node in (0..model.nodes.len())
+        .filter(|&node| matches!(joint.roles[node], Role::Sampled | Role::Summed))
+    {
+        statements
+            .entry(model.form(node).statement)
+            .or_default()
+            .extend(joint::unknowns(model, node));
+    }
+    let each = (MOST_WATCHED / statements.len().max(1)).clamp(1, WATCHED_PER_STATEMENT);
+    statements
+        .values()
+        .flat_map(|inputs| inputs.iter().copied().step_by(inputs.len().div_ceil(each)))
+        .collect()
+}
+
+/// States of the watched inputs, and what it took to make them.
+#[derive(Default, Clone, Serialize, Deserialize)]
+pub struct Record {
+    /// Row by row. An input that is summed out is NaN.
+    values: Vec<f64>,
+    pub rows: usize,
+    pub work: f64,
+    pub sweeps: f64,
+    pub divergences: f64,
+}
+
+impl Record {
+    pub fn push(&mut self, row: impl Iterator<Item = f64>) {
+        self.values.extend(row);
+        self.rows += 1;
+    }
+
+    fn column(&self, index: usize) -> impl Iterator<Item = f64> {
+        self.values
+            .iter()
+            .copied()
+            .skip(index)
+            .step_by((self.values.len() / self.rows.max(1)).max(1))
+    }
+
+    /// Each input's autocorrelation time in rows; NaN if it is summed out or has one value.
+    pub fn times(&self) -> Vec<f64> {
+        self.times_among(&[])
+    }
+
+    /// The same, with values counted by their ranks among those of the `others` that mixed. A run that
+    /// stays in a corner of what they have seen is then slow, however busy it is there.
+    pub fn times_among(&self, others: &[(&Self, Vec<f64>)]) -> Vec<f64> {
+        let time = |index: usize| {
+            if self.column(index).any(f64::is_nan) {
+                return f64::NAN;
+            }
+            let mixed = others.iter().filter(|(other, times)| {
+                !std::ptr::eq(*other, self) && times[index] < other.rows as f64 / LEAST_EFFECTIVE
+            });
+            let mut all: Vec<f64> = mixed
+                .flat_map(|other| other.0.column(index))
+                .chain(self.column(index))
+                .collect();
+            all.sort_unstable_by(f64::total_cmp);
+            let rank = |value: f64| {
+                (all.partition_point(|&other| other < value)
+                    + all.partition_point(|&other| other <= value)) as f64
+            };
+            // Ties take from the variance of the ranks.
+            let ties: f64 = all
+                .chunk_by(|a, b| a == b)
+                .map(|same| (same.len() as f64).powi(3))
+                .sum();
+            let variance = ((all.len() as f64).powi(3) - ties) / (3.0 * all.len() as f64);
+            let ranks: Vec<f64> = self.column(index).map(rank).collect();
+            // A value that is all but certain says nothing of the speed.
+            if variance < RARE * (all.len() as f64).powi(2) {
+                f64::NAN
+            } else {
+                autocorrelation_time(&ranks, variance)
+            }
+        };
+        (0..self.values.len() / self.rows.max(1))
+            .map(time)
+            .collect()
+    }
+}
+
+/// From the variogram, which needs no mean. Past the last lag, the correlation decays geometrically.
+fn autocorrelation_time(values: &[f64], variance: f64) -> f64 {
+    let (mut time, last) = (1.0, values.len() / 4);
+    for lag in 1..=last {
+        let squares: f64 = values
+            .iter()
+            .zip(&values[lag..])
+            .map(|(a, b)| (a - b) * (a - b))
+            .sum();
+        let correlation =
+            (1.0 - squares / (2.0 * variance * (values.len() - lag) as f64)).min(0.999);
+        if correlation < NEGLIGIBLE {
+            break;
+        }
+        time += 2.0
+            * correlation
+            * if lag == last {
+                1.0 - lag as f64 / correlation.ln()
+            } else {
+                1.0
+            };
+    }
+    time
+}

@@ -1,0 +1,274 @@
+//! Decides from what the warm-up has shown which sweeps make an iteration, and how many.
+
+use super::mixing::Record;
+use super::{MOST_SWEEPS, Part, REVIEWS, Schedule, Setting, trial};
+use crate::sampler::start::begin;
+use crate::sampler::sweep::Strategy;
+use crate::sampler::walker::Walker;
+
+/// The autocorrelation time that the slowest watched input should have, in iterations. It is the
+/// greatest of many noisy figures, and so about twice the truth.
+const TARGET_TIME: f64 = 5.0;
+/// One sweep is enough, and no other strategy is tried, up to this time.
+const TOLERATED_TIME: f64 = 9.0;
+/// An iteration may take this much work, in rough nanoseconds, before it stops growing.
+const MOST_WORK: f64 = 3.2e6;
+/// Until the last review, it gets this share of that work: enough to measure, and to forget the start.
+const WARMUP_SHARE: f64 = 0.35;
+/// A run of iterations with no more work than this is over in a moment, so until then sweeps are added for a lesser time.
+const FREE_WORK: f64 = 1.2e5;
+const FREE_TIME: f64 = 2.5;
+/// The same where storing a draw costs about as much as making it.
+const STORING_WORK: f64 = 1.5e4;
+const STORING_TIME: f64 = 1.4;
+/// A sweep of more than this work for each unit of the model's size is worth bettering however it mixes.
+const DEAR_SWEEP: f64 = 150.0;
+/// The shares of a run's expected work that one trial, and compiling for it, may take.
+const TRIAL_SHARE: f64 = 0.05;
+const COMPILING_SHARE: f64 = 0.25;
+/// The iterations that are to come, for each thousand of the warm-up.
+const ITERATIONS_LEFT: f64 = 1400.0;
+/// Updates without gradients can look busy while they miss a tail, and give no sign of it as NUTS
+/// does, so their speed counts for this much.
+const WITHOUT_GRADIENTS: f64 = 0.5;
+/// A change must promise to be this many times faster.
+const LEAST_GAIN: f64 = 1.4;
+
+/// The effective draws of each watched input for a unit of work.
+fn rates(record: &Record, times: Vec<f64>, trust: f64) -> Vec<f64> {
+    let slowest = times.iter().copied().fold(1.0, f64::max);
+    // Divergences hide a part of the posterior, which no autocorrelation shows.
+    let work = record.work / record.rows as f64 * (1.0 + 20.0 * record.divergences / record.sweeps);
+    times
+        .into_iter()
+        .map(|time| trust / (work * if time.is_nan() { slowest.sqrt() } else { time }))
+        .collect()
+}
+
+/// Where these parts share the work equally. It leans to the slowest input's, which alone is too noisy to choose by.
+fn rate(parts: &[&Part]) -> f64 {
+    let (inputs, mean) = (parts[0].rates.len(), |input: usize| {
+        parts.iter().map(|part| part.rates[input]).sum::<f64>() / parts.len() as f64
+    });
+    ((0..inputs).map(|input| mean(input).powi(-3)).sum::<f64>() / inputs as f64)
+        .cbrt()
+        .recip()
+}
+
+/// The work that an iteration should have, where an effective draw takes `cost`.
+fn wanted_work(cost: f64) -> f64 {
+    (cost / TARGET_TIME)
+        .max((cost / FREE_TIME).min(FREE_WORK))
+        .max((cost / STORING_TIME).min(STORING_WORK))
+        .min(MOST_WORK)
+}
+
+impl Part {
+    fn trust(&self, setting: &Setting) -> f64 {
+        if self.sweeps_in(setting).strategy.uses_nuts() {
+            1.0
+        } else {
+            WITHOUT_GRADIENTS
+        }
+    }
+}
+
+impl Schedule {
+    fn running(&self) -> Vec<usize> {
+        (0..self.parts.len())
+            .filter(|&part| self.parts[part].sweeps > 0)
+            .collect()
+    }
+
+    fn rate_of(&self, parts: &[usize]) -> f64 {
+        rate(
+            &parts
+                .iter()
+                .map(|&part| &self.parts[part])
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// `stride` iterations make a row of the record, and all the limits are for that many.
+    pub(super) fn review(
+        &mut self,
+        setting: &Setting,
+        lead: &mut Walker,
+        stride: f64,
+        turn: usize,
+    ) {
+        let (is_first, may_change) = (turn == 1, turn + 1 < REVIEWS.len());
+        let (record, before): (_, Vec<u32>) = (
+            std::mem::take(&mut self.record),
+            self.parts.iter().map(|part| part.sweeps).collect(),
+        );
+        let (mut running, work) = (self.running(), record.work / record.rows as f64);
+        let times = record.times();
+        let time = times.iter().copied().fold(1.0, f64::max);
+        let mut cost = time * work;
+        for part in self.parts.iter_mut().filter(|part| part.sweeps > 0) {
+            part.work = part.spent / (record.rows as f64 * stride * f64::from(part.sweeps));
+        }
+        let is_plain = running == [0] && self.parts[0].sweeps == 1;
+        // NUTS on some of the nodes, given the others, is seldom the best that there is.
+        let is_split = setting.compiled.sweeps.strategy.uses_nuts()
+            && setting
+                .compiled
+                .sweeps
+                .stages
+                .iter()
+                .any(|sweep| sweep.updates.len() > 1);
+        let is_poor = time > TOLERATED_TIME
+            || is_split && time > TARGET_TIME / 2.0
+            || record.divergences > 0.02 * record.sweeps
+            || self.parts[running[0]].work > DEAR_SWEEP * setting.model.size();
+        if let (&[only], true) = (
+            &running[..],
+            may_change && (is_poor || !is_plain || setting.plan.forces_reserve()),
+        ) {
+            self.parts[only].rates = rates(&record, times, self.parts[only].trust(setting));
+            if !self.has_tried && (is_poor || setting.plan.forces_reserve()) {
+                self.try_reserves(setting, lead, &record, cost);
+            }
+            let own = self.rate_of(&running);
+            let singles = (0..self.parts.len()).map(|part| vec![part]);
+            let pairs = (0..self.parts.len())
+                .flat_map(|later| (0..later).map(move |earlier| vec![earlier, later]));
+            for parts in singles.chain(pairs) {
+                let gain = self.rate_of(&parts) / self.rate_of(&running);
+                let is_between_reserves = parts.len() == 1 && self.parts[running[0]].sweeps == 0;
+                if gain > if is_between_reserves { 1.0 } else { LEAST_GAIN } {
+                    running = parts;
+                }
+            }
+            let trust = |parts: &[usize]| {
+                parts
+                    .iter()
+                    .map(|&part| self.parts[part].trust(setting))
+                    .sum::<f64>()
+                    / parts.len() as f64
+            };
+            cost *= own / trust(&[only]) * trust(&running) / self.rate_of(&running);
+            if setting.plan.forces_reserve() {
+                running = vec![self.parts.len() - 1];
+            }
+        }
+        let is_unchanged = running == self.running();
+        let is_content = is_plain && is_unchanged && time <= TOLERATED_TIME && work > FREE_WORK;
+        // A funnel shows only now and then, so one good stretch does not undo the last review.
+        let share = if may_change { WARMUP_SHARE } else { 1.0 };
+        let least = if is_unchanged && !is_plain {
+            0.8 * work / WARMUP_SHARE
+        } else {
+            0.0
+        };
+        let wanted =
+            share * wanted_work(cost).max(least.min(MOST_WORK)) / (stride * running.len() as f64);
+        for (index, part) in self.parts.iter_mut().enumerate().filter(|_| !is_content) {
+            part.sweeps = if running.contains(&index) {
+                (wanted / part.work).round().clamp(1.0, MOST_SWEEPS) as u32
+            } else {
+                0
+            };
+        }
+        // A longer record shows slower movements. The first is of updates that were hardly tuned.
+        if !is_first
+            && is_unchanged
+            && self
+                .parts
+                .iter()
+                .zip(before)
+                .all(|(part, sweeps)| part.sweeps == sweeps)
+        {
+            self.record = record;
+        } else {
+            self.parts.iter_mut().for_each(|part| part.spent = 0.0);
+        }
+    }
+
+    /// Gives a trial to each reserve that the run's expected work can pay for.
+    fn try_reserves(&mut self, setting: &Setting, lead: &mut Walker, own: &Record, cost: f64) {
+        self.has_tried = true;
+        let (mut records, mut least_work) = (vec![own.clone()], own.work / own.sweeps);
+        for index in 0..setting.repertoire.len() {
+            let best = (0..self.parts.len())
+                .map(|part| self.rate_of(&[part]))
+                .fold(0.0, f64::max);
+            // A random walk in a block does what NUTS does, and worse, unless something else is holding NUTS back.
+            let is_nuts_best = self
+                .parts
+                .iter()
+                .any(|part| rate(&[part]) == best && part.sweeps_in(setting).strategy.uses_nuts());
+            if setting.plan.reserves[index] == Strategy::Gibbs
+                && is_nuts_best
+                && !setting.compiled.sweeps.has_jumps
+            {
+                continue;
+            }
+            let expected =
+                ITERATIONS_LEFT * wanted_work(cost * self.rate_of(&[0]) / best).max(least_work);
+            let expected = if setting.plan.forces_reserve() {
+                3e8
+            } else {
+                expected
+            };
+            let Some(reserve) = setting
+                .repertoire
+                .is_affordable(index, setting.model, COMPILING_SHARE * expected)
+                .then(|| setting.reserve(index))
+                .flatten()
+            else {
+                continue;
+            };
+            let launcher = reserve.plan.launcher(setting.model, &reserve.compiled);
+            let mut walker = launcher.blank(lead.rng.clone(), 0);
+            walker.memory.clone_from(&launcher.origins[0].memory);
+            setting.enter(reserve, lead, &mut walker, &mut self.workspace);
+            let record = begin(&mut walker, &launcher.origins[0])
+                .then(|| {
+                    trial::run(
+                        setting.model,
+                        launcher.sweeps,
+                        &mut walker,
+                        &setting.repertoire.watched,
+                        TRIAL_SHARE * expected,
+                    )
+                })
+                .flatten();
+            lead.rng = walker.rng.clone();
+
+            let Some(record) = record else { continue };
+            let (work, is_enough) = (
+                record.work / record.sweeps,
+                launcher.sweeps.strategy.uses_nuts()
+                    && record.sweeps == record.rows as f64
+                    && record
+                        .times()
+                        .into_iter()
+                        .all(|time| time.is_nan() || time < FREE_TIME),
+            );
+            self.parts.push(Part {
+                reserve: Some((index, walker)),
+                work,
+                ..Part::default()
+            });
+            records.push(record);
+            let pool: Vec<_> = records
+                .iter()
+                .map(|record| (record, record.times()))
+                .collect();
+            self.parts
+                .iter_mut()
+                .zip(&records)
+                .for_each(|(part, record)| {
+                    part.rates = rates(record, record.times_among(&pool), part.trust(setting))
+                });
+            if self.rate_of(&[self.parts.len() - 1]) > self.rate_of(&[0]) {
+                least_work = least_work.min(work);
+                if is_enough {
+                    break;
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! A backward information filter, written into the graph.
+//!
+//! From the last state to the first, each is integrated out of `prior × stand-in likelihood`, which
+//! leaves a normal likelihood for its parents. A mean that is not linear in them is replaced here by
+//! its tangent. The transform itself always uses the true mean.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
+use super::{Member, affine, calibration};
+use crate::expression::Expr;
+use crate::sampler::joint::Scopes;
+
+/// A state with more parents than this tells them nothing, and none is tied to more earlier states.
+const MOST_NEIGHBOURS: usize = 6;
+
+pub fn pass_back<'g>(
+    members: &mut [Member<'g>],
+    calibration: &mut calibration::Builder<'g>,
+    memory: &mut usize,
+) {
+    let builder = members[0].effect.builder();
+    let places: FxHashMap<usize, usize> =
+        members.iter().map(|member| member.input).zip(0..).collect();
+    let reads: Vec<(Vec<usize>, bool)> = {
+        let graph = builder.graph();
+        let mut scopes = Scopes::new(&graph, |input| places.contains_key(&input));
+        let read = |member: &Member| {
+            (
+                scopes
+                    .of([member.conditional.mean.value()])
+                    .iter()
+                    .map(|input| places[input])
+                    .collect(),
+                scopes.touches([member.conditional.precision.value()]),
+            )
+        };
+        members.iter().map(read).collect()
+    };
+    // The likelihood is exp(Σ pullᵢ xᵢ − ½ Σ informationᵢ xᵢ² − Σ tiesᵢⱼ xᵢ xⱼ), over j < i.
+    let mut ties = vec![BTreeMap::<usize, Expr>::new(); members.len()];
+    for (place, (parents, precision_varies)) in reads.into_iter().enumerate().rev() {
+        let mut own = std::mem::take(&mut ties[place]);
+        while own.len() > MOST_NEIGHBOURS {
+            own.pop_first();
+        }
+        let conditional = members[place].conditional;
+        let (information, pull) = (conditional.information.max(0.0), conditional.pull);
+        members[place].conditional.information = information;
+        members[place].conditional.pull =
+            pull - builder.sum(own.iter().map(|(&other, &tie)| tie * members[other].effect));
+        if parents.len() > MOST_NEIGHBOURS || parents.is_empty() && own.is_empty() {
+            continue;
+        }
+        let line = affine(
+            conditional.mean,
+            &parents
+                .iter()
+                .map(|&parent| &members[parent])
+                .collect::<Vec<_>>(),
+        )
+        .unwrap_or_else(|| calibration.tangent(conditional.mean, &parents, memory));
+        let precision = if precision_varies {
+            calibration.tangent(conditional.precision, &[], memory)[0].max(f64::MIN_POSITIVE)
+        } else {
+            conditional.precision
+        };
+
+        // With μ the mean and r the pull given the earlier states, what is left is
+        // (−½ τ I μ² + τ μ r + ½ r²) / (τ + I).
+        let (variance, zero) = ((precision + information).recip(), builder.constant(0.0));
+        let share = precision * variance;
+        let mut slopes: BTreeMap<usize, [Expr; 2]> = own
+            .into_iter()
+            .map(|(other, tie)| (other, [zero, tie]))
+            .collect();
+        for (&parent, &slope) in parents.iter().zip(&line[1..]) {
+            slopes.entry(parent).or_insert([zero; 2])[0] = slope;
+        }
+        let by_mean = share * (pull - information * line[0]);
+        let by_pull = share * line[0] + variance * pull;
+        for (&row, &[slope, tie]) in &slopes {
+            members[row].conditional.pull =
+                members[row].conditional.pull + slope * by_mean - tie * by_pull;
+            let (with_slope, with_tie) = (
+                share * (information * slope + tie),
+                share * slope - variance * tie,
+            );
+            for (&column, &[other_slope, other_tie]) in slopes.range(..=row) {
+                let cell = if column == row {
+                    &mut members[row].conditional.information
+                } else {
+                    ties[row].entry(column).or_insert(zero)
+                };
+                *cell = *cell + with_slope * other_slope + with_tie * other_tie;
+            }
+        }
+    }
+}
