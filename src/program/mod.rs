@@ -11,6 +11,7 @@ mod schedule;
 mod step;
 #[cfg(test)]
 mod tests;
+mod verify;
 
 use crate::expression::{Graph, Value};
 use crate::math::vector::{Aligned, InstructionSet};

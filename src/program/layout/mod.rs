@@ -9,6 +9,7 @@ use super::lower::{Items, Kind};
 use super::pack::scatter;
 use super::schedule::schedule;
 use super::step::{self, Slot, Step};
+use super::verify::is_sound;
 use super::{Cost, Program};
 use crate::expression::{Binary, Graph, Unary};
 use crate::math::vector::{InstructionSet, WIDEST};
@@ -98,6 +99,7 @@ pub fn lay_out(graph: &Graph, items: &Items, instructions: InstructionSet) -> Pr
             *transposed = scatter(*out, sources, instructions.width());
         }
     }
+    assert!(is_sound(&layout.program), "a step reaches past its memory");
     layout.program
 }
 
