@@ -1,7 +1,25 @@
-//! Dense square matrices as row-major slices. The caller owns all storage, so steps allocate nothing.
+//! Dense square matrices as row-major slices, in storage that the caller owns.
 
-use super::vector::dot;
+use std::cell::RefCell;
+
 use nalgebra::{DMatrix, Schur};
+
+use super::vector::{Square, dot};
+
+/// From this side on, a matrix is worth copying into the padded form of the vector kernels.
+const LEAST_BLOCKED: usize = 12;
+
+thread_local!(static SQUARES: RefCell<[Square; 3]> = RefCell::default());
+
+/// Puts the transpose of a matrix's lower triangle into a square's upper one.
+fn load_lower(matrix: &[f64], upper: &mut Square) {
+    let n = side(matrix);
+    upper.reset(n);
+    for i in 0..n {
+        let column = matrix[i * n + i..].iter().step_by(n);
+        (upper.row_mut(i)[i..].iter_mut().zip(column)).for_each(|(to, from)| *to = *from);
+    }
+}
 
 /// The side of a square matrix.
 pub fn side<T>(matrix: &[T]) -> usize {
@@ -29,7 +47,19 @@ pub fn is_symmetric(matrix: &[f64]) -> bool {
 
 /// Replaces the lower triangle of A by L, where A = LL′. False unless A is positive definite.
 pub fn cholesky(matrix: &mut [f64]) -> bool {
-    factorise(matrix, None)
+    let n = side(matrix);
+    if n < LEAST_BLOCKED {
+        return factorise(matrix, None);
+    }
+    SQUARES.with_borrow_mut(|[upper, ..]| {
+        load_lower(matrix, upper);
+        let is_definite = upper.factorise();
+        for i in 0..n {
+            let column = matrix[i * n + i..].iter_mut().step_by(n);
+            (column.zip(&upper.row(i)[i..])).for_each(|(to, from)| *to = *from);
+        }
+        is_definite
+    })
 }
 
 /// As [`cholesky`], but a variance within `negligible` of 0 gives a column of zeros.
@@ -110,6 +140,24 @@ pub fn multiply_lower(factor: &[f64], vector: &mut [f64]) {
 /// Writes (LL′)⁻¹.
 pub fn invert(factor: &[f64], inverse: &mut [f64]) {
     let n = side(factor);
+    invert_lower(factor, inverse);
+    for i in 0..n {
+        for j in 0..i {
+            inverse[j * n + i] = inverse[i * n + j];
+        }
+    }
+}
+
+/// Writes the lower triangle of (LL′)⁻¹, and may leave anything above it.
+pub fn invert_lower(factor: &[f64], inverse: &mut [f64]) {
+    let n = side(factor);
+    if n >= LEAST_BLOCKED {
+        return SQUARES.with_borrow_mut(|[upper, work, found]| {
+            load_lower(factor, upper);
+            upper.invert(work, found);
+            (0..n).for_each(|i| inverse[i * n..][..=i].copy_from_slice(&found.row(i)[..=i]));
+        });
+    }
     // First L′⁻¹ in the upper triangle, a column at a time so that the sums are independent.
     for (i, row) in factor.chunks_exact(n).enumerate() {
         let scale = 1.0 / row[i];
@@ -127,16 +175,24 @@ pub fn invert(factor: &[f64], inverse: &mut [f64]) {
             );
         }
     }
-    for i in 0..n {
-        for j in 0..i {
-            inverse[j * n + i] = inverse[i * n + j];
-        }
-    }
 }
 
 /// Writes the product of two square matrices.
 pub fn multiply(left: &[f64], right: &[f64], product: &mut [f64]) {
     let n = side(left);
+    if n >= LEAST_BLOCKED {
+        return SQUARES.with_borrow_mut(|[transposed, other, found]| {
+            transposed.reset(n);
+            other.reset(n);
+            for i in 0..n {
+                let column = left[i..].iter().step_by(n);
+                (transposed.row_mut(i).iter_mut().zip(column)).for_each(|(to, from)| *to = *from);
+                other.row_mut(i).copy_from_slice(&right[i * n..][..n]);
+            }
+            transposed.transposed_times(other, found);
+            (0..n).for_each(|i| product[i * n..][..n].copy_from_slice(found.row(i)));
+        });
+    }
     product.fill(0.0);
     for (row, target) in left.chunks_exact(n).zip(product.chunks_exact_mut(n)) {
         for (&factor, source) in row
@@ -228,12 +284,18 @@ mod tests {
 
     #[test]
     fn the_inverse_and_the_solves_undo_the_matrix() {
-        let n: usize = 11;
+        (1..=42).for_each(undoes_a_matrix_of_side);
+    }
+
+    fn undoes_a_matrix_of_side(n: usize) {
         let matrix: Vec<f64> = (0..n * n)
             .map(|k| 0.6f64.powi((k / n).abs_diff(k % n) as i32))
             .collect();
         let factor = cholesky_of(&matrix).unwrap();
-        assert_close(&[log_determinant(&factor)], &[10.0 * 0.64f64.ln()]);
+        assert_close(
+            &[log_determinant(&factor)],
+            &[(n - 1) as f64 * 0.64f64.ln()],
+        );
         let (mut inverse, mut product) = (vec![f64::NAN; n * n], vec![0.0; n * n]);
         invert(&factor, &mut inverse);
         multiply(&matrix, &inverse, &mut product);
@@ -261,6 +323,11 @@ mod tests {
             [f64::NAN, 0.0, 0.0, 1.0],
         ] {
             assert!(cholesky_of(&matrix).is_none(), "{matrix:?}");
+        }
+        for (place, cell) in [(0, -1.0), (13, 0.0), (18, f64::NAN), (5, f64::INFINITY)] {
+            let mut large: Vec<f64> = (0..19 * 19).map(|k| f64::from(k % 20 == 0)).collect();
+            large[place * 20] = cell;
+            assert!(!cholesky(&mut large), "{cell} at {place}");
         }
         assert!(cholesky_semidefinite(&mut [1.0, 1.0, 1.0, 1.0], 1e-9));
     }

@@ -8,7 +8,7 @@ use crate::math::vector::dot;
 
 /// The nanoseconds of a factorisation of a matrix with this many elements.
 fn factorisation_cost(elements: usize) -> f64 {
-    40.0 + elements as f64 * (4.0 + 0.1 * (elements as f64).sqrt())
+    40.0 + elements as f64 * (3.0 + 0.025 * (elements as f64).sqrt())
 }
 
 pub struct LogDeterminant;
@@ -240,7 +240,7 @@ impl Routine for CovarianceForm {
         dense::solve_transposed(factor, by_r);
         if wanted[n..].contains(&true) {
             // The slope in Σ is w₀ Σ⁻¹ − w₁ Σ⁻¹r r′Σ⁻¹, and an element off the diagonal counts twice.
-            invert(factor, inverse);
+            dense::invert_lower(factor, inverse);
             for i in 0..n {
                 let row = &mut by_triangle[i * (i + 1) / 2..][..=i];
                 add_scaled(row, 2.0 * weights[0], &inverse[i * n..]);

@@ -109,12 +109,18 @@ pub fn ln_1p<V: Lanes>(x: V) -> V {
             .if_less(one, (x - (sum - one)) / sum, V::splat(0.0))
 }
 
+/// e^−|x|
+#[inline(always)]
+pub fn decay<V: Lanes>(x: V) -> V {
+    let (zero, magnitude) = (V::splat(0.0), x.magnitude());
+    let (scale, excess) = exponential_parts(zero - magnitude);
+    V::splat(708.0).if_less(magnitude, zero, scale.mul_add(excess, scale))
+}
+
 /// ln(1 + eˣ) and its derivative, from one exponential and one division.
 #[inline(always)]
 pub fn softplus_and_logistic<V: Lanes>(x: V) -> (V, V) {
-    let (zero, one, magnitude) = (V::splat(0.0), V::splat(1.0), x.magnitude());
-    let (scale, excess) = exponential_parts(zero - magnitude);
-    let small = V::splat(708.0).if_less(magnitude, zero, scale.mul_add(excess, scale));
+    let (zero, one, small) = (V::splat(0.0), V::splat(1.0), decay(x));
     let (plus_one, plus_two) = (small + one, small + V::splat(2.0));
     let reciprocal = one / (plus_one * plus_two);
     let s = small * plus_one * reciprocal;

@@ -43,6 +43,19 @@ pub trait Lanes:
         unsafe { Self::load(numbers.as_ptr()) }
     }
 
+    /// The first numbers of a slice.
+    #[inline(always)]
+    fn read(from: &[f64]) -> Self {
+        // SAFETY: the slicing checks that there are enough.
+        unsafe { Self::load(from[..Self::WIDTH].as_ptr()) }
+    }
+
+    #[inline(always)]
+    fn write(self, to: &mut [f64]) {
+        // SAFETY: the slicing checks that there is room.
+        unsafe { self.store(to[..Self::WIDTH].as_mut_ptr()) }
+    }
+
     #[inline(always)]
     fn magnitude(self) -> Self {
         self.and_bits(u64::MAX >> 1)

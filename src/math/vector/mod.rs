@@ -11,15 +11,17 @@ mod lanes;
 mod matrix;
 #[cfg(target_arch = "aarch64")]
 mod neon;
+mod square;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use std::sync::LazyLock;
 
 pub use aligned::Aligned;
-pub use elementary::{digamma, exp, exp_m1, ln, ln_1p, ln_gamma, softplus_and_logistic};
+pub use elementary::{decay, digamma, exp, exp_m1, ln, ln_1p, ln_gamma, softplus_and_logistic};
 pub use lanes::Lanes;
 pub use matrix::{Rows, dot};
+pub use square::Square;
 
 /// The most lanes of any instruction set.
 pub const WIDEST: usize = 8;
