@@ -13,6 +13,10 @@ pub enum Kind {
     Linear {
         offset: f64,
     },
+    /// A long sum, most of whose terms are in tiles.
+    Plate {
+        offset: f64,
+    },
     /// The index is the first operand.
     Pick,
     Call {
@@ -42,6 +46,12 @@ impl Items {
     pub fn operands(&self, item: u32) -> &[Term] {
         let range = &self.items[item as usize].operands;
         &self.operands[range.start as usize..range.end as usize]
+    }
+
+    pub fn replace(&mut self, item: u32, kind: Kind, operands: &[Term]) {
+        let (start, entry) = (self.operands.len() as u32, &mut self.items[item as usize]);
+        self.operands.extend_from_slice(operands);
+        (entry.kind, entry.operands) = (kind, start..self.operands.len() as u32);
     }
 
     fn push(&mut self, kind: Kind, operands: &[Term]) -> u32 {

@@ -1,21 +1,26 @@
 //! Batched evaluation of an expression graph, and its reverse-mode gradient.
 //!
-//! `lower` keeps the nodes that the outputs need, `schedule` orders them in levels, `layout` packs
-//! each level into vector batches and a scalar tape, and `kernel` runs the steps either way.
+//! `lower` keeps the nodes that the outputs need, `tiles` cuts up long sums, `schedule` orders the
+//! nodes in levels, and `layout` packs each level into vector batches and a scalar tape. `reverse`
+//! plans the backward pass, `verify` checks both, and `kernel` runs them.
 
 mod kernel;
 mod layout;
 mod lower;
 mod pack;
+mod reverse;
 mod schedule;
 mod step;
 #[cfg(test)]
 mod tests;
+mod tiles;
 mod verify;
+
+use std::sync::OnceLock;
 
 use crate::expression::{Graph, Value};
 use crate::math::vector::{Aligned, InstructionSet};
-use step::Step;
+use step::{Reverse, Step};
 
 /// Immutable code, to be shared between threads. Nothing allocates while it runs.
 pub struct Program {
@@ -29,8 +34,8 @@ pub struct Program {
     /// The steps that read no varying input.
     setup: Vec<Step>,
     steps: Vec<Step>,
-    /// The indices of the steps that a gradient passes through.
-    differentiable: Vec<u32>,
+    /// Planned when a gradient is first wanted.
+    reverse: OnceLock<Reverse>,
     calls: usize,
     most_arguments: usize,
     cost: Cost,
@@ -51,6 +56,11 @@ pub struct Workspace {
     arguments: Vec<f64>,
     argument_adjoints: Vec<f64>,
     scratch: Vec<Vec<f64>>,
+    /// The slopes of plates, and whether they are those of the last evaluation.
+    stash: Vec<f64>,
+    has_stash: bool,
+    /// Room for a register of sums for each column of a matrix.
+    sums: Vec<f64>,
 }
 
 impl Program {
@@ -66,7 +76,7 @@ impl Program {
     ) -> Self {
         layout::lay_out(
             graph,
-            &lower::lower(graph, outputs, varies),
+            lower::lower(graph, outputs, varies),
             InstructionSet::chosen(),
         )
     }
@@ -106,24 +116,48 @@ impl Program {
 
     /// Computes what depends only on the inputs that do not vary.
     pub fn prepare(&self, workspace: &mut Workspace, inputs: &[f64]) {
-        self.run(&self.fixed_inputs, &self.setup, workspace, inputs);
+        Self::read(&self.fixed_inputs, workspace, inputs);
+        kernel::forward(self, &self.setup, None, workspace);
     }
 
     /// Evaluates after `prepare`, when only varying inputs have changed since.
     pub fn reevaluate(&self, workspace: &mut Workspace, inputs: &[f64], outputs: &mut [f64]) {
-        self.run(&self.varying_inputs, &self.steps, workspace, inputs);
+        self.run(None, workspace, inputs, outputs);
+    }
+
+    /// As `reevaluate`, and quicker where `backward` follows.
+    pub fn reevaluate_for_gradient(
+        &self,
+        workspace: &mut Workspace,
+        inputs: &[f64],
+        outputs: &mut [f64],
+    ) {
+        self.run(Some(self.reverse()), workspace, inputs, outputs);
+    }
+
+    fn reverse(&self) -> &Reverse {
+        self.reverse.get_or_init(|| reverse::plan(self))
+    }
+
+    fn run(
+        &self,
+        reverse: Option<&Reverse>,
+        workspace: &mut Workspace,
+        inputs: &[f64],
+        outputs: &mut [f64],
+    ) {
+        Self::read(&self.varying_inputs, workspace, inputs);
+        kernel::forward(self, &self.steps, reverse, workspace);
+        workspace.has_stash = reverse.is_some();
         for (output, &slot) in outputs.iter_mut().zip(&self.outputs) {
             *output = workspace.values[slot as usize];
         }
     }
 
-    fn run(&self, reads: &[(u32, u32)], steps: &[Step], workspace: &mut Workspace, inputs: &[f64]) {
+    fn read(reads: &[(u32, u32)], workspace: &mut Workspace, inputs: &[f64]) {
+        let values = &mut *workspace.values;
         for &(input, slot) in reads {
-            workspace.values[slot as usize] = inputs[input as usize];
-        }
-        if !steps.is_empty() {
-            self.instructions
-                .run(kernel::Forward::new(self, steps, workspace));
+            values[slot as usize] = inputs[input as usize];
         }
     }
 
@@ -149,12 +183,13 @@ impl Program {
     }
 
     fn propagate(&self, workspace: &mut Workspace, weights: &[f64]) {
-        workspace.adjoints[..self.slots].fill(0.0);
-        for (&slot, weight) in self.outputs.iter().zip(weights) {
-            workspace.adjoints[slot as usize] += weight;
+        let reverse = self.reverse();
+        if reverse.stashed > 0 && !workspace.has_stash {
+            kernel::forward(self, &self.steps, Some(reverse), workspace);
+            workspace.has_stash = true;
         }
-        self.instructions
-            .run(kernel::Backward::new(self, workspace));
+        let seeds = self.outputs.iter().copied().zip(weights.iter().copied());
+        kernel::backward(self, &self.steps, reverse, seeds, workspace);
     }
 
     /// The first output, with its gradient written over `gradient`.

@@ -1,7 +1,10 @@
 //! Packs a step's constants and indices into the forms that its kernel reads.
 
-use super::step::{Numbers, Scatter, Slot, ZERO_SLOT};
+use super::step::{Gather, Numbers, Scatter, Slot, ZERO_SLOT};
 use crate::math::vector::{Aligned, WIDEST};
+
+/// Sources with no more scattered copies than this are added to one copy at a time.
+const MOST_SINGLE_LAYERS: usize = 4;
 
 /// A number for each lane that holds an item.
 pub fn numbers(lanes: &[Option<u32>], number: impl Fn(u32) -> f64) -> Numbers {
@@ -10,43 +13,93 @@ pub fn numbers(lanes: &[Option<u32>], number: impl Fn(u32) -> f64) -> Numbers {
         .iter()
         .map(|lane| lane.map_or(first, &number))
         .collect();
-    match cells.iter().all(|&cell| cell == first) {
-        true => Numbers {
-            cells: Aligned::copy_of(&[first; WIDEST]),
-            stride: 0,
-        },
-        false => Numbers {
-            cells: Aligned::copy_of(&cells),
-            stride: 1,
-        },
+    Numbers::of(&cells)
+}
+
+impl Numbers {
+    pub fn of(cells: &[f64]) -> Self {
+        match cells.iter().all(|&cell| cell == cells[0]) {
+            true => Self {
+                cells: Aligned::copy_of(&[cells[0]; WIDEST]),
+                stride: 0,
+            },
+            false => Self {
+                cells: Aligned::copy_of(cells),
+                stride: 1,
+            },
+        }
     }
 }
 
-/// The transpose of a gather into the slots from `out`.
-pub fn scatter(out: Slot, sources: &[Slot], width: usize) -> Scatter {
-    let mut pairs: Vec<(Slot, Slot)> = sources
-        .iter()
-        .copied()
-        .zip(out..)
-        .filter(|pair| pair.0 != ZERO_SLOT)
-        .collect();
-    pairs.sort_unstable();
-    let (mut scatter, register) = (Scatter::default(), |slot: Slot| slot - slot % width as Slot);
-    for pairs in pairs.chunk_by(|a, b| register(a.0) == register(b.0)) {
-        let (first, start) = (register(pairs[0].0), scatter.readers.len());
-        for repeats in pairs.chunk_by(|a, b| a.0 == b.0) {
-            scatter.readers.resize(
-                scatter.readers.len().max(start + repeats.len() * width),
-                ZERO_SLOT,
-            );
-            for (layer, &(source, reader)) in repeats.iter().enumerate() {
-                scatter.readers[start + layer * width + (source - first) as usize] = reader;
+impl Gather {
+    /// Takes on more sources, a whole number of registers. An empty lane may get anything.
+    pub fn extend(&mut self, sources: &[Slot], width: usize) {
+        for register in sources.chunks(width) {
+            let lane = self.sources.len() as u32;
+            let filled = || (0..).zip(register).filter(|pair| *pair.1 != ZERO_SLOT);
+            let (place, &first) = filled().next().unwrap_or((0, &ZERO_SLOT));
+            if filled().all(|(_, &slot)| slot == first) {
+                self.splats.push((self.out + lane, first));
+            } else if first >= place && filled().all(|(at, &slot)| slot + place == first + at) {
+                self.moves.push((self.out + lane, first - place));
+            } else {
+                self.mixed.push(lane);
             }
+            self.sources.extend_from_slice(register);
         }
-        scatter
-            .registers
-            .push((first, (scatter.readers.len() - start) as u32));
     }
+}
+
+/// The transpose of a gather, from its sources and their copies in order of the copies.
+pub fn scatter(copies: &[(Slot, Slot)], width: usize) -> Scatter {
+    let (mut scatter, mut scattered, mut rest) = (Scatter::default(), Vec::new(), copies);
+    let mut moves = Vec::new();
+    while let [(source, copy), ..] = *rest {
+        let follows = |stride: Slot| {
+            move |&(lane, &pair): &(Slot, &(Slot, Slot))| {
+                pair == (source + stride * lane, copy + lane)
+            }
+        };
+        let repeated = (0..).zip(rest).take_while(follows(0)).count();
+        let taken = if repeated >= width.max(2) {
+            scatter.repeats.push((source, copy, repeated as u32));
+            repeated
+        } else if (0..width as Slot).zip(rest).take_while(follows(1)).count() == width {
+            moves.push((source, copy));
+            width
+        } else {
+            scattered.push((source, copy));
+            1
+        };
+        rest = &rest[taken..];
+    }
+    moves.sort_unstable();
+    for copies in moves.chunk_by(|a, b| a.0 == b.0) {
+        scatter.moves.push((copies[0].0, copies.len() as u32));
+        scatter.copies.extend(copies.iter().map(|copy| copy.1));
+    }
+    scattered.sort_unstable();
+    let (register, mut singles) = (|slot: Slot| slot - slot % width as Slot, Vec::new());
+    for pairs in scattered.chunk_by(|a, b| register(a.0) == register(b.0)) {
+        let layered = || {
+            let sources = pairs.chunk_by(|a, b| a.0 == b.0);
+            sources.flat_map(|repeats| repeats.iter().enumerate())
+        };
+        let layers = layered().map(|entry| entry.0 + 1).max().unwrap_or(0);
+        if layers <= MOST_SINGLE_LAYERS {
+            singles.extend(layered().map(|(layer, &pair)| (layer, pair)));
+            continue;
+        }
+        let (first, start) = (register(pairs[0].0), scatter.readers.len());
+        scatter.readers.resize(start + layers * width, ZERO_SLOT);
+        for (layer, &(source, reader)) in layered() {
+            scatter.readers[start + layer * width + (source - first) as usize] = reader;
+        }
+        scatter.registers.push((first, (layers * width) as u32));
+    }
+    // Layer by layer, so that additions to one slot are far apart.
+    singles.sort_unstable();
+    scatter.singles = singles.into_iter().map(|single| single.1).collect();
     scatter
 }
 

@@ -1,10 +1,12 @@
 //! Orders items so that those of one operation can run together.
 
 use super::lower::{Items, Kind};
+use super::tiles::Tiles;
 
 /// Items with the same turn do not read each other, and turns run in order.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Turn {
+    pub tile: u32,
     pub varies: bool,
     level: u32,
     /// A linear item may read others of its level, so that a linear recurrence does not spread
@@ -16,14 +18,17 @@ pub struct Turn {
 ///
 /// An item nearer the inputs runs as early as it can, and one nearer the outputs as late as it
 /// can. Work before a recurrence and work after it then both stay in whole batches.
-pub fn schedule(items: &Items) -> Vec<(Turn, u32)> {
+pub fn schedule(items: &Items, tiles: &Tiles) -> Vec<(Turn, u32)> {
     let count = items.items.len();
     let item = |index: u32| &items.items[index as usize];
     let is_linear = |index: u32| matches!(item(index).kind, Kind::Linear { .. });
     let computes = |index: u32| !matches!(item(index).kind, Kind::Constant(_) | Kind::Input(_));
+    let phase =
+        |index: usize| 2 * tiles.owners[index] as usize + usize::from(items.items[index].varies);
     let edges = |user: u32| {
-        let same_phase =
-            move |&operand: &u32| computes(operand) && item(operand).varies == item(user).varies;
+        let same_phase = move |&operand: &u32| {
+            computes(operand) && phase(operand as usize) == phase(user as usize)
+        };
         let length = move |operand: u32| {
             (
                 operand as usize,
@@ -38,14 +43,15 @@ pub fn schedule(items: &Items) -> Vec<(Turn, u32)> {
             .map(length)
     };
 
-    let (mut depths, mut heights, mut deepest) = (vec![0; count], vec![0; count], [0; 2]);
+    let (mut depths, mut heights) = (vec![0; count], vec![0; count]);
+    let mut deepest = vec![0; 2 * tiles.tiles.len()];
     for user in 0..count as u32 {
         let depth = edges(user)
             .map(|(operand, length)| depths[operand] + length)
             .max()
             .unwrap_or(0);
         depths[user as usize] = depth;
-        let deepest = &mut deepest[usize::from(item(user).varies)];
+        let deepest = &mut deepest[phase(user as usize)];
         *deepest = depth.max(*deepest);
     }
     for user in (0..count).rev() {
@@ -54,7 +60,7 @@ pub fn schedule(items: &Items) -> Vec<(Turn, u32)> {
         }
     }
     let level = |index: usize| match heights[index] < depths[index] && depths[index] > SHALLOW {
-        true => deepest[usize::from(items.items[index].varies)] - heights[index],
+        true => deepest[phase(index)] - heights[index],
         false => depths[index],
     };
 
@@ -67,6 +73,7 @@ pub fn schedule(items: &Items) -> Vec<(Turn, u32)> {
         }
     }
     let turn = |index: usize| Turn {
+        tile: tiles.owners[index],
         varies: items.items[index].varies,
         level: level(index),
         within: if is_read[index] {

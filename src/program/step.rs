@@ -1,9 +1,15 @@
 //! The instructions of a program. A slot is a place in the arrays of values and of adjoints.
 
+use smallvec::SmallVec;
+
 use crate::expression::{Binary, Callee, Unary};
 use crate::math::vector::Aligned;
 
 pub type Slot = u32;
+pub type Span = std::ops::Range<usize>;
+
+/// A matrix is stored in panels of this many registers of rows.
+pub const PANEL: usize = 4;
 
 /// Its value and its adjoint are always 0, so empty lanes gather from it.
 pub const ZERO_SLOT: Slot = 0;
@@ -11,12 +17,7 @@ pub const ZERO_SLOT: Slot = 0;
 /// The `length` of a batch is a whole number of registers. Its spare lanes compute rubbish, which
 /// nothing reads and whose adjoints stay 0.
 pub enum Step {
-    /// Copies scattered slots to consecutive ones.
-    Gather {
-        out: Slot,
-        sources: Vec<Slot>,
-        scatter: Scatter,
-    },
+    Gather(Gather),
     /// Operations that keep a derivative store it in the `length` slots after their results.
     Unary {
         operation: Unary,
@@ -31,6 +32,14 @@ pub enum Step {
         right: Slot,
         length: u32,
     },
+    /// Softpluses that only one sum reads, all with one coefficient. Just their total is right.
+    PooledSoftplus {
+        out: Slot,
+        operand: Slot,
+        length: u32,
+        /// 1 for each lane that holds an item, and otherwise 0.
+        filled: Numbers,
+    },
     /// Consecutive slots times a single one.
     Scale {
         out: Slot,
@@ -42,8 +51,23 @@ pub enum Step {
     Columns {
         out: Slot,
         length: u32,
-        offsets: Numbers,
+        /// Without these, the terms are added to what a matrix has left in `out`.
+        offsets: Option<Numbers>,
         columns: Vec<Column>,
+    },
+    /// A matrix of numbers times a vector of single slots. `length` is a whole number of panels.
+    Matrix {
+        out: Slot,
+        length: u32,
+        offsets: Numbers,
+        operands: Vec<Slot>,
+        /// Panel by panel, and within each by columns.
+        cells: Aligned,
+    },
+    /// The sum of its tiles. Where a gradient is wanted, each tile runs backwards while it is still in cache.
+    Plate {
+        out: Slot,
+        tiles: Vec<Tile>,
     },
     /// One long linear combination, as runs of consecutive slots and some stragglers.
     Dot {
@@ -64,14 +88,109 @@ pub enum Step {
     },
 }
 
-/// A gather's backward pass, itself written as gathers: adding to scattered slots one at a time
-/// makes each load wait for the store before it.
+impl Step {
+    /// The slots of its results, without any derivatives that it keeps. A tape's are scattered, and not given.
+    pub fn results(&self) -> Span {
+        let (out, length) = match *self {
+            Self::Gather(ref gather) => (gather.out, gather.sources.len() as u32),
+            Self::Unary { out, length, .. }
+            | Self::Binary { out, length, .. }
+            | Self::PooledSoftplus { out, length, .. }
+            | Self::Scale { out, length, .. }
+            | Self::Columns { out, length, .. }
+            | Self::Matrix { out, length, .. } => (out, length),
+            Self::Dot { out, .. } | Self::Plate { out, .. } => (out, 1),
+            Self::Call { out, outputs, .. } => (out, outputs),
+            Self::Tape(_) => (0, 0),
+        };
+        out as usize..out as usize + length as usize
+    }
+}
+
+/// Steps whose slots the next tile uses again.
+pub struct Tile {
+    pub steps: Vec<Step>,
+    pub sum: Slot,
+}
+
+/// Copies scattered slots to consecutive ones. Each register is in one of the three lists.
+#[derive(Default)]
+pub struct Gather {
+    pub out: Slot,
+    pub sources: Vec<Slot>,
+    /// The registers whose sources are consecutive, each with its first source.
+    pub moves: Vec<(Slot, Slot)>,
+    /// Those with one source.
+    pub splats: Vec<(Slot, Slot)>,
+    /// The first lanes of the others.
+    pub mixed: Vec<u32>,
+}
+
+/// A gather's backward pass.
 #[derive(Default)]
 pub struct Scatter {
-    /// The first slot of each register of sources, and how many of `readers` belong to it.
+    /// Registers of sources, each with how many of `copies` are its own: whole registers that it was copied to.
+    pub moves: Vec<(Slot, u32)>,
+    pub copies: Vec<Slot>,
+    /// Sources that were copied to consecutive slots, a register or more: each with the first and their number.
+    pub repeats: Vec<(Slot, Slot, u32)>,
+    /// Registers of sources with many scattered copies, and how many of `readers` belong to each.
+    /// These are gathered, since adding to one slot again and again makes each load wait for a store.
     pub registers: Vec<(Slot, u32)>,
-    /// A register at a time, the slots that were copied from those sources.
     pub readers: Vec<Slot>,
+    /// The other sources, each with a copy.
+    pub singles: Vec<(Slot, Slot)>,
+}
+
+impl Scatter {
+    /// The slots that it adds to.
+    pub fn targets(&self, width: usize) -> impl Iterator<Item = Slot> {
+        let registers = self.moves.iter().chain(&self.registers);
+        (registers.flat_map(move |entry| entry.0..entry.0 + width as Slot))
+            .chain(self.repeats.iter().map(|entry| entry.0))
+            .chain(self.singles.iter().map(|entry| entry.0))
+    }
+}
+
+/// The backward pass of some steps.
+pub struct Reverse {
+    pub steps: Vec<ReverseStep>,
+    /// The adjoints that must start at 0.
+    pub cleared: Vec<Span>,
+    /// How many slopes its plates keep from the forward pass.
+    pub stashed: usize,
+}
+
+impl Reverse {
+    pub fn way_of(&self, index: usize) -> Option<&Way> {
+        let place = self.steps.binary_search_by(|step| index.cmp(&step.index));
+        Some(&self.steps[place.ok()?].way)
+    }
+}
+
+pub struct ReverseStep {
+    pub index: usize,
+    pub way: Way,
+}
+
+pub enum Way {
+    /// One for each batch that the step reads.
+    Flows(SmallVec<[Flow; 4]>),
+    Scatter(Box<Scatter>),
+    /// The slopes of the plate in its `sources` are kept from `stash` on.
+    Tiles {
+        tiles: Vec<Reverse>,
+        sources: Vec<Span>,
+        stash: usize,
+    },
+}
+
+/// What becomes of the slopes in a batch of operands.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Flow {
+    Skip,
+    Store,
+    Add,
 }
 
 /// A number per lane; or one register of a number that all lanes share, with a stride of 0.
@@ -92,6 +211,38 @@ pub struct Tape {
     pub instructions: Vec<Instruction>,
     /// The terms of linear instructions and the candidates of picks.
     pub terms: Vec<(Slot, f64)>,
+}
+
+impl Tape {
+    /// The slot that an instruction writes, and those that it reads.
+    pub fn slots(&self, instruction: &Instruction) -> (Slot, impl Iterator<Item = Slot>) {
+        let (out, named, listed) = match *instruction {
+            Instruction::Unary { out, operand, .. } | Instruction::Affine { out, operand, .. } => {
+                (out, [Some(operand), None], 0..0)
+            }
+            Instruction::Multiply { out, left, right }
+            | Instruction::Binary {
+                out, left, right, ..
+            } => (out, [Some(left), Some(right)], 0..0),
+            Instruction::Linear {
+                out, start, end, ..
+            } => (out, [None; 2], start..end),
+            Instruction::Pick {
+                out,
+                index,
+                start,
+                end,
+            } => (out, [Some(index), None], start..end),
+        };
+        let listed = &self.terms[listed.start as usize..listed.end as usize];
+        (
+            out,
+            named
+                .into_iter()
+                .flatten()
+                .chain(listed.iter().map(|term| term.0)),
+        )
+    }
 }
 
 #[derive(Clone, Copy)]

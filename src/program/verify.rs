@@ -1,17 +1,22 @@
 //! Checks once, as a program is made, all that its kernels take on trust.
 
 use super::Program;
-use super::step::{Instruction, Numbers, Slot, Step, Tape};
+use super::step::{Numbers, PANEL, Reverse, Scatter, Slot, Step, Tape, Way};
 use crate::expression::{Binary, Unary};
 
 /// Whether every access of every step lies within the program's memory and the step's own lists.
 pub fn is_sound(program: &Program) -> bool {
-    let bounds = Bounds {
-        slots: program.slots,
-        width: program.instructions.width(),
-    };
     let mut steps = program.setup.iter().chain(&program.steps);
-    steps.all(|step| bounds.step(step))
+    steps.all(|step| Bounds::of(program).step(step))
+}
+
+/// The same for what a backward pass adds to the steps.
+pub fn is_reverse_sound(program: &Program, reverse: &Reverse) -> bool {
+    reverse.steps.iter().all(|step| match &step.way {
+        Way::Flows(_) => true,
+        Way::Scatter(scatter) => Bounds::of(program).scatter(scatter),
+        Way::Tiles { tiles, .. } => tiles.iter().all(|tile| is_reverse_sound(program, tile)),
+    })
 }
 
 struct Bounds {
@@ -20,6 +25,17 @@ struct Bounds {
 }
 
 impl Bounds {
+    fn of(program: &Program) -> Self {
+        Self {
+            slots: program.slots,
+            width: program.instructions.width(),
+        }
+    }
+
+    fn register(&self, start: Slot) -> bool {
+        self.batch(start, self.width)
+    }
+
     fn slot(&self, slot: Slot) -> bool {
         (slot as usize) < self.slots
     }
@@ -36,24 +52,39 @@ impl Bounds {
         }
     }
 
-    fn registers(&self, slots: &[Slot]) -> bool {
+    fn lanes(&self, slots: &[Slot]) -> bool {
         slots.len().is_multiple_of(self.width) && slots.iter().all(|&slot| self.slot(slot))
     }
 
     fn step(&self, step: &Step) -> bool {
         match *step {
-            Step::Gather {
+            Step::Gather(ref gather) => {
+                self.batch(gather.out, gather.sources.len())
+                    && self.lanes(&gather.sources)
+                    && (gather.moves.iter())
+                        .all(|&(to, from)| self.register(to) && self.register(from))
+                    && (gather.splats.iter())
+                        .all(|&(to, from)| self.register(to) && self.slot(from))
+                    && (gather.mixed.iter())
+                        .all(|&lane| lane as usize + self.width <= gather.sources.len())
+            }
+            Step::Matrix {
                 out,
-                ref sources,
-                ref scatter,
+                length,
+                ref offsets,
+                ref operands,
+                ref cells,
             } => {
-                let counts = || scatter.registers.iter().map(|entry| entry.1 as usize);
-                self.batch(out, sources.len())
-                    && self.registers(sources)
-                    && self.registers(&scatter.readers)
-                    && counts().all(|count| count.is_multiple_of(self.width))
-                    && counts().sum::<usize>() == scatter.readers.len()
-                    && (scatter.registers.iter()).all(|entry| self.batch(entry.0, self.width))
+                let length = length as usize;
+                self.batch(out, length)
+                    && length.is_multiple_of(PANEL * self.width)
+                    && self.numbers(offsets, length)
+                    && operands.iter().all(|&slot| self.slot(slot))
+                    && cells.len() >= length * operands.len()
+            }
+            Step::Plate { out, ref tiles } => {
+                self.slot(out)
+                    && (tiles.iter().flat_map(|tile| &tile.steps)).all(|step| self.step(step))
             }
             Step::Unary {
                 operation,
@@ -63,6 +94,17 @@ impl Bounds {
             } => {
                 let results = length as usize * (1 + usize::from(operation == Unary::Softplus));
                 self.batch(out, results) && self.batch(operand, length as usize)
+            }
+            Step::PooledSoftplus {
+                out,
+                operand,
+                length,
+                ref filled,
+            } => {
+                let length = length as usize;
+                self.batch(out, 2 * length)
+                    && self.batch(operand, length)
+                    && self.numbers(filled, length)
             }
             Step::Binary {
                 operation,
@@ -94,7 +136,7 @@ impl Bounds {
             } => {
                 let length = length as usize;
                 self.batch(out, length)
-                    && self.numbers(offsets, length)
+                    && offsets.iter().all(|offsets| self.numbers(offsets, length))
                     && columns.iter().all(|column| {
                         self.numbers(&column.coefficients, length)
                             && match column.broadcast {
@@ -123,20 +165,26 @@ impl Bounds {
     }
 
     fn tape(&self, tape: &Tape) -> bool {
-        let instruction = |instruction: &Instruction| match *instruction {
-            Instruction::Unary { out, operand, .. } | Instruction::Affine { out, operand, .. } => {
-                [out, operand, operand]
-            }
-            Instruction::Multiply { out, left, right }
-            | Instruction::Binary {
-                out, left, right, ..
-            } => [out, left, right],
-            Instruction::Linear { out, .. } => [out; 3],
-            Instruction::Pick { out, index, .. } => [out, index, index],
+        tape.instructions.iter().all(|instruction| {
+            let (out, read) = tape.slots(instruction);
+            read.chain([out]).all(|slot| self.slot(slot))
+        })
+    }
+
+    fn scatter(&self, scatter: &Scatter) -> bool {
+        let counts = || scatter.registers.iter().map(|entry| entry.1 as usize);
+        let is_whole = |&(source, first, count): &(Slot, Slot, u32)| {
+            self.slot(source)
+                && count as usize >= self.width
+                && first as usize + count as usize <= self.slots
         };
-        let named = tape.instructions.iter().flat_map(instruction);
-        named
-            .chain(tape.terms.iter().map(|term| term.0))
-            .all(|slot| self.slot(slot))
+        scatter.moves.iter().all(|entry| self.register(entry.0))
+            && scatter.copies.iter().all(|&start| self.register(start))
+            && scatter.repeats.iter().all(is_whole)
+            && scatter.registers.iter().all(|entry| self.register(entry.0))
+            && self.lanes(&scatter.readers)
+            && counts().all(|count| count.is_multiple_of(self.width))
+            && counts().sum::<usize>() == scatter.readers.len()
+            && (scatter.singles.iter()).all(|&(to, from)| self.slot(to) && self.slot(from))
     }
 }

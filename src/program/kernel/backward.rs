@@ -3,20 +3,31 @@
 //! An adjoint of 0 passes on 0 even through an infinite derivative. Spare lanes, and branches
 //! that were not taken, therefore do no harm.
 
-use super::{Constants, Memory, each, picked};
+use super::{Constants, Memory, each, matrix, picked, plate};
 use crate::expression::{Binary, Unary};
-use crate::math::vector::{self, Kernel, Lanes};
-use crate::program::step::{Column, Instruction, Scatter, Slot, Step, Tape};
+use crate::math::vector::{self, Kernel, Lanes, WIDEST};
+use crate::program::step::{Column, Flow, Instruction, Reverse, Scatter, Slot, Step, Tape, Way};
 use crate::program::{Program, Workspace};
 
 pub struct Backward<'a> {
-    program: &'a Program,
-    workspace: &'a mut Workspace,
+    pub program: &'a Program,
+    pub steps: &'a [Step],
+    pub reverse: &'a Reverse,
+    pub workspace: &'a mut Workspace,
 }
 
-impl<'a> Backward<'a> {
-    pub fn new(program: &'a Program, workspace: &'a mut Workspace) -> Self {
-        Self { program, workspace }
+/// A batch of adjoints that slopes flow into.
+#[derive(Clone, Copy)]
+struct Sink(Memory, Slot, Flow);
+
+impl Sink {
+    #[inline(always)]
+    fn take<V: Lanes>(self, lane: usize, slope: V) {
+        match self.2 {
+            Flow::Skip => {}
+            Flow::Store => self.0.set(self.1, lane, slope),
+            Flow::Add => self.0.add(self.1, lane, slope),
+        }
     }
 }
 
@@ -39,23 +50,55 @@ impl Kernel for Backward<'_> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
         let mut pass = Pass::of(self.program, self.workspace);
-        for &index in self.program.differentiable.iter().rev() {
+        for step in &self.reverse.steps {
             let Pass { values, adjoints } = pass;
-            match self.program.steps[index as usize] {
-                Step::Gather { ref scatter, .. } => transposed::<V>(adjoints, scatter),
+            let flows = match step.way {
+                Way::Flows(ref flows) => &flows[..],
+                Way::Scatter(ref scatter) => {
+                    transposed::<V>(adjoints, scatter);
+                    continue;
+                }
+                Way::Tiles {
+                    ref sources, stash, ..
+                } => {
+                    let weight = self.workspace.adjoints[self.steps[step.index].results().start];
+                    plate::propagate(weight, sources, stash, self.workspace);
+                    pass = Pass::of(self.program, self.workspace);
+                    continue;
+                }
+            };
+            match self.steps[step.index] {
+                Step::Gather(_) | Step::Plate { .. } => {}
                 Step::Unary {
                     operation,
                     out,
                     operand,
                     length,
-                } => pass.unary::<V>(operation, out, operand, length),
+                } => pass.unary::<V>(operation, out, Sink(adjoints, operand, flows[0]), length),
+                Step::PooledSoftplus {
+                    out,
+                    operand,
+                    length,
+                    ..
+                } => {
+                    let sink = Sink(adjoints, operand, flows[0]);
+                    each!(lane in length => {
+                        sink.take(lane, adjoints.get::<V>(out, lane).mul_or_zero(values.get(out + length, lane)))
+                    });
+                }
                 Step::Binary {
                     operation,
                     out,
                     left,
                     right,
                     length,
-                } => pass.binary::<V>(operation, out, [left, right], length),
+                } => {
+                    let sinks = [
+                        Sink(adjoints, left, flows[0]),
+                        Sink(adjoints, right, flows[1]),
+                    ];
+                    pass.binary::<V>(operation, out, sinks, length)
+                }
                 Step::Scale {
                     out,
                     operand,
@@ -63,10 +106,11 @@ impl Kernel for Backward<'_> {
                     length,
                 } => {
                     let (shared, mut sum) = (V::splat(values.one(factor)), V::splat(0.0));
+                    let sink = Sink(adjoints, operand, flows[0]);
                     each!(lane in length => {
                         let weight: V = adjoints.get(out, lane);
                         sum = sum + weight.mul_or_zero(values.get(operand, lane));
-                        adjoints.add(operand, lane, weight.mul_or_zero(shared))
+                        sink.take(lane, weight.mul_or_zero(shared))
                     });
                     adjoints.add(factor, 0, sum.total());
                 }
@@ -75,7 +119,21 @@ impl Kernel for Backward<'_> {
                     length,
                     ref columns,
                     ..
-                } => linear::<V>(adjoints, out, length, columns),
+                } => linear::<V>(adjoints, out, length, columns, flows),
+                Step::Matrix {
+                    out,
+                    length,
+                    ref operands,
+                    ref cells,
+                    ..
+                } => matrix::transposed_times::<V>(
+                    adjoints,
+                    out,
+                    length,
+                    operands,
+                    cells,
+                    &mut self.workspace.sums,
+                ),
                 Step::Dot {
                     out,
                     ref runs,
@@ -139,6 +197,26 @@ fn routine(call: &Step, workspace: &mut Workspace) {
 
 #[inline(always)]
 fn transposed<V: Lanes>(adjoints: Memory, scatter: &Scatter) {
+    let mut copies = scatter.copies.iter();
+    for &(to, count) in &scatter.moves {
+        let mut sum: V = adjoints.get(to, 0);
+        for &from in copies.by_ref().take(count as usize) {
+            sum = sum + adjoints.get(from, 0);
+        }
+        adjoints.set(to, 0, sum);
+    }
+    for &(to, first, count) in &scatter.repeats {
+        // The last register overlaps the one before, so only its new lanes count.
+        const PLACES: [f64; WIDEST] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
+        let last = count as usize - V::WIDTH;
+        let seen = V::splat(PLACES[last.wrapping_neg() % V::WIDTH]);
+        let mut sum = V::read(&PLACES).if_less(seen, V::splat(0.0), adjoints.get(first, last));
+        each!(lane in last => sum = sum + adjoints.get(first, lane));
+        adjoints.add(to, 0, sum.total());
+    }
+    for &(to, from) in &scatter.singles {
+        adjoints.add(to, 0, adjoints.one(from));
+    }
     let mut start = 0;
     for &(register, count) in &scatter.registers {
         let mut sum: V = adjoints.get(register, 0);
@@ -149,7 +227,8 @@ fn transposed<V: Lanes>(adjoints: Memory, scatter: &Scatter) {
 }
 
 #[inline(always)]
-fn linear<V: Lanes>(adjoints: Memory, out: Slot, length: u32, columns: &[Column]) {
+fn linear<V: Lanes>(adjoints: Memory, out: Slot, length: u32, columns: &[Column], flows: &[Flow]) {
+    let mut flows = flows.iter();
     for &Column {
         ref coefficients,
         operand,
@@ -161,8 +240,9 @@ fn linear<V: Lanes>(adjoints: Memory, out: Slot, length: u32, columns: &[Column]
             let (mut sum, mut other) = (V::splat(0.0), V::splat(0.0));
             each!(lane in length => (sum, other) = (other, adjoints.get::<V>(out, lane).mul_add(coefficients.get(lane), sum)));
             adjoints.add(operand, 0, (sum + other).total());
-        } else {
-            each!(lane in length => adjoints.add(operand, lane, adjoints.get::<V>(out, lane) * coefficients.get(lane)));
+        } else if let Some(&flow @ (Flow::Store | Flow::Add)) = flows.next() {
+            let sink = Sink(adjoints, operand, flow);
+            each!(lane in length => sink.take(lane, adjoints.get::<V>(out, lane) * coefficients.get(lane)));
         }
     }
 }
@@ -176,13 +256,13 @@ fn spread(adjoints: Memory, weight: f64, terms: &[(Slot, f64)]) {
 
 impl Pass {
     #[inline(always)]
-    fn unary<V: Lanes>(self, operation: Unary, out: Slot, operand: Slot, length: u32) {
-        let Self { values, adjoints } = self;
+    fn unary<V: Lanes>(self, operation: Unary, out: Slot, sink: Sink, length: u32) {
+        let (Self { values, adjoints }, operand) = (self, sink.1);
         macro_rules! chain {
             ($name:ident = $slot:expr => $derivative:expr) => {
                 each!(lane in length => {
                     let $name: V = values.get($slot, lane);
-                    adjoints.add(operand, lane, adjoints.get::<V>(out, lane).mul_or_zero($derivative))
+                    sink.take(lane, adjoints.get::<V>(out, lane).mul_or_zero($derivative))
                 })
             };
         }
@@ -207,15 +287,15 @@ impl Pass {
     }
 
     #[inline(always)]
-    fn binary<V: Lanes>(self, operation: Binary, out: Slot, [left, right]: [Slot; 2], length: u32) {
-        let Self { values, adjoints } = self;
+    fn binary<V: Lanes>(self, operation: Binary, out: Slot, sinks: [Sink; 2], length: u32) {
+        let (Self { values, adjoints }, left, right) = (self, sinks[0].1, sinks[1].1);
         macro_rules! chain {
             ($p:ident = $first:expr, $q:ident = $second:expr => $derivatives:expr) => {
                 each!(lane in length => {
                     let ($p, $q, weight): (V, V, V) = (values.get($first, lane), values.get($second, lane), adjoints.get(out, lane));
                     let (by_left, by_right) = $derivatives;
-                    adjoints.add(left, lane, weight.mul_or_zero(by_left));
-                    adjoints.add(right, lane, weight.mul_or_zero(by_right))
+                    sinks[0].take(lane, weight.mul_or_zero(by_left));
+                    sinks[1].take(lane, weight.mul_or_zero(by_right))
                 })
             };
         }
@@ -229,8 +309,8 @@ impl Pass {
             // The side that was not taken gets 0, even of an infinite adjoint.
             Binary::Max | Binary::Min => each!(lane in length => {
                 let (a, y, weight): (V, V, V) = (values.get(left, lane), values.get(out, lane), adjoints.get(out, lane));
-                adjoints.add(left, lane, a.if_equal(y, weight, zero));
-                adjoints.add(right, lane, a.if_equal(y, zero, weight))
+                sinks[0].take(lane, a.if_equal(y, weight, zero));
+                sinks[1].take(lane, a.if_equal(y, zero, weight))
             }),
             Binary::LnAddExp => chain!(share = out + length, _y = out => (share, one - share)),
             Binary::Power | Binary::Equals => {}

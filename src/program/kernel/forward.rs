@@ -1,37 +1,43 @@
 //! The forward pass: values from inputs.
 
-use super::{Constants, Memory, each, picked};
+use super::{Constants, Memory, each, matrix, picked, plate};
 use crate::expression::{Binary, Unary};
 use crate::math::vector::{self, Kernel, Lanes};
-use crate::program::step::{Column, Instruction, Numbers, Slot, Step, Tape};
+use crate::program::step::{Column, Gather, Instruction, Numbers, Reverse, Slot, Step, Tape};
 use crate::program::{Program, Workspace};
 
 pub struct Forward<'a> {
-    program: &'a Program,
-    steps: &'a [Step],
-    workspace: &'a mut Workspace,
-}
-
-impl<'a> Forward<'a> {
-    pub fn new(program: &'a Program, steps: &'a [Step], workspace: &'a mut Workspace) -> Self {
-        Self {
-            program,
-            steps,
-            workspace,
-        }
-    }
+    pub program: &'a Program,
+    pub steps: &'a [Step],
+    pub reverse: Option<&'a Reverse>,
+    pub workspace: &'a mut Workspace,
 }
 
 impl Kernel for Forward<'_> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
         let mut values = Memory::of(self.program, &mut self.workspace.values);
-        for step in self.steps {
+        for (index, step) in self.steps.iter().enumerate() {
             match *step {
-                Step::Gather {
-                    out, ref sources, ..
-                } => {
-                    each!(lane in sources.len() => values.set(out, lane, values.gather::<V>(sources, lane)));
+                Step::Gather(ref lists) => gather::<V>(values, lists),
+                Step::PooledSoftplus {
+                    out,
+                    operand,
+                    length,
+                    ref filled,
+                } => pooled_softplus::<V>(values, out, operand, length, filled),
+                Step::Matrix {
+                    out,
+                    length,
+                    ref offsets,
+                    ref operands,
+                    ref cells,
+                } => matrix::times::<V>(values, out, length, offsets, operands, cells),
+                Step::Plate { out, ref tiles } => {
+                    let way = self.reverse.and_then(|reverse| reverse.way_of(index));
+                    let total = plate::evaluate(self.program, tiles, way, self.workspace);
+                    values = Memory::of(self.program, &mut self.workspace.values);
+                    values.set(out, 0, total);
                 }
                 Step::Unary {
                     operation,
@@ -60,7 +66,7 @@ impl Kernel for Forward<'_> {
                     length,
                     ref offsets,
                     ref columns,
-                } => linear::<V>(values, out, length, offsets, columns),
+                } => linear::<V>(values, out, length, offsets.as_ref(), columns),
                 Step::Dot {
                     out,
                     offset,
@@ -108,6 +114,47 @@ impl Kernel for Forward<'_> {
 }
 
 #[inline(always)]
+fn gather<V: Lanes>(values: Memory, lists: &Gather) {
+    for &(to, from) in &lists.moves {
+        values.set(to, 0, values.get::<V>(from, 0));
+    }
+    for &(to, from) in &lists.splats {
+        values.set(to, 0, V::splat(values.one(from)));
+    }
+    let (out, sources) = (lists.out, &lists.sources[..]);
+    for &lane in &lists.mixed {
+        values.set(
+            out,
+            lane as usize,
+            values.gather::<V>(sources, lane as usize),
+        );
+    }
+}
+
+/// Σ ln(1 + eˣ) is Σ max(x, 0) + ln Π (1 + e^−|x|), so the lanes share one logarithm, which the first holds.
+#[inline(always)]
+fn pooled_softplus<V: Lanes>(
+    values: Memory,
+    out: Slot,
+    operand: Slot,
+    length: u32,
+    filled: &Numbers,
+) {
+    let (zero, one, filled) = (V::splat(0.0), V::splat(1.0), Constants::of(filled));
+    // The product less 1, which keeps its digits when every factor is near 1.
+    let mut excess = zero;
+    each!(lane in length => {
+        let x: V = values.get(operand, lane);
+        let small = vector::decay(x);
+        values.set(out, lane, x.if_less(zero, zero, x));
+        values.set(out + length, lane, x.if_less(zero, small, one) / (one + small));
+        let small = filled.get::<V>(lane).if_equal(zero, zero, small);
+        excess = excess.mul_add(one + small, small)
+    });
+    values.add(out, 0, vector::ln_1p(excess).total());
+}
+
+#[inline(always)]
 fn unary<V: Lanes>(values: Memory, operation: Unary, out: Slot, operand: Slot, length: u32) {
     macro_rules! map {
         ($x:ident => $result:expr) => {
@@ -123,21 +170,21 @@ fn unary<V: Lanes>(values: Memory, operation: Unary, out: Slot, operand: Slot, l
         Unary::ExpM1 => map!(x => vector::exp_m1(x)),
         Unary::Ln => map!(x => vector::ln(x)),
         Unary::Ln1p => map!(x => vector::ln_1p(x)),
-        Unary::Sqrt => map!(x => x.sqrt()),
-        Unary::Square => map!(x => x * x),
-        Unary::Reciprocal => map!(x => one / x),
         Unary::Logistic => map!(x => one / (one + vector::exp(zero - x))),
         Unary::LnGamma => map!(x => vector::ln_gamma(x)),
-        Unary::Abs => map!(x => x.magnitude()),
-        Unary::Step => map!(x => x.if_less(zero, zero, x.if_equal(x, one, x))),
-        Unary::Require => map!(x => x.if_less(zero, never, x.if_equal(x, zero, never))),
-        Unary::RequirePositive => map!(x => zero.if_less(x, zero, never)),
-        Unary::Defined => map!(x => x.if_equal(x, x, never)),
         Unary::Softplus => each!(lane in length => {
             let (softplus, slope) = vector::softplus_and_logistic::<V>(values.get(operand, lane));
             values.set(out, lane, softplus);
             values.set(out + length, lane, slope)
         }),
+        Unary::Sqrt => map!(x => x.sqrt()),
+        Unary::Square => map!(x => x * x),
+        Unary::Reciprocal => map!(x => one / x),
+        Unary::Abs => map!(x => x.magnitude()),
+        Unary::Step => map!(x => x.if_less(zero, zero, x.if_equal(x, one, x))),
+        Unary::Require => map!(x => x.if_less(zero, never, x.if_equal(x, zero, never))),
+        Unary::RequirePositive => map!(x => zero.if_less(x, zero, never)),
+        Unary::Defined => map!(x => x.if_equal(x, x, never)),
         Unary::Phi | Unary::LnPhi | Unary::Floor => unreachable!("{operation:?} runs on the tape"),
     }
 }
@@ -178,8 +225,15 @@ fn binary<V: Lanes>(
 }
 
 #[inline(always)]
-fn linear<V: Lanes>(values: Memory, out: Slot, length: u32, offsets: &Numbers, columns: &[Column]) {
-    let (mut sums, mut columns) = (Constants::of(offsets), columns);
+fn linear<V: Lanes>(
+    values: Memory,
+    out: Slot,
+    length: u32,
+    offsets: Option<&Numbers>,
+    columns: &[Column],
+) {
+    let so_far = Constants(values.0.wrapping_add(out as usize), 1);
+    let (mut sums, mut columns) = (offsets.map_or(so_far, Constants::of), columns);
     // Two columns a pass, where they are alike, halve the loads and stores of the sums.
     while let [first, second, rest @ ..] = columns
         && first.broadcast == second.broadcast
@@ -200,7 +254,7 @@ fn linear<V: Lanes>(values: Memory, out: Slot, length: u32, offsets: &Numbers, c
                 values.set(out, lane, values.get::<V>(y, lane).mul_add(b.get(lane), partial))
             });
         }
-        (sums, columns) = (Constants(values.0.wrapping_add(out as usize), 1), rest);
+        (sums, columns) = (so_far, rest);
     }
     for &Column {
         ref coefficients,
@@ -217,7 +271,7 @@ fn linear<V: Lanes>(values: Memory, out: Slot, length: u32, offsets: &Numbers, c
                 values.set(out, lane, values.get::<V>(operand, lane).mul_add(coefficients.get(lane), sums.get(lane)))
             });
         }
-        sums = Constants(values.0.wrapping_add(out as usize), 1);
+        sums = so_far;
     }
 }
 

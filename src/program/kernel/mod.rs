@@ -1,22 +1,59 @@
 //! Runs a program's steps forwards and backwards.
 //!
 //! Slots are read without bounds checks, which would double the cost of the cheap operations.
-//! That is sound because `layout` takes every slot from its own allocator, ends the memory with a
-//! spare register, and pads batches for the instruction set that runs them; and because
-//! [`Memory::of`] checks that a workspace is large enough. Batches may overlap in their spare
-//! lanes, so they use pointers and not slices.
+//! That is sound because `verify` has checked every slot, length and stride against the program's
+//! memory, and [`Memory::of`] checks that a workspace is that large. Batches may overlap in their
+//! spare lanes, so they use pointers and not slices.
 
 #![allow(unsafe_code, reason = "unchecked vector loops; see above")]
 
 mod backward;
 mod forward;
+mod matrix;
+mod plate;
 
-pub use backward::Backward;
-pub use forward::Forward;
-
-use super::Program;
-use super::step::{Numbers, Slot};
+use super::step::{Numbers, Reverse, Slot, Step, ZERO_SLOT};
+use super::{Program, Workspace};
 use crate::math::vector::Lanes;
+
+/// `steps` must be the program's. Given their `reverse`, plates keep their slopes for it.
+pub fn forward(
+    program: &Program,
+    steps: &[Step],
+    reverse: Option<&Reverse>,
+    workspace: &mut Workspace,
+) {
+    if !steps.is_empty() {
+        program.instructions.run(forward::Forward {
+            program,
+            steps,
+            reverse,
+            workspace,
+        });
+    }
+}
+
+/// Leaves in the adjoints the gradient of `Σ weight · slot` over the seeds.
+pub fn backward(
+    program: &Program,
+    steps: &[Step],
+    reverse: &Reverse,
+    seeds: impl IntoIterator<Item = (Slot, f64)>,
+    workspace: &mut Workspace,
+) {
+    let adjoints = &mut *workspace.adjoints;
+    adjoints[ZERO_SLOT as usize] = 0.0;
+    (reverse.cleared.iter()).for_each(|span| adjoints[span.clone()].fill(0.0));
+    for (slot, weight) in seeds {
+        adjoints[slot as usize] += weight;
+    }
+    program.instructions.run(backward::Backward {
+        program,
+        steps,
+        reverse,
+        workspace,
+    });
+}
 
 /// The values or the adjoints of a workspace.
 #[derive(Clone, Copy)]

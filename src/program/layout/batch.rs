@@ -2,122 +2,126 @@
 
 use std::hash::{Hash, Hasher};
 
-use rustc_hash::{FxHashMap, FxHasher};
+use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 
 use super::{Class, Layout, UNPLACED};
-use crate::expression::{Binary, Unary};
+use crate::expression::{Binary, Term, Unary};
 use crate::program::lower::Kind;
-use crate::program::pack::numbers;
-use crate::program::step::{self, Column, Scatter, Slot, Step, ZERO_SLOT};
+use crate::program::step::{self, Gather, Numbers, Slot, Step, ZERO_SLOT};
 
 /// Items that read the same batches get a batch of their own from this many. Where there are
 /// several smaller groups, one gather costs less than a step for each, and for all that follows.
-const OWN_BATCH: usize = 96;
-const SMALL_BATCH: usize = 8;
-/// Wider linear items are never taken by columns.
-const MOST_COLUMNS: usize = 24;
+pub(super) const OWN_BATCH: usize = 96;
+pub(super) const SMALL_BATCH: usize = 8;
 
 /// A batch's items by lane. A lane is empty where skipping it would cost a gather.
-type LaneNodes = Vec<Option<u32>>;
+pub(super) type LaneNodes = Vec<Option<u32>>;
+
+/// The operands of an item that a batch reads lane by lane.
+pub(super) type Reads<'a> = &'a dyn Fn(u32) -> &'a [Term];
+
+/// The members in groups of one key, each in the members' order, and the groups by their first.
+pub(super) fn grouped(members: &[u32], key: impl Fn(u32) -> u64) -> Vec<Vec<u32>> {
+    let (mut groups, mut places) = (Vec::<Vec<u32>>::new(), FxHashMap::default());
+    for &item in members {
+        let place = *places.entry(key(item)).or_insert(groups.len());
+        groups.resize(groups.len().max(place + 1), Vec::new());
+        groups[place].push(item);
+    }
+    groups
+}
 
 impl Layout<'_> {
     /// Batches the items of one class, and leaves in `rest` those too few to be worth it.
     pub(super) fn batch_class(&mut self, class: Class, members: Vec<u32>, rest: &mut Vec<u32>) {
         let least = match class {
             Class::Unary(operation) if step::unary_cost(operation) >= 1.0 => 3,
+            Class::PooledSoftplus => 3,
             Class::Binary(Binary::LnAddExp) => 2,
             Class::Unary(_) | Class::Binary(_) => 6,
-            Class::Linear {
-                terms: terms @ 1..=MOST_COLUMNS,
-            } => (terms / 2).max(6),
-            _ => usize::MAX,
+            Class::Linear => return self.batch_sums(members, rest),
+            Class::Other => usize::MAX,
         };
-        if members.len() < least {
-            return rest.extend(members);
-        }
-        let mut readers = FxHashMap::<u32, usize>::default();
-        // A sample is enough to tell which operands most members share.
-        let sample: Vec<u32> = members
-            .iter()
-            .copied()
-            .step_by(members.len().div_ceil(256))
-            .collect();
-        for term in sample.iter().flat_map(|&item| self.items.operands(item)) {
-            *readers.entry(term.node).or_default() += 1;
-        }
-        readers.retain(|_, count| {
-            *count >= (2 * SMALL_BATCH).min(sample.len()).max(sample.len() / 10)
-        });
-        let signature = |item: u32| {
-            let mut hasher = FxHasher::default();
-            for term in self.items.operands(item) {
-                let shared = readers.contains_key(&term.node).then_some(term.node);
-                (shared, self.batches[term.node as usize]).hash(&mut hasher);
-            }
-            hasher.finish()
-        };
-        let mut keyed: Vec<_> = members
-            .into_iter()
-            .map(|item| (signature(item), item))
-            .collect();
-        keyed.sort_unstable();
-        let mut groups: Vec<Vec<u32>> = keyed
-            .chunk_by(|a, b| a.0 == b.0)
-            .map(|group| group.iter().map(|entry| entry.1).collect())
-            .collect();
-        groups.sort_unstable_by_key(|group| group[0]);
-        let few = groups
-            .iter()
-            .filter(|group| (SMALL_BATCH..OWN_BATCH).contains(&group.len()))
-            .count()
-            <= 2;
-        let mut odd = Vec::new();
-        for group in groups {
-            let small_but_cheap =
-                few && group.len() >= least.max(SMALL_BATCH) && self.gathers_for(&group) == 0;
-            if group.len() >= OWN_BATCH || small_but_cheap {
-                self.batch(class, &group)
-            } else {
-                odd.extend(group)
-            }
-        }
-        odd.sort_unstable();
-        if odd.len() >= least {
-            self.batch(class, &odd)
-        } else {
-            rest.extend(odd)
+        let items = self.items;
+        let reads = |item: u32| items.operands(item);
+        for group in self.batches_of(members, least, &reads, rest) {
+            self.batch(class, &self.lanes(&group, &reads));
         }
     }
 
-    /// How many operands of a batch of these items would be scattered.
-    fn gathers_for(&self, group: &[u32]) -> usize {
-        let lanes = self.lanes(group);
-        let is_scattered = |&position: &usize| {
+    /// The operands that at least one in `rarest` of these items read.
+    pub(super) fn shared_operands(&self, members: &[u32], rarest: usize) -> FxHashSet<u32> {
+        // A sample is enough. An odd stride keeps out of step with most loops.
+        let sample = members.iter().step_by(members.len().div_ceil(256) | 1);
+        let least = (2 * SMALL_BATCH)
+            .min(sample.len())
+            .max(sample.len() / rarest);
+        let mut readers = FxHashMap::<u32, usize>::default();
+        for term in sample.flat_map(|&item| self.items.operands(item)) {
+            *readers.entry(term.node).or_default() += 1;
+        }
+        readers.retain(|_, count| *count >= least);
+        readers.into_keys().collect()
+    }
+
+    /// Parts the members, which read equally many operands, by the batches that those are in.
+    pub(super) fn batches_of(
+        &self,
+        members: Vec<u32>,
+        least: usize,
+        reads: Reads,
+        rest: &mut Vec<u32>,
+    ) -> Vec<Vec<u32>> {
+        if members.len() < least {
+            rest.extend(members);
+            return Vec::new();
+        }
+        let shared = self.shared_operands(&members, 10);
+        let mut groups = grouped(&members, |item| {
+            let mut hasher = FxHasher::default();
+            for term in reads(item) {
+                let shared = shared.contains(&term.node).then_some(term.node);
+                (shared, self.batches[term.node as usize]).hash(&mut hasher);
+            }
+            hasher.finish()
+        });
+        let is_small = |group: &&Vec<u32>| (SMALL_BATCH..OWN_BATCH).contains(&group.len());
+        let (few, mut odd) = (groups.iter().filter(is_small).count() <= 2, Vec::new());
+        groups.retain(|group| {
+            let stands = group.len() >= OWN_BATCH
+                || few && group.len() >= least.max(SMALL_BATCH) && !self.is_scattered(group, reads);
+            odd.extend(group.iter().filter(|_| !stands));
+            stands
+        });
+        odd.sort_unstable();
+        match odd.len() >= least {
+            true => groups.push(odd),
+            false => rest.extend(odd),
+        }
+        groups
+    }
+
+    /// Whether a batch of these items would need a gather.
+    fn is_scattered(&self, group: &[u32], reads: Reads) -> bool {
+        let lanes = self.lanes(group, reads);
+        (0..reads(group[0]).len()).any(|position| {
+            let slot = |item: u32| i64::from(self.slots[reads(item)[position].node as usize]);
             let slots = || {
-                (0i64..).zip(&lanes).filter_map(|(lane, item)| {
-                    Some((
-                        lane,
-                        i64::from(
-                            self.slots[self.items.operands((*item)?)[position].node as usize],
-                        ),
-                    ))
-                })
+                (0i64..)
+                    .zip(&lanes)
+                    .filter_map(|(lane, item)| Some((lane, slot((*item)?))))
             };
             let first = slots().next().map_or(0, |(_, slot)| slot);
             !(slots().all(|(_, slot)| slot == first)
                 || slots().all(|(lane, slot)| slot == first + lane))
-        };
-        (0..self.items.operands(group[0]).len())
-            .filter(is_scattered)
-            .count()
+        })
     }
 
     /// Follows the order of an operand whose slots are distinct and nearly consecutive, if any is.
-    fn lanes(&self, group: &[u32]) -> LaneNodes {
+    pub(super) fn lanes(&self, group: &[u32], reads: Reads) -> LaneNodes {
         let width = self.program.instructions.width();
         let follow = |position: usize| {
-            let slot =
-                |item: u32| self.slots[self.items.operands(item)[position].node as usize] as usize;
+            let slot = |item: u32| self.slots[reads(item)[position].node as usize] as usize;
             let (first, last) = (
                 group.iter().map(|&item| slot(item)).min()?,
                 group.iter().map(|&item| slot(item)).max()?,
@@ -131,7 +135,7 @@ impl Layout<'_> {
                 .all(|&item| lanes[slot(item) - first].replace(item).is_none())
                 .then_some(lanes)
         };
-        (0..self.items.operands(group[0]).len())
+        (0..reads(group[0]).len())
             .rev()
             .find_map(follow)
             .unwrap_or_else(|| {
@@ -149,7 +153,7 @@ impl Layout<'_> {
     }
 
     /// The slot that all lanes read, if there is just one.
-    fn broadcast(&mut self, operands: &LaneNodes) -> Option<Slot> {
+    pub(super) fn broadcast(&mut self, operands: &LaneNodes) -> Option<Slot> {
         let first = operands[0]?;
         operands
             .iter()
@@ -159,14 +163,14 @@ impl Layout<'_> {
     }
 
     /// The first of consecutive slots that hold the operands, gathering them if they are scattered.
-    fn consecutive(&mut self, operands: &LaneNodes) -> Slot {
+    pub(super) fn consecutive(&mut self, operands: &LaneNodes) -> Slot {
         let constant = |lane: &Option<u32>| match lane.map(|item| self.kind(item)) {
             Some(Kind::Constant(number)) => Some(number),
             None => Some(1.0),
             _ => None,
         };
         if let Some(numbers) = operands.iter().map(constant).collect::<Option<Vec<f64>>>() {
-            let start = self.allocate_batch(numbers.len());
+            let start = self.reserve_batch(numbers.len());
             self.program.constants.extend((start..).zip(numbers));
             return start;
         }
@@ -185,44 +189,39 @@ impl Layout<'_> {
         if let Some(&out) = self.gathers.get(&sources) {
             return out;
         }
-        let out = self.allocate_batch(sources.len());
-        let differentiable = operands
-            .iter()
-            .flatten()
-            .any(|&item| self.is_differentiable(item));
-        self.count(0.45 * sources.len() as f64);
-        match self.steps().last_mut() {
-            Some(Step::Gather {
-                out: start,
-                sources: earlier,
-                ..
-            }) if *start + earlier.len() as Slot == out => earlier.extend(&sources),
-            _ => self.emit(
-                Step::Gather {
+        let (out, width) = (
+            self.allocate_batch(sources.len()),
+            self.program.instructions.width(),
+        );
+        if !matches!(self.steps().last(), Some(last @ Step::Gather(_)) if last.results().end == out as usize)
+        {
+            self.emit(
+                Step::Gather(Gather {
                     out,
-                    sources: sources.clone(),
-                    scatter: Scatter::default(),
-                },
-                false,
+                    ..Gather::default()
+                }),
                 0.0,
-            ),
+            );
         }
-        self.mark_last_step(differentiable);
+        if let Some(Step::Gather(gather)) = self.steps().last_mut() {
+            gather.extend(&sources, width);
+        }
+        let jumps = sources
+            .windows(2)
+            .filter(|pair| pair[1].wrapping_sub(pair[0]) > 1)
+            .count();
+        self.count(0.15 * sources.len() as f64 + 0.3 * jumps as f64);
         self.gathers.insert(sources, out);
         out
     }
 
-    fn batch(&mut self, class: Class, group: &[u32]) {
-        let lanes = self.lanes(group);
+    fn batch(&mut self, class: Class, lanes: &LaneNodes) {
         let (size, length) = (lanes.len(), lanes.len() as u32);
-        let (step, out, cost) = match class {
+        let (step, cost) = match class {
             Class::Unary(operation) => {
-                let operand = self.consecutive(&self.operands(&lanes, 0));
-                let out = self.allocate_batch(if operation == Unary::Softplus {
-                    2 * size
-                } else {
-                    size
-                });
+                let operand = self.consecutive(&self.operands(lanes, 0));
+                let out =
+                    self.allocate_batch(size * (1 + usize::from(operation == Unary::Softplus)));
                 (
                     Step::Unary {
                         operation,
@@ -230,96 +229,64 @@ impl Layout<'_> {
                         operand,
                         length,
                     },
-                    out,
                     step::unary_cost(operation),
                 )
             }
+            Class::PooledSoftplus => {
+                let operand = self.consecutive(&self.operands(lanes, 0));
+                let filled: Vec<f64> = lanes.iter().map(|lane| f64::from(lane.is_some())).collect();
+                let (out, filled) = (self.allocate_batch(2 * size), Numbers::of(&filled));
+                (
+                    Step::PooledSoftplus {
+                        out,
+                        operand,
+                        length,
+                        filled,
+                    },
+                    1.3,
+                )
+            }
             Class::Binary(operation) => {
-                let sides = [0, 1].map(|position| self.operands(&lanes, position));
+                let sides = [0, 1].map(|position| self.operands(lanes, position));
                 let shared = |side: usize| Some((self.broadcast(&sides[side])?, &sides[1 - side]));
-                if let Some((factor, other)) = (0..2)
+                let step = if let Some((factor, other)) = (0..2)
                     .filter(|_| operation == Binary::Multiply)
                     .find_map(shared)
                 {
                     let (operand, out) = (self.consecutive(other), self.allocate_batch(size));
-                    (
-                        Step::Scale {
-                            out,
-                            operand,
-                            factor,
-                            length,
-                        },
+                    Step::Scale {
                         out,
-                        step::binary_cost(operation),
-                    )
+                        operand,
+                        factor,
+                        length,
+                    }
                 } else {
                     let [left, right] = sides.map(|side| self.consecutive(&side));
-                    let out = self.allocate_batch(if operation == Binary::LnAddExp {
-                        2 * size
-                    } else {
-                        size
-                    });
-                    (
-                        Step::Binary {
-                            operation,
-                            out,
-                            left,
-                            right,
-                            length,
-                        },
+                    let out = self
+                        .allocate_batch(size * (1 + usize::from(operation == Binary::LnAddExp)));
+                    Step::Binary {
+                        operation,
                         out,
-                        step::binary_cost(operation),
-                    )
-                }
-            }
-            Class::Linear { terms } => {
-                let columns = (0..terms)
-                    .map(|position| self.column(&lanes, position))
-                    .collect();
-                let offsets = numbers(&lanes, |item| {
-                    if let Kind::Linear { offset } = self.kind(item) {
-                        offset
-                    } else {
-                        0.0
-                    }
-                });
-                let out = self.allocate_batch(size);
-                (
-                    Step::Columns {
-                        out,
+                        left,
+                        right,
                         length,
-                        offsets,
-                        columns,
-                    },
-                    out,
-                    0.2 * terms as f64,
-                )
+                    }
+                };
+                (step, step::binary_cost(operation))
             }
-            Class::Other => return group.iter().for_each(|&item| self.single(item)),
+            Class::Linear | Class::Other => {
+                unreachable!("sums are batched apart, and the rest not at all")
+            }
         };
-        for (item, slot) in lanes
-            .iter()
-            .zip(out..)
-            .filter_map(|(lane, slot)| Some(((*lane)? as usize, slot)))
-        {
-            (self.slots[item], self.batches[item]) = (slot, out);
-        }
-        self.emit(
-            step,
-            group.iter().any(|&item| self.is_differentiable(item)),
-            cost * size as f64,
-        );
+        self.assign(lanes, step.results().start as Slot);
+        self.emit(step, cost * size as f64);
     }
 
-    fn column(&mut self, lanes: &LaneNodes, position: usize) -> Column {
-        let operands = self.operands(lanes, position);
-        let shared = self.broadcast(&operands);
-        Column {
-            coefficients: numbers(lanes, |item| {
-                self.items.operands(item)[position].coefficient
-            }),
-            operand: shared.unwrap_or_else(|| self.consecutive(&operands)),
-            broadcast: shared.is_some(),
+    pub(super) fn assign(&mut self, lanes: &LaneNodes, out: Slot) {
+        for (lane, slot) in lanes.iter().zip(out..) {
+            if let Some(item) = *lane {
+                (self.slots[item as usize], self.batches[item as usize]) = (slot, out);
+            }
         }
     }
 }

@@ -13,12 +13,16 @@ const SCALAR_FACTOR: f64 = 5.0;
 
 impl Layout<'_> {
     pub(super) fn single(&mut self, item: u32) {
-        let (kind, differentiable) = (self.kind(item), self.is_differentiable(item));
+        let kind = self.kind(item);
         let operands = self.items.operands(item);
         let mut terms: Vec<(Slot, f64)> = operands
             .iter()
             .map(|term| (self.slot(term.node), term.coefficient))
             .collect();
+        if let Kind::Plate { .. } = kind {
+            terms.retain(|term| term.1 != 0.0);
+            terms.push((self.plate(item), 1.0));
+        }
         let out = match kind {
             Kind::Output(index) => terms[0].0 + index,
             Kind::Call { outputs, .. } => self.allocate(outputs as usize),
@@ -46,32 +50,35 @@ impl Layout<'_> {
                         wanted,
                         scratch,
                     },
-                    differentiable,
                     cost,
                 );
             }
-            Kind::Linear { offset } if terms.len() >= LONG_SUM => {
-                terms.sort_unstable_by_key(|term| term.0);
-                let (runs, stragglers) = runs(&terms, self.program.instructions.width());
-                let cost = 0.15 * terms.len() as f64 + 0.5 * stragglers.len() as f64;
-                self.emit(
-                    Step::Dot {
-                        out,
-                        offset,
-                        runs,
-                        stragglers,
-                    },
-                    differentiable,
-                    cost,
-                );
-            }
-            _ => self.scalar(kind, out, &terms, differentiable),
+            Kind::Linear { offset } | Kind::Plate { offset } => self.sum(out, offset, terms),
+            _ => self.scalar(kind, out, &terms),
         }
     }
 
-    fn scalar(&mut self, kind: Kind, out: Slot, terms: &[(Slot, f64)], differentiable: bool) {
+    pub(super) fn sum(&mut self, out: Slot, offset: f64, mut terms: Vec<(Slot, f64)>) {
+        if terms.len() < LONG_SUM {
+            return self.scalar(Kind::Linear { offset }, out, &terms);
+        }
+        terms.sort_unstable_by_key(|term| term.0);
+        let (runs, stragglers) = runs(&terms, self.program.instructions.width());
+        let cost = 0.15 * terms.len() as f64 + 0.5 * stragglers.len() as f64;
+        self.emit(
+            Step::Dot {
+                out,
+                offset,
+                runs,
+                stragglers,
+            },
+            cost,
+        );
+    }
+
+    fn scalar(&mut self, kind: Kind, out: Slot, terms: &[(Slot, f64)]) {
         if !matches!(self.steps().last(), Some(Step::Tape(_))) {
-            self.emit(Step::Tape(Tape::default()), false, 0.0);
+            self.emit(Step::Tape(Tape::default()), 0.0);
         }
         let Some(Step::Tape(tape)) = self.steps().last_mut() else {
             return;
@@ -140,6 +147,5 @@ impl Layout<'_> {
         };
         tape.instructions.push(instruction);
         self.count(SCALAR_FACTOR * cost);
-        self.mark_last_step(differentiable);
     }
 }

@@ -76,9 +76,13 @@ impl Density {
         let target = &*self.target;
         memory[target.coordinates.clone()].copy_from_slice(&point[..target.dimension()]);
         self.work += with_spending(|| {
-            target
-                .head
-                .reevaluate(&mut self.head, memory, &mut self.outputs)
+            let (workspace, outputs) = (&mut self.head, &mut self.outputs);
+            match with_gradient {
+                true => target
+                    .head
+                    .reevaluate_for_gradient(workspace, memory, outputs),
+                false => target.head.reevaluate(workspace, memory, outputs),
+            }
         })
         .1;
         let mut value = self.outputs[0];

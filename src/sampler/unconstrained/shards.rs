@@ -1,4 +1,4 @@
-//! A large density in pieces that fit the cache and can run on several threads.
+//! A large density in pieces that are compiled apart and can run on several threads.
 //!
 //! The pieces depend on the model alone and are added in order, so threads never change a draw.
 
@@ -93,9 +93,13 @@ impl Shards {
             let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
             let mut workspace = idle().pop().unwrap_or_default();
             shard.adopt(&mut workspace);
-            shard.evaluate(&mut workspace, memory, std::slice::from_mut(value));
+            shard.prepare(&mut workspace, memory);
+            let value = std::slice::from_mut(value);
             if with_gradient {
+                shard.reevaluate_for_gradient(&mut workspace, memory, value);
                 shard.backward_compact(&mut workspace, &[1.0], slopes);
+            } else {
+                shard.reevaluate(&mut workspace, memory, value);
             }
             idle().push(workspace);
         };
