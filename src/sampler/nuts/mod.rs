@@ -1,5 +1,6 @@
 //! NUTS as an update of a sweep, with its warm-up.
 
+mod integrator;
 mod step_size;
 mod tree;
 
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::metric::{Metric, Window};
 use super::unconstrained::{Density, Target};
 use super::update::{Context, Probe, Update, Worker, decode, encode};
+use integrator::Curvature;
 use step_size::StepSize;
 use tree::{Dynamics, Pool, Trajectory};
 
@@ -19,20 +21,24 @@ const MOST_DEPTH: u8 = 10;
 const EARLY_DEPTH: u8 = 6;
 const MIDDLE_DEPTH: u8 = 8;
 
-/// The share of trajectories with a fixed length, once this many of NUTS's have been measured.
-const FIXED_SHARE: f64 = 0.85;
-const LEAST_MEASURED: u32 = 30;
-/// In a stiff tail every long trajectory of the usual step is refused, and the chain stands still. So
-/// this share of those with more than so many steps takes steps that are this much shorter.
-const FINE_SHARE: f64 = 0.08;
-const LEAST_FINE_STEPS: u32 = 8;
-const FINE_STEP: f64 = 0.3;
+/// The acceptance that steps are tuned to. A trajectory of fixed length is lost whole if its end is
+/// refused, so it pays to aim higher; but where the density jumps, no step may be short enough.
+const ACCEPTANCE: f64 = 0.8;
+const FIXED_ACCEPTANCE: f64 = 0.87;
+
+/// Lengths may be fixed once this many of NUTS's have been measured under the present metric.
+const LEAST_MEASURED: u32 = 15;
+/// The share of trajectories with a fixed length, and their mean length as a share of NUTS's. That is
+/// about a third of a turn: longer ones give opposite draws, which tell little about tails. The warm-up
+/// wants variances, for which a quarter turn is best.
+const FIXED: (f64, f64) = (0.9, 0.5);
+const FIXED_IN_WARMUP: (f64, f64) = (0.8, 0.4);
 
 pub struct Nuts {
     pub target: Arc<Target>,
     /// No other update changes anything that the target reads.
     pub alone: bool,
-    /// After the warm-up, most trajectories may have a length drawn in advance.
+    /// Most trajectories may have a length drawn in advance.
     pub may_fix_lengths: bool,
     pub is_continuous: bool,
 }
@@ -53,8 +59,9 @@ struct Tuning {
     metric: Metric,
     step: StepSize,
     window: Window,
-    /// The number of trajectories since the metric last changed, and their steps.
-    lengths: (u32, u32),
+    /// The number of NUTS's trajectories since the metric last changed, and their total length.
+    lengths: (u32, f64),
+    curvature: Curvature,
 }
 
 impl Update for Nuts {
@@ -71,7 +78,8 @@ impl Update for Nuts {
                 metric,
                 step: StepSize::new(),
                 window: Window::default(),
-                lengths: (0, 0),
+                lengths: (0, 0.0),
+                curvature: Curvature::default(),
             },
         })
     }
@@ -79,7 +87,7 @@ impl Update for Nuts {
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
         let reason = match self.may_fix_lengths && !self.target.has_hard_limits {
             true => {
-                "continuous, with gradients; after the warm-up, most trajectories take the length that NUTS found"
+                "continuous, with gradients; most trajectories take a length that NUTS has found"
             }
             false => "continuous, with gradients",
         };
@@ -97,6 +105,8 @@ impl NutsWorker {
             metric: &self.tuning.metric,
             rng: context.rng,
             pool: &mut self.pool,
+            curvature: self.tuning.curvature,
+            last_step: Default::default(),
         }
     }
 
@@ -130,18 +140,17 @@ impl NutsWorker {
 
     fn adapt(&mut self, context: &mut Context, trajectory: &Trajectory) {
         let (phase, target, tuning) = (context.phase, &self.density.target, &mut self.tuning);
+        let aim = match self.may_fix_lengths && self.is_continuous {
+            true => FIXED_ACCEPTANCE,
+            false => ACCEPTANCE,
+        };
+        let acceptance = trajectory.acceptance / f64::from(trajectory.steps.max(1));
         tuning
             .step
-            .learn(trajectory.acceptance / f64::from(trajectory.steps.max(1)));
-
-        tuning.lengths = if phase.window > 0 {
-            (0, 0)
-        } else {
-            (
-                tuning.lengths.0 + 1,
-                tuning.lengths.1.saturating_add(trajectory.steps),
-            )
-        };
+            .learn(acceptance, aim, tuning.curvature.longest_step());
+        tuning
+            .curvature
+            .learn(self.pool.current().square_force() / target.dimension() as f64);
         if phase.window > 0 {
             let state = self.pool.current();
             tuning.window.offer(
@@ -155,6 +164,10 @@ impl NutsWorker {
                 &mut tuning.window,
                 Metric::affords_dense(target.dimension(), target.cost()),
             );
+            tuning.lengths = (0, 0.0);
+            if self.is_continuous {
+                tuning.curvature = Curvature::OF_METRIC;
+            }
             self.dynamics(context).refresh();
             self.restart_step_size(context);
         }
@@ -165,15 +178,22 @@ impl NutsWorker {
 
     /// NUTS draws a point about half way along its trajectory, so a plain trajectory gets further
     /// for less. The other iterations stay with NUTS, which adapts to the tails.
-    fn fixed_length(&self, context: &mut Context) -> Option<u32> {
-        let (trajectories, steps) = self.tuning.lengths;
-        let usual = f64::from(steps) / f64::from(trajectories);
-        let applies = self.may_fix_lengths
-            && !context.phase.tuning
-            && trajectories >= LEAST_MEASURED
-            && usual > 5.0;
-        (applies && context.rng.random_bool(FIXED_SHARE))
-            .then(|| (usual * context.rng.random_range(0.35..1.05)).round() as u32)
+    fn fixed_steps(&self, context: &mut Context, size: f64) -> Option<u32> {
+        let (trajectories, total) = self.tuning.lengths;
+        let (share, length) = if context.phase.tuning {
+            FIXED_IN_WARMUP
+        } else {
+            FIXED
+        };
+        let applies =
+            self.may_fix_lengths && !context.phase.early && trajectories >= LEAST_MEASURED;
+        (applies && context.rng.random_bool(share)).then(|| {
+            let length =
+                length * context.rng.random_range(0.6..1.4) * total / f64::from(trajectories);
+            (length / size)
+                .round()
+                .clamp(1.0, f64::from(1 << MOST_DEPTH)) as u32
+        })
     }
 
     fn write_position(&mut self, context: &mut Context) {
@@ -210,13 +230,16 @@ impl Worker for NutsWorker {
             (_, false) => MIDDLE_DEPTH,
             _ => MOST_DEPTH,
         };
-        let trajectory = match self.fixed_length(context) {
-            Some(steps) => {
-                let is_fine = steps > LEAST_FINE_STEPS && context.rng.random_bool(FINE_SHARE);
-                self.dynamics(context)
-                    .fixed_transition(if is_fine { FINE_STEP * size } else { size }, steps)
+        let trajectory = match self.fixed_steps(context, size) {
+            Some(steps) => self.dynamics(context).fixed_transition(size, steps),
+            None => {
+                let trajectory = self.dynamics(context).transition(size, most_depth);
+                if context.phase.tuning {
+                    self.tuning.lengths.0 += 1;
+                    self.tuning.lengths.1 += size * f64::from(trajectory.steps);
+                }
+                trajectory
             }
-            None => self.dynamics(context).transition(size, most_depth),
         };
         context.transition.divergent |= trajectory.divergent;
         context.transition.saturated |= trajectory.saturated;

@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-const TARGET_ACCEPTANCE: f64 = 0.8;
-
 #[derive(Serialize, Deserialize)]
 pub struct StepSize {
     pub size: f64,
@@ -36,12 +34,13 @@ impl StepSize {
         };
     }
 
-    pub fn learn(&mut self, acceptance: f64) {
+    pub fn learn(&mut self, acceptance: f64, target: f64, longest: f64) {
         self.count += 1.0;
-        self.shortfall += (TARGET_ACCEPTANCE - acceptance - self.shortfall) / (self.count + 10.0);
+        self.shortfall += (target - acceptance - self.shortfall) / (self.count + 10.0);
         // Gentler than the paper's 0.05: wide swings make the average step needlessly short.
-        let ln_size =
-            (self.ln_anchor - self.shortfall * self.count.sqrt() / 0.15).clamp(-40.0, 5.0);
+        let ln_size = (self.ln_anchor - self.shortfall * self.count.sqrt() / 0.15)
+            .clamp(-40.0, 5.0)
+            .min(longest.ln());
         self.ln_average += (ln_size - self.ln_average) * self.count.powf(-0.75);
         self.size = ln_size.exp();
     }

@@ -6,6 +6,7 @@
 use rand::Rng as _;
 use rand_distr::StandardNormal;
 
+use super::integrator::{Curvature, Shears};
 use crate::math::Rng;
 use crate::math::linear_algebra::add_scaled;
 use crate::math::vector::dot;
@@ -56,6 +57,9 @@ pub struct Dynamics<'a> {
     pub pool: &'a mut Pool,
     /// Steps may be divided. The density must then be continuous.
     pub divides: bool,
+    pub curvature: Curvature,
+    /// The last step that was taken, with its shears.
+    pub last_step: (f64, Shears),
 }
 
 #[derive(Default)]
@@ -77,6 +81,12 @@ struct Tree {
     last: usize,
     draw: usize,
     weight: f64,
+}
+
+impl State {
+    pub fn square_force(&self) -> f64 {
+        dot(&self.force, &self.force)
+    }
 }
 
 impl Pool {
@@ -307,6 +317,11 @@ impl Dynamics<'_> {
             return Attempt::Blocked;
         };
         let step = step / f64::from(1 << halvings);
+        if self.last_step.0 != step.abs() {
+            self.last_step = (step.abs(), self.curvature.shears(step.abs()));
+        }
+        let Shears { kick, drift } = self.last_step.1;
+        let (kick, drift) = (kick.copysign(step), drift.copysign(step));
         let tolerance = match (self.divides, halvings) {
             (false, _) => f64::MAX,
             (true, 0) => WHOLE_STEP_ERROR,
@@ -315,21 +330,21 @@ impl Dynamics<'_> {
         let (mut least, mut most) = (old.energy, old.energy);
         for part in 0..1 << halvings {
             if part == 0 {
-                write_scaled_sum(&mut new.momentum, &old.momentum, 0.5 * step, &old.force);
-                write_scaled_sum(&mut new.travelled, &old.travelled, step, &new.momentum);
+                write_scaled_sum(&mut new.momentum, &old.momentum, kick, &old.force);
+                write_scaled_sum(&mut new.travelled, &old.travelled, drift, &new.momentum);
                 self.metric.apply(&new.momentum, &mut new.force);
-                write_scaled_sum(&mut new.point, &old.point, step, &new.force);
+                write_scaled_sum(&mut new.point, &old.point, drift, &new.force);
             } else {
-                add_scaled(&mut new.momentum, 0.5 * step, &new.force);
-                add_scaled(&mut new.travelled, step, &new.momentum);
+                add_scaled(&mut new.momentum, kick, &new.force);
+                add_scaled(&mut new.travelled, drift, &new.momentum);
                 self.metric.apply(&new.momentum, &mut new.force);
-                add_scaled(&mut new.point, step, &new.force);
+                add_scaled(&mut new.point, drift, &new.force);
             }
             new.log_density = self
                 .density
                 .gradient(self.memory, &new.point, &mut new.gradient);
             self.metric.apply_transposed(&new.gradient, &mut new.force);
-            add_scaled(&mut new.momentum, 0.5 * step, &new.force);
+            add_scaled(&mut new.momentum, kick, &new.force);
             new.energy = 0.5 * dot(&new.momentum, &new.momentum) - new.log_density;
             *count += 1;
             (least, most) = (least.min(new.energy), most.max(new.energy));
