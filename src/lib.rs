@@ -35,6 +35,29 @@
 //! assert_eq!(after[0][..1000], before[0]);
 //! # Ok::<(), halibugs::Error>(())
 //! ```
+//!
+//! Data may come from arrays and draws may stay in memory. An [`Observer`] follows the progress,
+//! and may stop it.
+//!
+//! ```
+//! use halibugs::{Inputs, Model, Settings, Source};
+//!
+//! let y = [1.0, f64::NAN, 2.0];
+//! let inputs = Inputs {
+//!     model: Source::new("model", "model { m ~ dnorm(0, 1); for (i in 1:3) { y[i] ~ dnorm(m, 1) } }"),
+//!     data: vec![Source::from_arrays("data", [("y", &[3][..], &y[..])])?],
+//!     inits: Vec::new(),
+//! };
+//! let mut settings = Settings::default();
+//! settings.seed = Some(1);
+//! let fit = Model::compile(inputs, None)?.sample_in_memory(&settings, &())?;
+//!
+//! let m = &fit.summary().nodes["m"];
+//! assert!((m.mean - 1.0).abs() < 4.0 * m.mcse_mean);
+//! assert_eq!(fit.summary().verdict.kind, "converged");
+//! assert_eq!(fit.draws("y[2]")?.len(), 4);
+//! # Ok::<(), halibugs::Error>(())
+//! ```
 
 #![deny(unsafe_code)]
 
@@ -69,6 +92,7 @@ mod report;
 
 mod fisheries;
 
+mod request;
 mod script;
 
 mod cli;
@@ -76,9 +100,9 @@ mod library;
 
 #[doc(hidden)]
 pub use cli::main as command_line;
-pub use diagnostic::{Error, Result, Source};
+pub use diagnostic::{Diagnostic, Error, Result, Severity, Source};
 pub use distribution::Dialect;
-pub use library::{Model, Run};
+pub use library::{Fit, Model, Run, assess};
 pub use posterior::{Dic, NodeSummary, Summary, Verdict, Warning};
-pub use run::{Inputs, Settings};
+pub use run::{Inputs, Observer, Progress, Settings};
 pub use sampler::Method;

@@ -58,12 +58,7 @@ pub fn describe(plan: &AssessmentPlan, quiet: bool) {
 
 pub fn execute(arguments: Arguments) -> Result<ExitCode> {
     let console = Console::new(&arguments.session);
-    let choice = if arguments.fit.is_empty() {
-        Choice::Defaults
-    } else {
-        Choice::Named(&arguments.fit)
-    };
-    let plan = AssessmentPlan::read(&arguments.stock, choice)?;
+    let plan = AssessmentPlan::read(&arguments.stock, Choice::of(&arguments.fit))?;
     describe(&plan, console.is_quiet());
     let mut settings = run::Settings {
         draws: assess::DEFAULT_DRAWS,

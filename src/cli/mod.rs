@@ -14,6 +14,7 @@ mod options;
 mod print;
 mod progress;
 mod report;
+mod request;
 mod resume;
 mod run;
 mod script;
@@ -60,10 +61,13 @@ enum Command {
     Merge(merge::Arguments),
     /// Sample a model on a Slurm cluster, with a task per chain
     Submit(submit::Arguments),
-    /// Run a WinBUGS or OpenBUGS script
+    /// Run a WinBUGS, OpenBUGS or JAGS script
     Script(script::Arguments),
-    /// Make a folder that R2OpenBUGS and R2WinBUGS can use in place of BUGS
+    /// Install the R package, and stand-ins for the programs that R2OpenBUGS and R2WinBUGS start
     SetupR(script::SetupArguments),
+    /// Serve one request of the R or Python package
+    #[command(hide = true)]
+    Request(request::Arguments),
     /// Print a script that completes commands in your shell
     Completions(completions::Arguments),
 }
@@ -94,6 +98,7 @@ fn execute(command: Command) -> Result<ExitCode> {
         Command::Submit(arguments) => submit::execute(arguments),
         Command::Script(arguments) => script::execute(arguments),
         Command::SetupR(arguments) => script::set_up_r(arguments),
+        Command::Request(arguments) => request::execute(arguments),
         Command::Completions(arguments) => completions::execute(arguments),
     }
 }

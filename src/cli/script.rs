@@ -16,7 +16,7 @@ use crate::text::{self, Document, Part};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A script in WinBUGS 1.4's language or OpenBUGS's; without it, standard input is read
+    /// A script in the language of WinBUGS 1.4, OpenBUGS or JAGS; without it, standard input is read
     file: Option<PathBuf>,
     /// Do not print the log if the script saves it; /PAR implies this
     #[arg(long, short)]
@@ -25,7 +25,7 @@ pub struct Arguments {
 
 #[derive(clap::Args)]
 pub struct SetupArguments {
-    /// Where to put the stand-ins for OpenBUGS, WinBUGS and Wine; its path may hold no spaces
+    /// Where to put the R package, and the stand-ins for OpenBUGS, WinBUGS and Wine; its path may hold no spaces
     folder: PathBuf,
 }
 
@@ -102,6 +102,10 @@ pub fn set_up_r(arguments: SetupArguments) -> Result<ExitCode> {
         Diagnostic::error(format!("cannot find this program's own file: {error}"))
     })?;
     print::out(&script::set_up_r(&arguments.folder, &program)?)?;
+    match script::install_r_package(&arguments.folder, &program)? {
+        Ok(instructions) => print::out(&instructions)?,
+        Err(skipped) => print::notice(&skipped),
+    }
     Ok(ExitCode::SUCCESS)
 }
 

@@ -112,8 +112,14 @@ fn variable(
         let note = format!("`{name}` sets JAGS's random numbers and is ignored; use --seed");
         values
             .notes
-            .push(Diagnostic::note("data", note).at(source, span));
-        return skip_value(scanner);
+            .push(Diagnostic::note("generator", note).at(source, span));
+        let start = scanner.position;
+        skip_value(scanner)?;
+        values.generator += name;
+        values
+            .generator
+            .extend(source.text()[start..scanner.position].split_whitespace());
+        return Ok(());
     }
     if scanner.eat_word("NULL") {
         return Ok(());

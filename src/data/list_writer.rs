@@ -4,7 +4,8 @@
 
 use indexmap::IndexMap;
 
-use crate::diagnostic::Source;
+use super::values::describe;
+use crate::diagnostic::{Diagnostic, Result, Source, count};
 
 /// Named values for a model. NaN is written as `NA`, and an empty array is left out.
 #[derive(Default)]
@@ -90,6 +91,40 @@ impl ListWriter {
             .map(|(name, text)| format!("  {name} = {text}"))
             .collect();
         Source::new("data.txt", &format!("list(\n{}\n)\n", items.join(",\n")))
+    }
+}
+
+impl Source {
+    /// Data or initial values from arrays. Each has a name, a shape, which is empty for a scalar,
+    /// and values with the last index fastest. NaN is a missing value.
+    pub fn from_arrays<'a>(
+        name: &str,
+        arrays: impl IntoIterator<Item = (&'a str, &'a [usize], &'a [f64])>,
+    ) -> Result<Self> {
+        let mut list = ListWriter::default();
+        for (array, shape, values) in arrays {
+            let refuse = |reason: &str| {
+                Err(Diagnostic::error(format!("`{array}` in {name} {reason}")).into())
+            };
+            let is_plain = |letter: char| letter.is_alphanumeric() || "._".contains(letter);
+            if !array.starts_with(char::is_alphabetic) || !array.chars().all(is_plain) {
+                return refuse(
+                    "cannot name a node: a name is a letter, then letters, digits, `.` or `_`",
+                );
+            }
+            if list.0.contains_key(array) {
+                return refuse("is given twice");
+            }
+            let cells = shape
+                .iter()
+                .try_fold(1usize, |cells, &extent| cells.checked_mul(extent));
+            if cells != Some(values.len()) {
+                let given = count(values.len(), "value");
+                return refuse(&format!("is {}, but has {given}", describe(shape)));
+            }
+            list.array(array, shape, values);
+        }
+        Ok(Self::new(name, list.source().text()))
     }
 }
 

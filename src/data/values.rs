@@ -26,6 +26,8 @@ pub(crate) struct Values {
     pub r_dump: bool,
     /// Choices of reading that the user should hear of.
     pub notes: Vec<Diagnostic>,
+    /// The names and values that set JAGS's random numbers, from which its scripts make a seed.
+    pub generator: String,
     /// The headers of CSV columns, with the error to give if a model uses one that holds text.
     pub(super) columns: IndexMap<String, Option<Diagnostic>>,
     /// The number of cells given so far.
@@ -37,6 +39,7 @@ impl Values {
     pub fn merge(&mut self, other: Values) -> Result<()> {
         self.r_dump |= other.r_dump;
         self.notes.extend(other.notes);
+        self.generator += &other.generator;
         self.columns.extend(other.columns);
         for (name, array) in other.arrays {
             self.insert(&name, array)?;

@@ -1,11 +1,13 @@
 //! One error and warning type, from the lexer to the sampler.
 
 mod render;
+mod wording;
 mod words;
 
 use std::fmt;
 use std::sync::Arc;
 
+pub(crate) use wording::Wording;
 pub(crate) use words::{count, list, number, suggest};
 
 /// A named text that messages can point into.
@@ -78,25 +80,52 @@ impl Source {
 
 /// Something to tell the user: what is wrong, where, and what to try.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Diagnostic {
-    pub severity: Severity,
+pub struct Diagnostic {
+    pub(crate) severity: Severity,
     /// A stable word for programs, such as `rhat`; empty for most errors.
-    pub kind: &'static str,
-    pub message: String,
-    pub place: Option<(Source, Span)>,
+    pub(crate) kind: &'static str,
+    pub(crate) message: String,
+    pub(crate) place: Option<(Source, Span)>,
     /// Context such as loop indices and parents' values.
-    pub notes: Vec<String>,
-    pub hint: Option<String>,
+    pub(crate) notes: Vec<String>,
+    pub(crate) hint: Option<String>,
 }
 
+/// Whether a [`Diagnostic`] ended the job, casts doubt on it, or only informs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Severity {
+#[non_exhaustive]
+pub enum Severity {
     Error,
     Warning,
     Note,
 }
 
 impl Diagnostic {
+    pub fn severity(&self) -> Severity {
+        self.severity
+    }
+
+    /// A stable word for programs, such as `inits` or `stopped`; empty for most errors.
+    pub fn kind(&self) -> &str {
+        self.kind
+    }
+
+    /// What is wrong. `Display` adds the place, the context and the hint.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The name of the text that it points into, and the line, counted from 1.
+    pub fn location(&self) -> Option<(&str, usize)> {
+        let (source, span) = self.place.as_ref()?;
+        Some((source.name(), source.line(*span)))
+    }
+
+    /// What to try.
+    pub fn hint(&self) -> Option<&str> {
+        self.hint.as_deref()
+    }
+
     fn new(severity: Severity, kind: &'static str, message: String) -> Self {
         Self {
             severity,
@@ -108,29 +137,29 @@ impl Diagnostic {
         }
     }
 
-    pub fn error(message: impl Into<String>) -> Self {
+    pub(crate) fn error(message: impl Into<String>) -> Self {
         Self::new(Severity::Error, "", message.into())
     }
 
-    pub fn warning(kind: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn warning(kind: &'static str, message: impl Into<String>) -> Self {
         Self::new(Severity::Warning, kind, message.into())
     }
 
-    pub fn note(kind: &'static str, message: impl Into<String>) -> Self {
+    pub(crate) fn note(kind: &'static str, message: impl Into<String>) -> Self {
         Self::new(Severity::Note, kind, message.into())
     }
 
-    pub fn at(mut self, source: &Source, span: Span) -> Self {
+    pub(crate) fn at(mut self, source: &Source, span: Span) -> Self {
         self.place = Some((source.clone(), span));
         self
     }
 
-    pub fn with_note(mut self, note: impl Into<String>) -> Self {
+    pub(crate) fn with_note(mut self, note: impl Into<String>) -> Self {
         self.notes.push(note.into());
         self
     }
 
-    pub fn with_hint(mut self, hint: impl Into<String>) -> Self {
+    pub(crate) fn with_hint(mut self, hint: impl Into<String>) -> Self {
         self.hint = Some(hint.into());
         self
     }
@@ -141,6 +170,21 @@ impl Diagnostic {
 pub struct Error(pub(crate) Vec<Diagnostic>);
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    /// Each fault, and any warnings that may explain them.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.0
+    }
+
+    /// Gives a place to each fault that has none of its own.
+    pub(crate) fn or_at(mut self, source: &Source, span: Span) -> Self {
+        for fault in &mut self.0 {
+            fault.place.get_or_insert_with(|| (source.clone(), span));
+        }
+        self
+    }
+}
 
 impl From<Diagnostic> for Error {
     fn from(diagnostic: Diagnostic) -> Self {

@@ -75,6 +75,16 @@ pub enum Choice<'a> {
     Named(&'a [String]),
 }
 
+impl<'a> Choice<'a> {
+    /// The fits that are named, or the default ones if none is.
+    pub fn of(names: &'a [String]) -> Self {
+        match names {
+            [] => Self::Defaults,
+            _ => Self::Named(names),
+        }
+    }
+}
+
 impl AssessmentPlan {
     /// The stock in `path`, a folder or its `stock.toml`. A folder without one gets the defaults.
     pub fn read(path: &Path, choice: Choice) -> Result<Self> {

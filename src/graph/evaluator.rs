@@ -203,7 +203,7 @@ impl Model {
         Some(form.distribution.log_density(&observed, &arguments))
     }
 
-    fn replicate<'g>(&self, node: usize, copier: &mut Copier<'_, 'g>) -> Vec<Expr<'g>> {
+    pub(crate) fn replicate<'g>(&self, node: usize, copier: &mut Copier<'_, 'g>) -> Vec<Expr<'g>> {
         // Apart from the salts of the model's own replicates, which count up from 1.
         const SALT: u64 = 1 << 62;
         let (builder, form) = (copier.builder(), self.form(node));

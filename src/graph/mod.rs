@@ -10,6 +10,7 @@ mod monitor;
 mod names;
 #[cfg(test)]
 mod tests;
+mod variables;
 
 pub use compile::compile;
 pub use evaluator::Evaluator;

@@ -56,7 +56,7 @@ impl Model {
         self.arrays().find(|array| array.name == name)
     }
 
-    fn arrays(&self) -> impl Iterator<Item = &Array> {
+    pub(super) fn arrays(&self) -> impl Iterator<Item = &Array> {
         self.names.arrays.iter().filter(|array| {
             !array.name.contains('(') && array.values.iter().any(|&value| value != UNSET)
         })

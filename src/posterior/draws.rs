@@ -76,6 +76,10 @@ impl StoredDraws {
             length,
         }
     }
+
+    pub fn into_values(self) -> Vec<Vec<Vec<f64>>> {
+        self.values
+    }
 }
 
 impl Draws for StoredDraws {

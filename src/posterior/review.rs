@@ -7,10 +7,10 @@ use super::causes::causes;
 use super::draws::{Draws, Positions, SamplerRecord};
 use super::model::{at_bound, audit_warnings, describe_modes, dic, ridge, wanders};
 use super::summarise::summarise;
-use super::summary::Summary;
+use super::summary::{Summary, Warning};
 use super::verdict::{Advice, Remedy};
 use super::warnings::{convergence, draws_needed, drifts};
-use crate::diagnostic::Result;
+use crate::diagnostic::{Result, Wording};
 use crate::graph::Model;
 use crate::sampler::Sampler;
 use crate::text::NodeName;
@@ -105,6 +105,21 @@ impl Summary {
         });
         self.warnings.extend(warning);
         modes.is_searched
+    }
+
+    /// Records that a run for a goal was stopped short of it, for the reason given.
+    pub(crate) fn give_up(&mut self, reason: Warning, record: &SamplerRecord) {
+        self.warnings.insert(0, reason);
+        self.is_hopeless = true;
+        self.conclude(record);
+    }
+
+    /// The same, with its advice in a front end's words.
+    pub(crate) fn worded(mut self, wording: &Wording) -> Self {
+        for warning in &mut self.warnings {
+            warning.message = wording.text(&warning.message);
+        }
+        self
     }
 
     /// Sets the verdict from the warnings.

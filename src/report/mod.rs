@@ -18,4 +18,4 @@ mod verdict;
 pub use compare::write_comparison;
 pub use figures::traces;
 pub use page::{Figure, Page, Section, Table, Tone, check_replaceable};
-pub use stored::{write_run, write_stored};
+pub use stored::{write_modelless, write_run, write_stored};

@@ -6,7 +6,7 @@ use super::page::{Section, Table};
 use super::review::{self, Review};
 use super::subject::{Resume, Subject};
 use crate::diagnostic::Result;
-use crate::posterior::{Evidence, SamplerRecord, Summary};
+use crate::posterior::{Draws, Evidence, SamplerRecord, Summary};
 use crate::run::{Named, Run, Selection, Stored, shell_word};
 
 const MOST_MODEL_LINES: usize = 400;
@@ -27,15 +27,30 @@ pub fn write_stored(stored: &Stored, selection: &Selection, folder: &Path) -> Re
         .iter()
         .map(|path| ("CODA file".to_owned(), path.display().to_string()));
     origin.facts(files.collect());
+    let (name, draws) = (
+        stored.path().display().to_string(),
+        stored.draws(selection)?,
+    );
+    write_modelless(&name, &draws, stored.summarise(selection)?, origin, folder)
+}
+
+/// Reviews draws whose model is not at hand.
+pub fn write_modelless(
+    name: &str,
+    draws: &dyn Draws,
+    summary: Summary,
+    origin: Section,
+    folder: &Path,
+) -> Result<Review> {
     let subject = Subject {
-        title: format!("Convergence review of {}", stored.path().display()),
-        draws: &stored.draws(selection)?,
+        title: format!("Convergence review of {name}"),
+        draws,
         record: SamplerRecord::default(),
         evidence: None,
         resume: None,
         origin,
     };
-    review::write(subject, stored.summarise(selection)?, folder)
+    review::write(subject, summary, folder)
 }
 
 fn review_run(run: &Run, selection: &Selection, folder: &Path) -> Result<Review> {

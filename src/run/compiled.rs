@@ -27,7 +27,7 @@ pub(super) struct Compiled {
     pub model: Arc<Model>,
     pub monitors: IndexMap<String, Quantity>,
     /// The given initial values of the first chains.
-    inits: Vec<Vec<f64>>,
+    pub inits: Vec<Vec<f64>>,
 }
 
 impl Compiled {
@@ -140,10 +140,19 @@ values => values?,
 }
 
 pub(super) fn stopped() -> Error {
-    Diagnostic::error("stopped while the samplers and starting points were being chosen").into()
+    stopped_while("the samplers and starting points were being chosen")
 }
 
-fn initial_values(model: &Model, source: &Source, observer: &dyn Observer) -> Result<Vec<f64>> {
+pub(super) fn stopped_while(doing: &str) -> Error {
+    Diagnostic {
+        kind: "stopped",
+        ..Diagnostic::error(format!("stopped while {doing}"))
+    }
+    .into()
+}
+
+/// A value for each of the model's inputs, NaN where it is to be generated.
+pub fn initial_values(model: &Model, source: &Source, observer: &dyn Observer) -> Result<Vec<f64>> {
     let values = data::parse(source)?;
     let unused = model.unused_initial_values(&values);
     values

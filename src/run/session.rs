@@ -256,9 +256,7 @@ impl Session<'_> {
             match review(&summary, &manifest.settings) {
                 Decision::Enough => {}
                 Decision::Hopeless(warning) => {
-                    summary.warnings.insert(0, warning);
-                    summary.is_hopeless = true;
-                    summary.conclude(&run.draws(&Default::default())?.sampler_record()?);
+                    summary.give_up(warning, &run.draws(&Default::default())?.sampler_record()?);
                 }
                 Decision::More(draws) => {
                     observer.reviewed(summary.least_ess(), summary.greatest_rhat(), draws);
@@ -386,10 +384,7 @@ fn create(
 }
 
 /// Does a job in a pool of this many threads, which the chains and their gradients share.
-fn in_pool(
-    threads: Option<usize>,
-    job: &(dyn Fn() -> Result<RunOutcome> + Sync),
-) -> Result<RunOutcome> {
+pub fn in_pool<T: Send>(threads: Option<usize>, job: &(dyn Fn() -> Result<T> + Sync)) -> Result<T> {
     match threads {
         Some(threads)
             if rayon::current_thread_index().is_none()

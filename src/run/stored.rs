@@ -266,6 +266,12 @@ impl Run {
         Ok(positions)
     }
 
+    /// The index of the first draw whose position is stored, and the draws from each such to the next.
+    pub fn position_spacing(&self) -> Result<(u64, u64)> {
+        let spaced = self.read_positions(&Selected::new(&self.table, &Selection::default())?, 1)?;
+        Ok((spaced.first, spaced.spacing))
+    }
+
     fn read_positions(&self, selected: &Selected, thin: u64) -> Result<Spaced> {
         positions::read(
             &self.folder,
@@ -334,6 +340,11 @@ impl Run {
                 .ok()?,
         );
         Some(fresh)
+    }
+
+    /// The stored summary if it is current, and otherwise a fresh one.
+    pub fn best_summary(&self) -> Result<Summary> {
+        self.stored_summary().map_or_else(|| self.summary(), Ok)
     }
 
     pub(super) fn set_summary(&mut self, summary: Summary) {

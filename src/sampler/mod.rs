@@ -217,6 +217,35 @@ impl<'m> Sampler<'m> {
             .map(Chain::new)
     }
 
+    /// As `start`, with random numbers that depend on `seed` alone.
+    pub fn start_seeded(
+        &self,
+        number: usize,
+        inits: Option<&[f64]>,
+        seed: u64,
+        warmup: u64,
+    ) -> Result<Chain> {
+        let rng = walker::stream(seed, 1);
+        self.launcher()
+            .chain(number, inits, rng, warmup)
+            .map(Chain::new)
+    }
+
+    /// Whether every sampled node gets an exact draw from the family of its prior, as it would in JAGS.
+    /// A uniform prior is in the beta family only on the unit interval.
+    pub fn is_conjugate(&self) -> bool {
+        let (model, sweeps) = (self.model, &self.compiled.sweeps);
+        let is_in_family = |&node: &usize| {
+            model.form(node).distribution.family != Some(crate::distribution::Family::Beta)
+                || joint::unknowns(model, node)
+                    .all(|input| sweeps.joint.domains[input].upper <= 1.0)
+        };
+        let mut stages = sweeps.stages.iter();
+        stages.all(|sweep| {
+            sweep.nodes.is_empty() || sweep.is_conjugate && sweep.nodes.iter().all(is_in_family)
+        })
+    }
+
     /// One iteration. The first `warmup` of them tune the updates.
     pub fn step(&self, chain: &mut Chain) -> Transition {
         let Chain { walker, schedule } = chain;

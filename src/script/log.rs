@@ -1,6 +1,6 @@
 //! The log of a script: what was done, and tables laid out as BUGS lays them out.
 
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Wording};
 use crate::posterior::significant;
 
 /// Where a running script's words go.
@@ -20,14 +20,16 @@ pub struct Log<'a> {
     pub text: String,
     /// Significant digits in tables.
     pub digits: usize,
+    pub wording: Wording,
 }
 
 impl<'a> Log<'a> {
-    pub fn new(host: &'a dyn Host) -> Self {
+    pub fn new(host: &'a dyn Host, wording: Wording) -> Self {
         Self {
             host,
             text: String::new(),
             digits: 7,
+            wording,
         }
     }
 
@@ -38,8 +40,9 @@ impl<'a> Log<'a> {
     }
 
     pub fn notice(&mut self, diagnostic: &Diagnostic) {
+        let diagnostic = self.wording.diagnostic(diagnostic);
         self.line(&diagnostic.to_string());
-        self.host.notice(diagnostic);
+        self.host.notice(&diagnostic);
     }
 
     /// A label, then numbers, with tabs between.

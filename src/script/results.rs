@@ -13,8 +13,9 @@ use super::monitors::{self, Series, Trace, Watch, Window};
 use super::simulation::Simulation;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::posterior::{
-    self, Evidence, ModeSummary, Positions, SamplerRecord, StoredDraws, Summary, quantile,
+    self, Evidence, ModeSummary, SamplerRecord, StoredDraws, Summary, quantile,
 };
+use crate::run::memory::ChainLog;
 use crate::sampler::Sampler;
 
 const PROBABILITIES: [f64; 3] = [0.025, 0.5, 0.975];
@@ -315,16 +316,7 @@ impl<'a> Results<'a> {
             self.window.chains(self.simulation.chains()),
         );
         let model = &simulation.model;
-        let mut record = SamplerRecord {
-            chains: simulation.records[chosen.clone()].to_vec(),
-        };
-        let positions = Positions::new(
-            model.inputs.len(),
-            simulation.positions[chosen]
-                .iter()
-                .map(|kept| kept.values.clone())
-                .collect(),
-        );
+        let (mut record, positions) = ChainLog::gather(&simulation.logs[chosen]);
         let sampler = simulation
             .running
             .as_ref()
@@ -346,13 +338,6 @@ impl<'a> Results<'a> {
         let mut doubts: Vec<Diagnostic> = warnings
             .map(|warning| Diagnostic::warning("convergence", warning.message.clone()))
             .collect();
-        if let Some(last) = doubts
-            .iter_mut()
-            .rfind(|doubt| doubt.message.contains("--"))
-        {
-            let hint = "--warmup stands for the updates before the monitors (n.burnin in R), and --draws for those after";
-            last.hint = Some(hint.to_owned());
-        }
         let modes = summaries
             .first()
             .and_then(|summary| ModeSummary::sentence(&summary.modes, "", ""));

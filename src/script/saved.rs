@@ -11,6 +11,7 @@ use super::session::{Session, compiled};
 use super::simulation::{Running, Simulation};
 use crate::data::{self, ListWriter, Values};
 use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::run::memory::{Unreadable, seal, unseal};
 use crate::sampler::{Plan, Sampler, Snapshot};
 
 /// A session file is this, a version byte, [`Saved`] in postcard's encoding, and the CRC-32 of that.
@@ -50,14 +51,11 @@ pub fn states(simulation: &Simulation) -> Result<Vec<String>> {
 
 fn decode(name: &str, bytes: &[u8]) -> Result<Saved, Diagnostic> {
     let refuse = |reason: &str| Diagnostic::error(format!("{name} {reason}"));
-    match bytes.strip_prefix(SIGNATURE) {
-        Some([VERSION, rest @ ..]) => {
-            let whole = rest.split_last_chunk().filter(|(body, sum)| crc32fast::hash(body).to_le_bytes() == **sum);
-            let saved = whole.and_then(|(body, _)| postcard::from_bytes::<Saved>(body).ok());
-            saved.filter(|saved| !saved.sources.is_empty() && !saved.states.is_empty()).ok_or_else(|| refuse("is damaged"))
-        }
-        Some(_) => Err(refuse("was saved by a later version of halibugs")),
-        None => Err(refuse("was not saved by this program's `modelExternalize`")
+    match unseal::<Saved>(SIGNATURE, VERSION, bytes) {
+        Ok(saved) if !saved.sources.is_empty() && !saved.states.is_empty() => Ok(saved),
+        Ok(_) | Err(Unreadable::Damaged) => Err(refuse("is damaged")),
+        Err(Unreadable::Later) => Err(refuse("was saved by a later version of halibugs")),
+        Err(Unreadable::Foreign) => Err(refuse("was not saved by this program's `modelExternalize`")
             .with_hint("a session saved by OpenBUGS cannot be read; there, use `modelSaveState`, and load its files here as initial values")),
     }
 }
@@ -117,17 +115,7 @@ impl Session<'_> {
                 .as_ref()
                 .map(|deviance| deviance.totals.clone()),
         };
-        let body = postcard::to_stdvec(&saved).map_err(failed)?;
-        crate::run::write_atomically(
-            &path,
-            &[
-                SIGNATURE,
-                &[VERSION],
-                &body,
-                &crc32fast::hash(&body).to_le_bytes(),
-            ]
-            .concat(),
-        )
+        crate::run::write_atomically(&path, &seal(SIGNATURE, VERSION, &saved)?)
     }
 
     pub fn internalize(&mut self, file: &str) -> Result<()> {

@@ -11,7 +11,7 @@ use super::monitors::Window;
 
 use super::simulation::Simulation;
 use crate::data::{self, Values};
-use crate::diagnostic::{Diagnostic, Error, Result, Source};
+use crate::diagnostic::{Diagnostic, Error, Result, Source, Wording};
 use crate::limits::InputLimit;
 use crate::syntax::{self, Reading};
 use crate::text::Part;
@@ -38,7 +38,7 @@ pub struct Session<'a> {
 /// After an error, which goes into the log, the script's commands that save the log still run.
 pub fn run(script: &Source, folder: &Path, host: &dyn Host) -> Result<()> {
     let mut session = Session {
-        log: Log::new(host),
+        log: Log::new(host, wording()),
         files: Files::new(folder, script),
         model: None,
         data: Vec::new(),
@@ -53,6 +53,30 @@ pub fn run(script: &Source, folder: &Path, host: &dyn Host) -> Result<()> {
     };
     session.script(script, 0)?;
     session.check_convergence()
+}
+
+/// A script has commands where `halibugs run` has options.
+fn wording() -> Wording {
+    Wording::new([
+        [
+            "draws",
+            "the updates after the monitors are set",
+            "{} updates after the monitors are set",
+        ],
+        ["warmup", "burn-in (n.burnin in R)", "a burn-in of {}"],
+        ["data", "a command that loads them", ""],
+        [
+            "sampler",
+            "sampler, through `halibugs run --sampler`",
+            "`halibugs run --sampler {}`",
+        ],
+        [
+            "dialect",
+            "`halibugs run --dialect`",
+            "`--dialect {}` to `halibugs run`",
+        ],
+        ["seed", "`modelSetRN` or `set.seed`", ""],
+    ])
 }
 
 pub fn saves_log(script: &Source) -> bool {
@@ -109,14 +133,8 @@ impl Session<'_> {
         for (index, statement) in statements.iter().enumerate() {
             self.log
                 .line(&source.text()[statement.span.start as usize..statement.span.end as usize]);
-            if let Err(mut error) = self.execute(&statements[index..], depth) {
-                for diagnostic in error
-                    .0
-                    .iter_mut()
-                    .filter(|diagnostic| diagnostic.place.is_none())
-                {
-                    diagnostic.place = Some((source.clone(), statement.span));
-                }
+            if let Err(error) = self.execute(&statements[index..], depth) {
+                let error = error.or_at(source, statement.span);
                 return Err(self.abandon(error, &statements[index + 1..], depth));
             }
             if self.has_quit {
@@ -126,8 +144,9 @@ impl Session<'_> {
         Ok(())
     }
 
-    fn abandon(&mut self, error: Error, remaining: &[Statement], depth: usize) -> Error {
+    fn abandon(&mut self, mut error: Error, remaining: &[Statement], depth: usize) -> Error {
         if depth == 0 {
+            error = self.log.wording.error(&error);
             self.log.line(&error.to_string());
             for statement in remaining {
                 if let Command::SaveLog(file) = &statement.command {

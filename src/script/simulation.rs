@@ -1,21 +1,19 @@
 //! A compiled model's chains, updated a stretch at a time while monitors come and go.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::deviance::Deviance;
 use super::language::Tool;
-use super::log::Log;
+use super::log::{Host, Log};
 use super::monitors::{self, Trace, Watch};
-use super::sink::{KeptPositions, Monitors, Stretch};
 use crate::data::{self, Values};
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::graph::{self, Model, Quantity};
-use crate::posterior::ChainRecord;
+use crate::run::memory::{self, ChainLog, LEAST_WARMUP, Recording};
 use crate::sampler::{Chain, Method, Plan, Sampler};
-
-/// The samplers tune for at least this many iterations, whatever the script's burn-in.
-const LEAST_WARMUP: u64 = 1000;
 
 pub struct Simulation {
     pub model: Model,
@@ -32,8 +30,7 @@ pub struct Simulation {
     pub quantities: Vec<Quantity>,
     pub deviance: Option<Deviance>,
     /// By chain, what the sampler reported while monitors were set.
-    pub records: Vec<ChainRecord>,
-    pub positions: Vec<KeptPositions>,
+    pub logs: Vec<ChainLog>,
 }
 
 pub struct Running {
@@ -46,7 +43,7 @@ impl Simulation {
     pub fn compile(model: &Source, values: &Values, chains: usize) -> Result<Self> {
         let model = graph::compile(model, values, None)?;
         Ok(Self {
-            positions: vec![KeptPositions::new(model.inputs.len()); chains],
+            logs: vec![ChainLog::new(&model); chains],
             model,
             inits: vec![None; chains],
             next_chain: 0,
@@ -55,7 +52,6 @@ impl Simulation {
             watches: Vec::new(),
             quantities: Vec::new(),
             deviance: None,
-            records: vec![ChainRecord::default(); chains],
         })
     }
 
@@ -121,10 +117,10 @@ impl Simulation {
         let plan = Plan::choose(&self.model, Method::Auto, seed, self.inits[0].as_deref())?;
         let sampler = Sampler::new(&self.model, &plan)?;
         let extra = LEAST_WARMUP.saturating_sub(burn_in);
-        let tuning = Stretch::new(&sampler, log.host, extra, self.chains());
+        let tuning = watcher(log.host, extra, self.chains());
         let start = |(number, inits): (usize, &Option<Vec<f64>>)| {
             let mut chain = sampler.start(number, inits.as_deref(), burn_in + extra)?;
-            tuning.advance(&mut chain, None)?;
+            memory::advance(&sampler, &mut chain, extra, None, &mut &tuning)?;
             Ok(chain)
         };
         let chains: Vec<Result<Chain>> = self.inits.par_iter().enumerate().map(start).collect();
@@ -150,7 +146,8 @@ impl Simulation {
             return Ok(());
         };
         let sampler = Sampler::new(&self.model, plan)?;
-        let stretch = Stretch::new(&sampler, log.host, draws.saturating_mul(thin), chains.len());
+        let iterations = draws.saturating_mul(thin);
+        let watch = watcher(log.host, iterations, chains.len());
         let mut quantities = self.quantities.clone();
         quantities.extend(
             self.deviance
@@ -173,25 +170,24 @@ impl Simulation {
             }
         }
         let totals: Vec<_> = chains.iter().map(|_| totals.next()).collect();
-        (
-            &mut *chains,
-            traces,
-            totals,
-            &mut self.records,
-            &mut self.positions,
-        )
+        (&mut *chains, traces, totals, &mut self.logs)
             .into_par_iter()
-            .try_for_each(|(chain, traces, totals, record, kept)| {
-                let monitors = is_storing.then(|| Monitors {
-                    recorder: sampler.recorder(&quantities),
-                    values: vec![0.0; quantities.len()],
+            .try_for_each(|(chain, mut traces, mut totals, log)| {
+                let mut keep = |values: &[f64]| {
+                    let (watched, rest) = values.split_at(traces.len());
+                    for ((trace, capacity), &value) in traces.iter_mut().zip(watched) {
+                        trace.push(value, *capacity);
+                    }
+                    totals.iter_mut().for_each(|totals| totals.add(rest));
+                };
+                let recording = is_storing.then_some(Recording {
+                    model: &self.model,
+                    quantities: &quantities,
                     thin,
-                    traces,
-                    totals,
-                    record,
-                    positions: (kept, sampler.recorder(&self.model.position_quantities())),
+                    log,
+                    keep: &mut keep,
                 });
-                stretch.advance(chain, monitors)
+                memory::advance(&sampler, chain, iterations, recording, &mut &watch).map(drop)
             })?;
         show_notices(chains, log);
         self.iteration += draws;
@@ -239,9 +235,7 @@ impl Simulation {
         self.quantities.retain(|_| stays.next() == Some(true));
         self.watches.retain(|watch| !is_wanted(watch));
         if !self.is_storing() {
-            self.records.fill(ChainRecord::default());
-            self.positions
-                .fill(KeptPositions::new(self.model.inputs.len()));
+            self.logs.fill(ChainLog::new(&self.model));
         }
         Ok(())
     }
@@ -275,6 +269,15 @@ impl Simulation {
                     .as_ref()
                     .is_none_or(|names| names.contains(&watch.name))
         })
+    }
+}
+
+/// Passes on the joint progress of chains that each run this many iterations.
+fn watcher(host: &dyn Host, iterations: u64, chains: usize) -> impl Fn(u64) -> bool + Sync {
+    let (done, total) = (AtomicU64::new(0), iterations.saturating_mul(chains as u64));
+    move |news| {
+        host.progress(done.fetch_add(news, Ordering::Relaxed) + news, total);
+        true
     }
 }
 

@@ -4,6 +4,8 @@ mod assess;
 mod baselines;
 mod exact;
 mod faults;
+mod jags_scripts;
+mod library;
 mod long_runs;
 mod merging;
 mod report;

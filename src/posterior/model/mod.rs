@@ -2,6 +2,7 @@
 
 mod audit;
 mod bounds;
+mod divergence;
 mod fit;
 mod modes;
 mod predictive;
@@ -9,6 +10,7 @@ mod priors;
 
 pub use audit::{audit_warnings, wanders};
 pub use bounds::at_bound;
+pub use divergence::Divergences;
 pub use fit::{Fit, dic, dic_by_array, discrete_parent, observations};
 pub use modes::describe_modes;
 pub use predictive::{PredictiveCheck, predictive_checks};
