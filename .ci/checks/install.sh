@@ -26,7 +26,7 @@ from_wheel() {
     python3 -m venv "$1"
     "$1/bin/pip" install --quiet --disable-pip-version-check 'maturin>=1.9,<2'
     "$1/bin/maturin" build --quiet --release --out "$scratch/wheels"
-    "$1/bin/pip" install --quiet --disable-pip-version-check --no-index "$scratch"/wheels/*.whl
+    "$1/bin/pip" install --quiet --disable-pip-version-check "$scratch"/wheels/*.whl
 }
 
 for way in "${@:-crate}"; do

@@ -42,7 +42,7 @@ jobs:
           rust-toolchain: stable
       - name: Install the wheel and assess a stock
         run: |
-          python -m pip install --no-index --find-links dist halibugs
+          python -m pip install --no-deps --no-index --find-links dist halibugs
           cd "$RUNNER_TEMP"
           halibugs example halibut-1999 h
           halibugs assess h
