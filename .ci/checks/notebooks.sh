@@ -19,7 +19,8 @@ if ! Rscript -e 'library(IRkernel); library(posterior); library(coda)' >/dev/nul
         r-cran-irkernel r-cran-posterior r-cran-coda >/dev/null
 fi
 
-export PATH=$scratch/bin:$venv/bin:$PATH TMPDIR=$scratch JUPYTER_PATH=/usr/share/jupyter
+export HALIBUGS=$scratch/bin/halibugs
+export PATH=$scratch/bin:$venv/bin:$PATH TMPDIR=$scratch JUPYTER_PATH=/usr/share/jupyter PYTHONPATH=$PWD/python
 python3 - "$@" <<'EOF'
 import sys
 from pathlib import Path
