@@ -25,6 +25,9 @@ enum Contents {
     Texts(Vec<String>),
 }
 
+/// A name, a shape and values.
+type NamedArray<'a> = (&'a str, &'a [usize], &'a [f64]);
+
 pub struct Request(IndexMap<String, Contents>);
 
 fn malformed(what: impl std::fmt::Display) -> Error {
@@ -141,7 +144,7 @@ impl Request {
     }
 
     /// The arrays whose names start with `prefix`, under the rest of their names.
-    pub(super) fn arrays(&self, prefix: &str) -> Result<Vec<(&str, &[usize], &[f64])>> {
+    pub(super) fn arrays(&self, prefix: &str) -> Result<Vec<NamedArray<'_>>> {
         let names = self.0.keys();
         names
             .filter_map(|name| Some((name, name.strip_prefix(prefix)?)))
