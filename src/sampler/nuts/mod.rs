@@ -28,11 +28,10 @@ const FIXED_ACCEPTANCE: f64 = 0.87;
 
 /// Lengths may be fixed once this many of NUTS's have been measured under the present metric.
 const LEAST_MEASURED: u32 = 15;
-/// The share of trajectories with a fixed length, and their mean length as a share of NUTS's. That is
-/// about a third of a turn: longer ones give opposite draws, which tell little about tails. The warm-up
-/// wants variances, for which a quarter turn is best.
-const FIXED: (f64, f64) = (0.9, 0.5);
-const FIXED_IN_WARMUP: (f64, f64) = (0.8, 0.4);
+/// The share of trajectories with a fixed length, and the range of their lengths as shares of NUTS's.
+/// The short ones suit nearly normal posteriors and their tails, and the long ones curved ridges.
+const FIXED_SHARE: f64 = 0.88;
+const FIXED_LENGTHS: std::ops::Range<f64> = 0.26..1.04;
 
 pub struct Nuts {
     pub target: Arc<Target>,
@@ -180,16 +179,10 @@ impl NutsWorker {
     /// for less. The other iterations stay with NUTS, which adapts to the tails.
     fn fixed_steps(&self, context: &mut Context, size: f64) -> Option<u32> {
         let (trajectories, total) = self.tuning.lengths;
-        let (share, length) = if context.phase.tuning {
-            FIXED_IN_WARMUP
-        } else {
-            FIXED
-        };
         let applies =
             self.may_fix_lengths && !context.phase.early && trajectories >= LEAST_MEASURED;
-        (applies && context.rng.random_bool(share)).then(|| {
-            let length =
-                length * context.rng.random_range(0.6..1.4) * total / f64::from(trajectories);
+        (applies && context.rng.random_bool(FIXED_SHARE)).then(|| {
+            let length = context.rng.random_range(FIXED_LENGTHS) * total / f64::from(trajectories);
             (length / size)
                 .round()
                 .clamp(1.0, f64::from(1 << MOST_DEPTH)) as u32
