@@ -14,7 +14,9 @@ trap 'rm -rf "$scratch"' EXIT
 from_crate() {
     cargo package --quiet --locked --no-verify --allow-dirty --target-dir "$scratch/packaged"
     tar -xzf "$scratch"/packaged/package/halibugs-*.crate -C "$scratch"
-    cargo install --quiet --locked --path "$scratch"/halibugs-* --root "$1"
+    # What is at stake is the crate's list of files, so a quicker build will do.
+    cargo install --quiet --locked --path "$scratch"/halibugs-* --root "$1" \
+        --config profile.release.package.halibugs.opt-level=1
     rm -rf "$scratch"/halibugs-*
 }
 
