@@ -42,7 +42,8 @@ impl Redraw {
         }
     }
 
-    /// Returns the work that it took.
+    /// Returns the work that it took. Where the sum cannot be computed, the sweeps that need it
+    /// cannot have moved, and the old values stand.
     pub fn apply(&self, workspace: &mut Workspace, memory: &mut [f64], rng: &mut Rng) -> f64 {
         let mut spent = 0.0;
         if !self.inputs.is_empty() {
@@ -50,9 +51,11 @@ impl Redraw {
             refresh_noise(memory, rng);
             self.program.adopt(workspace);
             spent = with_spending(|| self.program.evaluate(workspace, memory, &mut draws)).1;
+            let is_drawn = !draws.iter().any(|draw| draw.is_nan());
             self.inputs
                 .iter()
                 .zip(draws)
+                .filter(|_| is_drawn)
                 .for_each(|(&input, draw)| memory[input] = draw);
         }
         refresh_noise(memory, rng);

@@ -179,8 +179,12 @@ impl Sweeps {
                 false if non_conjugate.is_empty() || strategy == Strategy::Collapsed => Vec::new(),
                 false => block_members(model, smooth),
             };
-            let target = (!together.is_empty())
-                .then(|| Arc::new(Target::new(model, &joint, &together, factors, &mut memory)));
+            let target = (!together.is_empty()).then(|| {
+                let mut target = Target::new(model, &joint, &together, factors, &mut memory);
+                // NUTS passes over a limit in silence, and could not tell one from a sum that has failed.
+                target.has_hard_limits &= strategy != Strategy::Forward;
+                Arc::new(target)
+            });
             let target = target.filter(|target| target.dimension() > usize::from(!uses_nuts));
             let alone = updates.is_empty() && lattice.is_none() && Stage::cuts(model).0.is_empty();
             match target.clone() {

@@ -3,6 +3,7 @@
 mod audit;
 mod calibration;
 mod exact;
+mod forward;
 mod repeatable;
 mod starts;
 

@@ -290,7 +290,8 @@ fn forest<'g>(
             link,
         });
     }
-    links.is_empty().then(|| Forest::new(trees, turns.len()))?
+    (links.is_empty() && known.values().all(|table| table.has_one_peak()))
+        .then(|| Forest::new(trees, turns.len()))?
 }
 
 /// Whether a rate can be exactly 0, or a probability 1, over a whole region, as `max(rate, 0)` can. Its

@@ -1,13 +1,13 @@
 //! The sums themselves: from the leaves of each tree to its root, and back for the marginals.
 //!
-//! Counts run up to a ceiling, which rises until every total's marginal probability there is under
-//! rounding. Past the greatest table the result is NaN, which NUTS reports as a divergence.
+//! Counts run up to a ceiling, which rises until what it and underflow may have cut off is under
+//! rounding. If no table is enough, the result is NaN, which NUTS reports as a divergence.
 
 use std::sync::Arc;
 
 use rand::SeedableRng;
 
-use super::table::{GREATEST_SIDE, Table};
+use super::table::{Cells, GREATEST_SIDE, Table};
 use crate::distribution::random::category;
 use crate::expression::{Routine, spend};
 use crate::math::Rng;
@@ -15,6 +15,10 @@ use crate::math::linear_algebra::add_scaled;
 use crate::math::vector::dot;
 
 const NEGLIGIBLE: f64 = 1e-16;
+/// The most that a message can lose to underflow, for each unit of its table's greatest cell.
+const UNDERFLOW: f64 = 2e-300;
+/// A parent's value with this probability may lie before its peak.
+const SUBSTANTIAL: f64 = 1e-6;
 /// How far above the greatest count that the data demand the first ceiling is.
 const FIRST_MARGIN: usize = 14;
 
@@ -83,7 +87,11 @@ fn weights<'a>(
     kept: &'a mut Option<Transition>,
     work: &mut f64,
 ) -> (&'a [f64], usize, f64, &'a [f64]) {
-    let (cells, stride) = link.table.cells(side);
+    let &Cells {
+        values: ref cells,
+        side: stride,
+        ..
+    } = link.table.cells(side);
     let Some(slope) = link.middle.map(|middle| slopes[middle]) else {
         return (cells, stride, 0.0, &[]);
     };
@@ -119,6 +127,13 @@ fn weights<'a>(
     (&kept.sums[0], kept.side, kept.ln_scale, &kept.sums[1])
 }
 
+impl Link {
+    /// Each message is raised by this, so that underflow never hides a value of the parent.
+    fn floor(&self, side: usize) -> f64 {
+        UNDERFLOW * self.table.cells(side).greatest
+    }
+}
+
 impl Pass {
     /// The log of the tree's sum.
     fn gather(&mut self, states: &[State], least: &[usize], slopes: &[f64]) -> f64 {
@@ -134,14 +149,15 @@ impl Pass {
             .zip(least)
             .zip(self.beliefs.chunks_exact_mut(side))
         {
-            let own = state.own.cells(side).0;
+            let own = &state.own.cells(side).values;
             (least..side)
                 .for_each(|value| belief[value] = own[value] + slopes[state.place] * value as f64);
-            ln_sum += exponentiate(&mut belief[least..]);
         }
+        // A belief is a logarithm until all its messages are in, since each may span many powers of ten.
         for (index, state) in states.iter().enumerate().rev() {
             let (earlier, belief) = self.beliefs.split_at_mut(index * side);
             let belief = &mut belief[least[index]..side];
+            ln_sum += exponentiate(belief);
             let total: f64 = belief.iter().sum();
             let scale = total.recip();
             belief.iter_mut().for_each(|weight| *weight *= scale);
@@ -149,18 +165,19 @@ impl Pass {
             let Some(link) = &state.link else { continue };
             let (cells, stride, ln_scale, _) =
                 weights(link, slopes, side, &mut self.transition, &mut self.work);
+            let floor = link.floor(side);
             for value in least[link.parent]..side {
-                let message = dot(&cells[value * stride..][least[index]..side], belief);
+                let message = floor + dot(&cells[value * stride..][least[index]..side], belief);
                 self.messages[index * side + value] = message;
-                earlier[link.parent * side + value] *= message;
+                earlier[link.parent * side + value] += message.ln();
             }
             ln_sum += ln_scale;
         }
-        self.work += (states.len() * side) as f64 * (25.0 + 0.5 * side as f64);
+        self.work += (states.len() * side) as f64 * (32.0 + 0.5 * side as f64);
         ln_sum
     }
 
-    /// Writes each count's mean, and returns the greatest marginal probability at the ceiling.
+    /// Writes each count's mean, and returns about how much probability the sum may have wrong.
     fn spread(
         &mut self,
         states: &[State],
@@ -168,7 +185,7 @@ impl Pass {
         slopes: &[f64],
         means: &mut [f64],
     ) -> f64 {
-        let (side, mut at_ceiling) = (self.side, 0.0f64);
+        let (side, mut doubt) = (self.side, 0.0f64);
         for (index, state) in states.iter().enumerate() {
             let (earlier, marginal) = self.marginals.split_at_mut(index * side);
             let (marginal, belief) = (
@@ -180,6 +197,10 @@ impl Pass {
                     weights(link, slopes, side, &mut self.transition, &mut self.work),
                     0.0,
                 );
+                let floor = link.floor(side);
+                let weight = |parent: usize, value: usize| {
+                    cells[parent * stride + value] * belief[value - least[index]]
+                };
                 for value in (least[link.parent]..side)
                     .filter(|value| earlier[link.parent * side + value] > 0.0)
                 {
@@ -187,6 +208,14 @@ impl Pass {
                         earlier[link.parent * side + value] / self.messages[index * side + value],
                         value * stride + least[index]..value * stride + side,
                     );
+                    doubt = doubt.max(share * floor);
+                    // One more parent may have so many offspring that none of its weight is in sight.
+                    if earlier[link.parent * side + value] > SUBSTANTIAL
+                        && value + 1 < side
+                        && weight(value + 1, side - 1) > weight(value + 1, side - 2)
+                    {
+                        return 1.0;
+                    }
                     middle += moments
                         .get(row.clone())
                         .map_or(0.0, |row| share * dot(row, belief));
@@ -205,9 +234,9 @@ impl Pass {
                 .zip(least[index]..)
                 .map(|(chance, value)| chance * value as f64)
                 .sum();
-            at_ceiling = at_ceiling.max(marginal[marginal.len() - 1]);
+            doubt = doubt.max(marginal[marginal.len() - 1]);
         }
-        at_ceiling
+        doubt
     }
 
     /// Draws each count given its parent, and returns the log probability of them all.
@@ -234,10 +263,10 @@ impl Pass {
             let value = choose(belief, &cells[parent * stride..]);
             counts[state.place] = value as f64;
             if let (Some(middle), Some(transition)) = (link.middle, &self.transition) {
-                let (cells, stride) = link.table.cells(transition.side);
+                let Cells { values, side, .. } = link.table.cells(transition.side);
                 counts[middle] = choose(
                     &transition.powers,
-                    &cells[(parent * stride + value) * stride..],
+                    &values[(parent * side + value) * side..],
                 ) as f64;
             }
         }
@@ -249,7 +278,7 @@ impl Forest {
     /// `None` if the data demand counts beyond the tables.
     pub fn new(trees: Vec<Vec<State>>, counts: usize) -> Option<Self> {
         let least = |state: &State| {
-            state.own.cells(GREATEST_SIDE).0[..GREATEST_SIDE - FIRST_MARGIN]
+            state.own.cells(GREATEST_SIDE).values[..GREATEST_SIDE - FIRST_MARGIN]
                 .iter()
                 .position(|ln| ln.is_finite())
         };
