@@ -15,7 +15,6 @@ mod variables;
 pub use compile::compile;
 pub use evaluator::Evaluator;
 pub use model::{Form, Input, Limit, Model, Quantity, Stochastic};
-#[cfg(test)]
 pub use monitor::Monitor;
 
 /// [`Input::Noise`] is every model's input 0, and the first node of its graph.

@@ -5,7 +5,9 @@ use rustc_hash::FxHashSet;
 
 use super::causes::causes;
 use super::draws::{Draws, Positions, SamplerRecord};
-use super::model::{at_bound, audit_warnings, describe_modes, dic, ridge, wanders};
+use super::model::{
+    at_bound, audit_warnings, describe_modes, dic, magnified_rounding, ridge, wanders,
+};
 use super::summarise::summarise;
 use super::summary::{Summary, Warning};
 use super::verdict::{Advice, Remedy};
@@ -66,6 +68,8 @@ pub fn review(
         summary
             .warnings
             .extend(audit_warnings(model, sampler, positions));
+        let rounding = magnified_rounding(model, sampler, positions, &summary);
+        summary.warnings.extend(rounding);
         if let Some(warning) = ridge(model, positions, &summary) {
             summary.warn(warning);
         }

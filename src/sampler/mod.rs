@@ -43,7 +43,7 @@ pub use walker::Snapshot;
 use std::sync::Arc;
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::graph::{Model, Quantity};
+use crate::graph::{Model, Monitor, Quantity};
 use plan::Compiled;
 use schedule::{Repertoire, Schedule, Setting};
 use start::{Gauge, Launcher};
@@ -340,6 +340,15 @@ impl<'m> Sampler<'m> {
             .collect();
         findings.extend((!withheld.is_empty()).then_some(Finding::Withheld(withheld)));
         findings
+    }
+
+    /// The names of those monitors that magnify the rounding of draws onto 0 or 1, if there are any.
+    pub fn magnifiers(
+        &self,
+        positions: &[&[f64]],
+        monitors: impl FnOnce() -> Vec<Monitor>,
+    ) -> Option<Vec<String>> {
+        audit::magnifiers(self.model, &self.compiled.sweeps.joint, positions, monitors)
     }
 
     /// The modes that were found before sampling, or with `searches_again` those that a longer search finds.

@@ -3,7 +3,7 @@
 use crate::diagnostic::Diagnostic;
 use crate::graph::Model;
 use crate::posterior::sums::{dot, mean};
-use crate::posterior::{Positions, Warning, listing, significant};
+use crate::posterior::{Positions, Summary, Warning, listing, significant};
 use crate::sampler::{Finding, Sampler};
 
 const REPORT_IT: &str = "This is a fault in halibugs: please report it, with the model and data.";
@@ -85,6 +85,12 @@ pub fn audit_warnings(model: &Model, sampler: &Sampler, positions: &Positions) -
                 names(&inputs)
             ),
         ),
+        Finding::Swamped(nodes) => Warning::new(
+            "rounding",
+            format!(
+                "In some draws the shape of {nodes} is so great that rounding errors swamp the density, which biases that shape. Give it a prior that ends below 1e12."
+            ),
+        ),
         Finding::Drifting {
             inputs,
             is_certain: true,
@@ -111,6 +117,27 @@ pub fn audit_warnings(model: &Model, sampler: &Sampler, positions: &Positions) -
         .into_iter()
         .map(warning)
         .collect()
+}
+
+/// Warns of monitored nodes, such as a logit, that are made from draws which were rounded onto a limit.
+pub fn magnified_rounding(
+    model: &Model,
+    sampler: &Sampler,
+    positions: &Positions,
+    summary: &Summary,
+) -> Option<Warning> {
+    let monitors = || {
+        let selected = summary.nodes.keys().flat_map(|name| model.select(name));
+        selected.flatten().collect()
+    };
+    let names = sampler.magnifiers(&Vec::from_iter(positions.iter()), monitors)?;
+    Some(Warning::new(
+        "rounding",
+        format!(
+            "The tails and means of {} are wrong, since they are made from draws that lay closer to 0 or 1 than a number can show. Monitor those draws themselves, or keep their prior's shapes above 0.2.",
+            listing(names.into_iter())
+        ),
+    ))
 }
 
 /// Whether some unknown, monitored or not, is crossing its range too slowly to have settled.

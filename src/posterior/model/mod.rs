@@ -8,7 +8,7 @@ mod modes;
 mod predictive;
 mod priors;
 
-pub use audit::{audit_warnings, wanders};
+pub use audit::{audit_warnings, magnified_rounding, wanders};
 pub use bounds::at_bound;
 pub use divergence::Divergences;
 pub use fit::{Fit, dic, dic_by_array, discrete_parent, observations};

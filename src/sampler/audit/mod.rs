@@ -4,9 +4,10 @@ mod compare;
 mod lag;
 mod motion;
 mod plain;
+mod rounding;
 mod walls;
 
-pub use motion::rounded_inputs;
+pub use rounding::{magnifiers, rounded_inputs};
 
 use super::describe;
 use super::joint::{self, Role};
@@ -21,7 +22,6 @@ use plain::Plain;
 const LEAST_POSITIONS: usize = 40;
 /// The work spent on seeing that positions are possible, in rough nanoseconds. One is always checked.
 const POSSIBILITY_WORK: f64 = 1e5;
-const ROUNDED_SHARE: f64 = 0.005;
 
 pub enum Finding {
     /// These rewrites were left out, since the density disagreed with the model as written.
@@ -40,6 +40,8 @@ pub enum Finding {
     Frozen(Vec<usize>),
     /// These inputs were drawn closer to a limit than a number can show.
     Rounded(Vec<usize>),
+    /// These nodes had shapes so great that their density was made of rounding errors.
+    Swamped(String),
     /// These inputs have flat priors, and wander. If it is certain, the posterior is improper.
     Drifting {
         inputs: Vec<usize>,
@@ -100,18 +102,7 @@ pub fn findings(launcher: &Launcher, chains: &[Vec<&[f64]>], mut rng: Rng) -> Ve
     let wall = walls::find(model, sweeps, &mut plain, &positions, &mut rng);
     findings.extend(wall.map(|(node, state)| Finding::Wall(model.explain_node(node, &state))));
 
-    let some = positions.iter().step_by(positions.len().div_ceil(200));
-    let rounded: Vec<Vec<usize>> = some
-        .map(|position| rounded_inputs(model, sweeps, position).collect())
-        .collect();
-    if rounded.iter().filter(|inputs| !inputs.is_empty()).count() as f64
-        > ROUNDED_SHARE * rounded.len() as f64
-    {
-        let mut inputs = rounded.concat();
-        inputs.sort_unstable();
-        inputs.dedup();
-        findings.push(Finding::Rounded(inputs));
-    }
+    findings.extend(rounding::findings(model, sweeps, &mut plain, &positions));
     if chains[0].len() >= LEAST_POSITIONS {
         let mut motion = Motion {
             model,

@@ -1,4 +1,4 @@
-//! Nodes that move too little or too far: frozen, rounded onto a limit, or drifting off.
+//! Nodes that move too little or too far: frozen, or drifting off.
 
 use rustc_hash::FxHashMap;
 
@@ -21,37 +21,6 @@ pub struct Motion<'a, 'p> {
     pub plain: &'a mut Plain<'p>,
     /// Each chain's positions.
     pub chains: &'a [Vec<&'a [f64]>],
-}
-
-/// The sampled inputs that an update without coordinates has rounded onto an end of their range,
-/// where an unknown shape reads the logarithm of their distance from it.
-pub fn rounded_inputs<'a>(
-    model: &'a Model,
-    sweeps: &'a Sweeps,
-    memory: &'a [f64],
-) -> impl Iterator<Item = usize> + 'a {
-    let count = if sweeps.strategy.uses_nuts() {
-        0
-    } else {
-        model.inputs.len()
-    };
-    (0..count).filter(move |&input| {
-        let (value, domain) = (memory[input], sweeps.joint.domains[input]);
-        let shapes = match value {
-            _ if domain.discrete => return false,
-            _ if domain.lower == f64::MIN_POSITIVE && value <= domain.lower => 0,
-            _ if domain.upper == 1.0 && value >= 1f64.next_down() => 1,
-            _ => return false,
-        };
-        joint::owner(model, input).is_some_and(|node| {
-            let arguments = model.arguments(node, |value| value.as_node().is_some());
-            sweeps.joint.roles[node] == Role::Sampled
-                && arguments
-                    .get(shapes)
-                    .or(arguments.first())
-                    .is_some_and(|shape| shape.items.contains(&true))
-        })
-    })
 }
 
 impl Motion<'_, '_> {

@@ -75,7 +75,7 @@ pub fn assign(
 
 impl Update for Collapsed {
     fn worker(self: Arc<Self>) -> Box<dyn Worker> {
-        let zeros = vec![0.0; self.block.inputs.len() + 1];
+        let zeros = self.block.outputs();
         Box::new(CollapsedWorker {
             workspaces: [self.block.program.workspace(), self.density.workspace()],
             draws: zeros.clone(),
@@ -116,7 +116,7 @@ impl CollapsedWorker {
             + block.program.cost().setup
             + density.cost().setup
             + 2.0 * block.inputs.len() as f64;
-        (found[0], self.draws[block.inputs.len()])
+        (found[0], block.ln_jacobian(&self.draws))
     }
 }
 
@@ -130,6 +130,7 @@ impl Worker for CollapsedWorker {
         context.memory[update.block.noise.clone()].fill_with(|| context.rng.sample(StandardNormal));
         let (density, jacobian) = self.follow(context);
         let mut present = density + jacobian;
+        context.transition.divergent |= !update.block.is_accurate(&self.draws);
         if present.is_finite() {
             self.kept.clone_from(&self.draws);
             let mut order: smallvec::SmallVec<[usize; 8]> = (0..update.scales.len()).collect();
@@ -146,6 +147,7 @@ impl Worker for CollapsedWorker {
                     && density + jacobian + step - present > -context.rng.sample::<f64, _>(Exp1);
                 if is_accepted {
                     present = density + jacobian;
+                    context.transition.divergent |= !update.block.is_accurate(&self.draws);
                     self.kept.clone_from(&self.draws);
                 } else {
                     context.memory[input] = before;

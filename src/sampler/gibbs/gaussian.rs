@@ -25,13 +25,32 @@ const PRODUCTS: f64 = 50_000.0;
 /// Beyond this many statements, only all of them together are tried.
 const MOST_STATEMENTS: usize = 40;
 const MOST_SHEARS: usize = 8;
+/// A draw that rounding may have changed by more than this many standard deviations is a divergence.
+const MOST_ROUNDING: f64 = 1e-3;
 
 pub struct Gaussian {
     pub nodes: Vec<usize>,
     pub inputs: Vec<usize>,
     pub noise: std::ops::Range<usize>,
-    /// Gives the draw at the noise, and then the log of its Jacobian in the noise.
+    /// Gives the draw at the noise, how many times it magnifies rounding errors, and, if that was
+    /// asked for, the log of its Jacobian in the noise.
     pub program: Program,
+}
+
+impl Gaussian {
+    /// Room for the program's outputs.
+    pub fn outputs(&self) -> Vec<f64> {
+        vec![0.0; self.inputs.len() + 2]
+    }
+
+    /// It is not where a precision is so great that the data's share is lost beside it.
+    pub fn is_accurate(&self, outputs: &[f64]) -> bool {
+        (0.0..MOST_ROUNDING / f64::EPSILON).contains(&outputs[self.inputs.len()])
+    }
+
+    pub fn ln_jacobian(&self, outputs: &[f64]) -> f64 {
+        outputs[self.inputs.len() + 1]
+    }
 }
 
 /// The log density `Σ bᵢ zᵢ − ½ Σ Qᵢⱼ zᵢ zⱼ`. Each entry is a list of terms still to be added up.
@@ -48,6 +67,7 @@ struct Quadratic<'g> {
 pub fn assign(
     conditionals: &mut Conditionals,
     nodes: &mut Vec<usize>,
+    with_jacobian: bool,
     memory: &mut usize,
 ) -> Vec<Arc<Gaussian>> {
     let (model, joint) = (conditionals.model, conditionals.joint);
@@ -88,7 +108,7 @@ pub fn assign(
     }
     let update = |block: Quadratic| {
         let (inputs, noise) = (block.inputs.clone(), reserve(memory, block.inputs.len()));
-        let draws = block.draw(conditionals, noise.start);
+        let draws = block.draw(conditionals, noise.start, with_jacobian);
         nodes.retain(|&node| {
             unknowns(model, node).all(|input| inputs.binary_search(&input).is_err())
         });
@@ -208,9 +228,18 @@ impl<'g> Quadratic<'g> {
     }
 
     /// Integrates out each variable in turn, then draws each given those that went later.
-    fn draw(mut self, conditionals: &Conditionals<'_, 'g>, noise: usize) -> Vec<Expr<'g>> {
+    fn draw(
+        mut self,
+        conditionals: &Conditionals<'_, 'g>,
+        noise: usize,
+        with_jacobian: bool,
+    ) -> Vec<Expr<'g>> {
         let builder = conditionals.builder();
-        let (mut rows, mut ln_variances) = (Vec::new(), Vec::new());
+        let diagonal: Vec<Expr> = (0..self.inputs.len())
+            .map(|index| self.precision[&(index, index)][0])
+            .collect();
+        let (mut rows, mut variances, mut losses) = (Vec::new(), Vec::new(), Vec::new());
+        let mut is_reduced = vec![false; self.inputs.len()];
         for (pivot, others) in &self.order {
             let mut entry = |other: usize| {
                 builder.sum(
@@ -236,7 +265,12 @@ impl<'g> Quadratic<'g> {
                         .push(-(slope * cell));
                 }
             }
-            ln_variances.push((0.5, variance.ln()));
+            variances.push(variance);
+            // A pivot is what is left of its diagonal cell, whose rounding error it keeps.
+            if is_reduced[*pivot] {
+                losses.push((diagonal[*pivot] * variance).abs());
+            }
+            others.iter().for_each(|&other| is_reduced[other] = true);
             rows.push((
                 pull * variance + variance.sqrt() * builder.input(noise + pivot, Domain::REAL),
                 slopes,
@@ -250,6 +284,17 @@ impl<'g> Quadratic<'g> {
                     &others.iter().map(|&other| draws[other]).collect::<Vec<_>>(),
                 );
         }
+        let mut ln_jacobian = builder.constant(0.0);
+        if with_jacobian {
+            ln_jacobian = 0.5 * builder.sum(variances.into_iter().map(Expr::ln));
+            // The density at the draw needs its distance from its mean, too.
+            losses.extend(
+                draws
+                    .iter()
+                    .zip(diagonal)
+                    .map(|(draw, cell)| draw.abs() * cell.sqrt()),
+            );
+        }
         let sheared = |(&own, row): (&Expr<'g>, &BTreeMap<usize, f64>)| {
             own + builder.linear(
                 0.0,
@@ -260,7 +305,7 @@ impl<'g> Quadratic<'g> {
             .iter()
             .zip(&self.shear.rows)
             .map(sheared)
-            .chain([builder.linear(0.0, ln_variances)])
+            .chain([builder.sum(losses), ln_jacobian])
             .collect()
     }
 }
@@ -275,7 +320,7 @@ impl Update for Gaussian {
     fn worker(self: Arc<Self>) -> Box<dyn Worker> {
         Box::new(GaussianWorker {
             workspace: self.program.workspace(),
-            draws: vec![0.0; self.inputs.len() + 1],
+            draws: self.outputs(),
             update: self,
         })
     }
@@ -319,7 +364,10 @@ impl GaussianWorker {
         update
             .program
             .evaluate(&mut self.workspace, context.memory, &mut self.draws);
-        let is_finite = self.draws.iter().all(|draw| draw.is_finite());
+        let is_finite = self.draws[..update.inputs.len()]
+            .iter()
+            .all(|draw| draw.is_finite());
+        context.transition.divergent |= !update.is_accurate(&self.draws);
         if is_finite {
             update
                 .inputs

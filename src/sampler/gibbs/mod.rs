@@ -76,7 +76,7 @@ pub fn assign(
     ));
     let draws_exactly = joint.rewrites.allows(Rewrite::Conjugacy);
     if draws_exactly {
-        for block in gaussian::assign(&mut conditionals, &mut left, memory) {
+        for block in gaussian::assign(&mut conditionals, &mut left, request.collapses, memory) {
             let collapsed = request
                 .collapses
                 .then(|| collapsed::assign(&mut conditionals, &block, request.nodes))

@@ -103,3 +103,24 @@ fn the_exact_test_catches_an_embedding_without_its_weights() {
         .is_empty()
     );
 }
+
+#[test]
+fn collapsed_scales_report_a_precision_that_swamps_the_data() {
+    let divergences = |prior: &str| {
+        let model = compile(
+            &format!(
+                "s ~ {prior} m ~ dnorm(0, 1.0E-4)
+                 for (i in 1:4) {{ a[i] ~ dnorm(m, 1 / (s * s)) y[i] ~ dnorm(a[i], 1) }}"
+            ),
+            "y = c(50.2, 49.5, 50.9, 50.1)",
+        );
+        let plan = plan(&model, Way::Forced(Strategy::Collapsed), 1);
+        let sampler = Sampler::new(&model, &plan).unwrap();
+        let mut chain = warmed_up(&sampler, 0, 200);
+        (0..1000)
+            .filter(|_| sampler.step(&mut chain).divergent)
+            .count()
+    };
+    assert_eq!(divergences("dlnorm(-4, 1)"), 0);
+    assert!(divergences("dlnorm(-14, 0.1)") > 50);
+}

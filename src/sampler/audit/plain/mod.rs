@@ -88,7 +88,7 @@ impl<'a> Plain<'a> {
         }
     }
 
-    fn get(&mut self, value: Value) -> f64 {
+    pub fn get(&mut self, value: Value) -> f64 {
         self.pending.extend(self.known(value).err());
         while let Some(&id) = self.pending.last() {
             let waiting = self.pending.len();
