@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rand::Rng as _;
 
+use crate::sampler::metric::Metric;
 use crate::sampler::update::{Context, Probe, Update, Worker};
 
 /// Scalar updates get at most this much work for each unit that the block gets.
@@ -63,6 +64,14 @@ impl Update for Occasional {
 }
 
 impl Worker for OccasionalWorker {
+    fn begin(&mut self, context: &mut Context, guess: Option<&Metric>) -> bool {
+        self.worker.begin(context, guess)
+    }
+
+    fn wander(&mut self, context: &mut Context, heat: f64) {
+        self.worker.wander(context, heat);
+    }
+
     fn step(&mut self, context: &mut Context) {
         if context.rng.random_bool(self.share) {
             self.worker.step(context);
@@ -79,5 +88,40 @@ impl Worker for OccasionalWorker {
 
     fn load(&mut self, saved: &[u8]) -> Option<()> {
         self.worker.load(saved)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sampler::update::Phase;
+    use crate::sampler::walker::stream;
+
+    /// It cannot begin, and writes the heat at which it wanders.
+    struct Witness;
+
+    impl Worker for Witness {
+        fn begin(&mut self, _: &mut Context, _: Option<&Metric>) -> bool {
+            false
+        }
+
+        fn step(&mut self, _: &mut Context) {}
+
+        fn wander(&mut self, context: &mut Context, heat: f64) {
+            context.memory[0] = heat;
+        }
+    }
+
+    #[test]
+    fn only_steps_are_left_out() {
+        let mut worker = OccasionalWorker {
+            worker: Box::new(Witness),
+            share: 0.0,
+        };
+        let (mut memory, mut rng) = ([0.0], stream(1, 0));
+        let mut context = Context::new(&mut memory, &mut rng, Phase::default());
+        assert!(!worker.begin(&mut context, None));
+        worker.wander(&mut context, 4.0);
+        assert_eq!(memory, [4.0]);
     }
 }

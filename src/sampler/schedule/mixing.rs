@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use crate::expression::Domain;
 use crate::graph::Model;
 use crate::sampler::joint::{self, Joint, Role};
 
@@ -16,21 +17,43 @@ const RARE: f64 = 0.04;
 /// Autocorrelations are summed until one is under this.
 const NEGLIGIBLE: f64 = 0.12;
 
+pub struct Watched {
+    pub input: usize,
+    domain: Domain,
+    is_in_vector: bool,
+}
+
+impl Watched {
+    /// Whether a chain that mixes well may keep this value: a whole number, a limit that draws round
+    /// to, or a vector's structural zero.
+    fn may_rest_at(&self, value: f64) -> bool {
+        self.domain.discrete
+            || value <= self.domain.lower
+            || value >= self.domain.upper.next_down()
+            || self.is_in_vector && value == 0.0
+    }
+}
+
 /// Some inputs of every statement that is sampled or summed out, discrete ones too.
-pub fn watched(model: &Model, joint: &Joint) -> Vec<usize> {
-    let mut statements = IndexMap::<u32, Vec<usize>>::new();
+pub fn watched(model: &Model, joint: &Joint) -> Vec<Watched> {
+    let mut statements = IndexMap::<u32, Vec<(usize, usize)>>::new();
     for node in (0..model.nodes.len())
         .filter(|&node| matches!(joint.roles[node], Role::Sampled | Role::Summed))
     {
         statements
             .entry(model.form(node).statement)
             .or_default()
-            .extend(joint::unknowns(model, node));
+            .extend(joint::unknowns(model, node).map(|input| (node, input)));
     }
     let each = (MOST_WATCHED / statements.len().max(1)).clamp(1, WATCHED_PER_STATEMENT);
     statements
         .values()
         .flat_map(|inputs| inputs.iter().copied().step_by(inputs.len().div_ceil(each)))
+        .map(|(node, input)| Watched {
+            input,
+            domain: joint.domains[input],
+            is_in_vector: model.form(node).length > 1,
+        })
         .collect()
 }
 
@@ -59,20 +82,20 @@ impl Record {
             .step_by((self.values.len() / self.rows.max(1)).max(1))
     }
 
-    /// Each input's autocorrelation time in rows; NaN if it is summed out or has one value.
-    pub fn times(&self) -> Vec<f64> {
-        self.times_among(&[])
+    /// Each input's autocorrelation time in rows; NaN if it is summed out or all but certain.
+    pub fn times(&self, watched: &[Watched]) -> Vec<f64> {
+        self.times_among(watched, &[])
     }
 
     /// The same, with values counted by their ranks among those of the `others` that mixed. A run that
     /// stays in a corner of what they have seen is then slow, however busy it is there.
-    pub fn times_among(&self, others: &[(&Self, Vec<f64>)]) -> Vec<f64> {
+    pub fn times_among(&self, watched: &[Watched], others: &[(Self, Vec<f64>)]) -> Vec<f64> {
         let time = |index: usize| {
             if self.column(index).any(f64::is_nan) {
                 return f64::NAN;
             }
             let mixed = others.iter().filter(|(other, times)| {
-                !std::ptr::eq(*other, self) && times[index] < other.rows as f64 / LEAST_EFFECTIVE
+                !std::ptr::eq(other, self) && times[index] < other.rows as f64 / LEAST_EFFECTIVE
             });
             let mut all: Vec<f64> = mixed
                 .flat_map(|other| other.0.column(index))
@@ -90,8 +113,10 @@ impl Record {
                 .sum();
             let variance = ((all.len() as f64).powi(3) - ties) / (3.0 * all.len() as f64);
             let ranks: Vec<f64> = self.column(index).map(rank).collect();
-            // A value that is all but certain says nothing of the speed.
-            if variance < RARE * (all.len() as f64).powi(2) {
+            // A value that is all but certain says nothing of the speed. Any other that stays is frozen.
+            if variance < RARE * (all.len() as f64).powi(2)
+                && watched[index].may_rest_at(all[all.len() / 2])
+            {
                 f64::NAN
             } else {
                 autocorrelation_time(&ranks, variance)
@@ -126,4 +151,29 @@ fn autocorrelation_time(values: &[f64], variance: f64) -> f64 {
             };
     }
     time
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn time(domain: Domain, value: impl Fn(usize) -> f64) -> f64 {
+        let mut record = Record::default();
+        (0..200).for_each(|row| record.push([value(row)].into_iter()));
+        record.times(&[Watched {
+            input: 0,
+            domain,
+            is_in_vector: false,
+        }])[0]
+    }
+
+    #[test]
+    fn a_real_that_stays_is_slow_and_a_count_that_stays_is_certain() {
+        let moves_once = |row: usize| f64::from(row > 196);
+        assert!(time(Domain::REAL, |_| 0.0) > 200.0);
+        assert!(time(Domain::REAL, moves_once) > 9.0);
+        assert!(time(Domain::INTEGER, |_| 0.0).is_nan());
+        assert!(time(Domain::INTEGER, moves_once).is_nan());
+        assert!(time(Domain::between(0.0, 1.0), |_| 1f64.next_down()).is_nan());
+    }
 }

@@ -21,7 +21,7 @@ use super::walker::{Snapshot, Walker};
 use crate::diagnostic::{Diagnostic, count};
 use crate::graph::Model;
 use crate::program::Workspace;
-use mixing::Record;
+use mixing::{Record, Watched};
 use repertoire::Reserve;
 
 /// A shorter warm-up shows too little.
@@ -65,11 +65,11 @@ struct Part {
 type SavedPart = (Option<(usize, Snapshot)>, u32, f64, f64, Vec<f64>);
 
 fn row<'a>(
-    watched: &'a [usize],
+    watched: &'a [Watched],
     sweeps: &'a Sweeps,
     memory: &'a [f64],
 ) -> impl Iterator<Item = f64> + 'a {
-    watched.iter().map(|&input| {
+    watched.iter().map(|&Watched { input, .. }| {
         if sweeps.joint.summed[input] {
             f64::NAN
         } else {

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::mixing;
+use super::mixing::{self, Watched};
 use crate::graph::Model;
 use crate::sampler::plan::{Compiled, Plan};
 use crate::sampler::redraw::Redraw;
@@ -17,7 +17,7 @@ const COMPILING_PER_PAIR: f64 = 60.0;
 const TABULATING: f64 = 5e7;
 
 pub struct Repertoire {
-    pub watched: Vec<usize>,
+    pub watched: Vec<Watched>,
     reserves: Vec<(Strategy, OnceLock<Option<Reserve>>)>,
 }
 

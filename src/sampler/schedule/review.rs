@@ -31,17 +31,26 @@ const ITERATIONS_LEFT: f64 = 1400.0;
 /// Updates without gradients can look busy while they miss a tail, and give no sign of it as NUTS
 /// does, so their speed counts for this much.
 const WITHOUT_GRADIENTS: f64 = 0.5;
+/// A divergence counts as this many sweeps; and as this many where it means that a sum or a
+/// factorisation could not be computed, so that the draws are wrong however long the run.
+const DIVERGENCE_SWEEPS: f64 = 20.0;
+const FAILURE_SWEEPS: f64 = 2000.0;
 /// A change must promise to be this many times faster.
 const LEAST_GAIN: f64 = 1.4;
 
 /// The effective draws of each watched input for a unit of work.
-fn rates(record: &Record, times: Vec<f64>, trust: f64) -> Vec<f64> {
+fn rates(record: &Record, times: Vec<f64>, strategy: Strategy) -> Vec<f64> {
     let slowest = times.iter().copied().fold(1.0, f64::max);
     // Divergences hide a part of the posterior, which no autocorrelation shows.
-    let work = record.work / record.rows as f64 * (1.0 + 20.0 * record.divergences / record.sweeps);
+    let each = if strategy.uses_nuts() && strategy != Strategy::Forward {
+        DIVERGENCE_SWEEPS
+    } else {
+        FAILURE_SWEEPS
+    };
+    let work = record.work / record.rows as f64 * (1.0 + each * record.divergences / record.sweeps);
     times
         .into_iter()
-        .map(|time| trust / (work * if time.is_nan() { slowest.sqrt() } else { time }))
+        .map(|time| trust(strategy) / (work * if time.is_nan() { slowest.sqrt() } else { time }))
         .collect()
 }
 
@@ -63,13 +72,11 @@ fn wanted_work(cost: f64) -> f64 {
         .min(MOST_WORK)
 }
 
-impl Part {
-    fn trust(&self, setting: &Setting) -> f64 {
-        if self.sweeps_in(setting).strategy.uses_nuts() {
-            1.0
-        } else {
-            WITHOUT_GRADIENTS
-        }
+fn trust(strategy: Strategy) -> f64 {
+    if strategy.uses_nuts() {
+        1.0
+    } else {
+        WITHOUT_GRADIENTS
     }
 }
 
@@ -103,7 +110,7 @@ impl Schedule {
             self.parts.iter().map(|part| part.sweeps).collect(),
         );
         let (mut running, work) = (self.running(), record.work / record.rows as f64);
-        let times = record.times();
+        let times = record.times(&setting.repertoire.watched);
         let time = times.iter().copied().fold(1.0, f64::max);
         let mut cost = time * work;
         for part in self.parts.iter_mut().filter(|part| part.sweeps > 0) {
@@ -126,7 +133,8 @@ impl Schedule {
             &running[..],
             may_change && (is_poor || !is_plain || setting.plan.forces_reserve()),
         ) {
-            self.parts[only].rates = rates(&record, times, self.parts[only].trust(setting));
+            self.parts[only].rates =
+                rates(&record, times, self.parts[only].sweeps_in(setting).strategy);
             if !self.has_tried && (is_poor || setting.plan.forces_reserve()) {
                 self.try_reserves(setting, lead, &record, cost);
             }
@@ -144,7 +152,7 @@ impl Schedule {
             let trust = |parts: &[usize]| {
                 parts
                     .iter()
-                    .map(|&part| self.parts[part].trust(setting))
+                    .map(|&part| trust(self.parts[part].sweeps_in(setting).strategy))
                     .sum::<f64>()
                     / parts.len() as f64
             };
@@ -189,7 +197,11 @@ impl Schedule {
     /// Gives a trial to each reserve that the run's expected work can pay for.
     fn try_reserves(&mut self, setting: &Setting, lead: &mut Walker, own: &Record, cost: f64) {
         self.has_tried = true;
-        let (mut records, mut least_work) = (vec![own.clone()], own.work / own.sweeps);
+        let watched = &setting.repertoire.watched;
+        let (mut records, mut least_work) = (
+            vec![(own.clone(), own.times(watched))],
+            own.work / own.sweeps,
+        );
         for index in 0..setting.repertoire.len() {
             let best = (0..self.parts.len())
                 .map(|part| self.rate_of(&[part]))
@@ -230,7 +242,7 @@ impl Schedule {
                         setting.model,
                         launcher.sweeps,
                         &mut walker,
-                        &setting.repertoire.watched,
+                        watched,
                         TRIAL_SHARE * expected,
                     )
                 })
@@ -238,30 +250,29 @@ impl Schedule {
             lead.rng = walker.rng.clone();
 
             let Some(record) = record else { continue };
+            let times = record.times(watched);
             let (work, is_enough) = (
                 record.work / record.sweeps,
                 launcher.sweeps.strategy.uses_nuts()
                     && record.sweeps == record.rows as f64
-                    && record
-                        .times()
-                        .into_iter()
-                        .all(|time| time.is_nan() || time < FREE_TIME),
+                    && record.divergences == 0.0
+                    && times.iter().all(|&time| time.is_nan() || time < FREE_TIME),
             );
             self.parts.push(Part {
                 reserve: Some((index, walker)),
                 work,
                 ..Part::default()
             });
-            records.push(record);
-            let pool: Vec<_> = records
-                .iter()
-                .map(|record| (record, record.times()))
-                .collect();
+            records.push((record, times));
             self.parts
                 .iter_mut()
                 .zip(&records)
-                .for_each(|(part, record)| {
-                    part.rates = rates(record, record.times_among(&pool), part.trust(setting))
+                .for_each(|(part, (record, _))| {
+                    part.rates = rates(
+                        record,
+                        record.times_among(watched, &records),
+                        part.sweeps_in(setting).strategy,
+                    )
                 });
             if self.rate_of(&[self.parts.len() - 1]) > self.rate_of(&[0]) {
                 least_work = least_work.min(work);

@@ -1,6 +1,6 @@
 //! A short run of a strategy in reserve, from where a chain is.
 
-use super::mixing::Record;
+use super::mixing::{Record, Watched};
 use crate::graph::Model;
 use crate::sampler::audit::rounded_inputs;
 use crate::sampler::sweep::Sweeps;
@@ -20,7 +20,7 @@ pub fn run(
     model: &Model,
     sweeps: &Sweeps,
     walker: &mut Walker,
-    watched: &[usize],
+    watched: &[Watched],
     budget: f64,
 ) -> Option<Record> {
     (walker.work, walker.warmup) = (0.0, MOST_WARMUP);
