@@ -4,13 +4,11 @@ use indexmap::IndexMap;
 
 use crate::graph::Model;
 use crate::sampler::joint;
-use crate::sampler::start::{Gauge, Peak};
+use crate::sampler::start::{Gauge, Peak, has_valley};
 use crate::text::NodeName;
 
 /// Laplace's approximation is trusted to rule out a peak that is lighter than the best by e to this power.
 const WINDOW: f64 = 13.0;
-/// A chain passes freely over a dip in the log density that is no deeper than this.
-const LEAST_VALLEY: f64 = 1.5;
 /// A peak this much higher than another of like mass is a spike, which chains seldom enter or leave.
 const LEAST_SPIKE: f64 = 5.0;
 
@@ -47,25 +45,13 @@ pub fn candidates(model: &Model, gauge: &mut Gauge, peaks: Vec<Peak>) -> Vec<Can
 }
 
 fn are_apart(gauge: &mut Gauge, one: &Candidate, other: &Candidate) -> bool {
-    const SHARES: [f64; 13] = [
-        0.5, 0.3, 0.7, 0.4, 0.6, 0.2, 0.8, 0.1, 0.9, 0.03, 0.97, 0.005, 0.995,
-    ];
     let (low, high) = if one.height < other.height {
         (one, other)
     } else {
         (other, one)
     };
-    let mut is_valley = |share: f64| {
-        let between: Vec<f64> = low
-            .point
-            .iter()
-            .zip(&high.point)
-            .map(|(from, to)| from + share * (to - from))
-            .collect();
-        gauge.height(&between) < low.height - LEAST_VALLEY
-    };
     high.height > low.height + LEAST_SPIKE && low.peak.ln_mass > high.peak.ln_mass - WINDOW / 2.0
-        || SHARES.into_iter().any(&mut is_valley)
+        || has_valley([&low.point, &high.point], |point| gauge.height(point))
 }
 
 /// Whether two peaks are equally high or heavy, and some array differs between them only in order.

@@ -83,6 +83,21 @@ fn funnel_scales(model: &Model, joint: &Joint, target: &Target) -> Vec<bool> {
     target.owners.iter().map(|&node| is_scale[node]).collect()
 }
 
+/// Whether the line between two points dips too far below them both for a chain to pass freely.
+pub fn has_valley(ends: [&[f64]; 2], mut height: impl FnMut(&[f64]) -> f64) -> bool {
+    const LEAST_VALLEY: f64 = 1.5;
+    const SHARES: [f64; 13] = [
+        0.5, 0.3, 0.7, 0.4, 0.6, 0.2, 0.8, 0.1, 0.9, 0.03, 0.97, 0.005, 0.995,
+    ];
+    let floor = height(ends[0]).min(height(ends[1])) - LEAST_VALLEY;
+    SHARES.into_iter().any(|share| {
+        let between = ends[0].iter().zip(ends[1]);
+        height(&Vec::from_iter(
+            between.map(|(from, to)| from + share * (to - from)),
+        )) < floor
+    })
+}
+
 impl Climber {
     pub fn new(model: &Model, joint: &Joint, target: &Arc<Target>, memory: &[f64]) -> Self {
         let zeros = vec![0.0; target.dimension()];
@@ -142,9 +157,9 @@ impl Climber {
     }
 
     /// Scales under which the Hessian's rows have unit length, from random products (Bradley and Murray 2011).
+    /// Call `height` first.
     fn equilibrate(&mut self, scales: &mut [f64], rng: &mut Rng) {
         const PROBES: usize = 4;
-        self.height();
         for _ in 0..4 {
             let mut squares = vec![0.0; scales.len()];
             for _ in 0..PROBES {
@@ -354,10 +369,9 @@ impl Climber {
 
     /// What to take from a height that may be made of rounding, as where terms of 10²⁰ cancel. A climb
     /// seeks out such errors, and they change wholly with the last digits of the point.
-    fn rounding(&mut self) -> f64 {
+    fn rounding(&mut self, height: f64) -> f64 {
         /// A lesser change may be a step in the density.
         const LEAST_CHANGE: f64 = 50.0;
-        let height = self.height();
         let changes = [1e-12, -1e-12, 3e-12, -3e-12].map(|share| {
             let moved: Vec<f64> = self
                 .point
@@ -385,28 +399,29 @@ impl Climber {
 
     /// `None` if the present point is impossible.
     pub fn climb(&mut self, rng: &mut Rng) -> Option<Peak> {
-        Some(()).filter(|_| self.height().is_finite())?;
+        let first = Some(self.height()).filter(|height| height.is_finite())?;
         if self.point.is_empty() {
             return Some(Peak {
                 memory: self.memory.clone(),
                 metric: Metric::diagonal(Vec::new()),
-                ln_mass: self.height(),
+                ln_mass: first,
             });
         }
         let mut scales = vec![1.0; self.point.len()];
         let mut heaviest = (f64::NEG_INFINITY, self.memory.clone(), scales.clone());
         self.calibrate(rng);
+        let mut height = self.height();
         for (round, evaluations) in ROUNDS.into_iter().enumerate() {
-            let before = self.height();
             self.ascend(&scales, evaluations);
-            let gain = self.height() - before;
+            let gain = self.height() - height;
             self.calibrate(rng);
+            height = self.height();
             self.equilibrate(&mut scales, rng);
-            let ln_mass = self.height() + scales.iter().map(|scale| scale.ln()).sum::<f64>();
+            let ln_mass = height + scales.iter().map(|scale| scale.ln()).sum::<f64>();
             // With many latent nodes the highest point can be a narrow spike, far from the mass.
             if ln_mass < heaviest.0 - 15.0 - 0.05 * scales.len() as f64 {
                 self.move_to(&heaviest.1);
-                scales = heaviest.2;
+                (scales, height) = (heaviest.2, self.height());
                 break;
             }
             if ln_mass > heaviest.0 {
@@ -417,8 +432,7 @@ impl Climber {
                 break;
             }
         }
-        let (rounding, height, target) =
-            (self.rounding(), self.height(), self.density.target.clone());
+        let (rounding, target) = (self.rounding(height), self.density.target.clone());
         let dense = Metric::affords_dense(target.dimension(), target.cost())
             .then(|| self.laplace(&scales))
             .flatten();
@@ -436,6 +450,22 @@ impl Climber {
             metric,
             ln_mass,
         })
+    }
+
+    /// Whether two climbs ended on one peak. A broad peak's reach can take in a narrow one that lies
+    /// beyond a valley.
+    pub fn is_one_peak(&mut self, one: &Peak, other: &Peak) -> bool {
+        match (self.is_same(one, other), self.is_same(other, one)) {
+            (true, true) => true,
+            (false, false) => false,
+            // The climber is now at `one`, under the rescaling of `other`.
+            _ => {
+                let coordinates = self.density.target.coordinates.clone();
+                !has_valley([&self.point, &other.memory[coordinates]], |point| {
+                    self.density.value(&mut self.memory, point)
+                })
+            }
+        }
     }
 
     /// Whether two climbs ended within each other's reach.

@@ -17,7 +17,7 @@ use rand::Rng as _;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
-pub use climb::{Climber, Peak};
+pub use climb::{Climber, Peak, has_valley};
 pub use numbers::Numbers;
 pub use relaxed::relax_counts;
 pub use search::{Effort, Pause, Search};

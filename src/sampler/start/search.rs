@@ -155,7 +155,7 @@ impl<'a> Search<'a> {
             self.discrete
                 .iter()
                 .all(|&input| (known.memory[input] - peak.memory[input]).abs() < 2.0)
-                && (self.climber.is_same(known, &peak) || self.climber.is_same(&peak, known))
+                && self.climber.is_one_peak(known, &peak)
         });
         self.peaks.extend((!is_known).then_some(peak));
         Some(ln_mass)

@@ -254,3 +254,51 @@ fn a_choice_ends_at_the_first_pause_that_says_so() {
         pauses.get()
     );
 }
+
+fn is_restarted(model: &Model, inits: Option<&[f64]>) -> bool {
+    let sampler = Sampler::new(model, &plan(model, HMC, 1)).unwrap();
+    let mut chain = sampler.start(0, inits, 400).unwrap();
+    for _ in 0..60 {
+        sampler.step(&mut chain);
+    }
+    chain
+        .take_notices(1)
+        .any(|notice| notice.message.contains("started again"))
+}
+
+#[test]
+fn a_chain_in_a_bulk_that_lies_far_below_its_peak_is_left_alone() {
+    let model = compile(
+        "for (i in 1:400) { x[i] ~ dt(0, 1, 2) y[i] ~ dnorm(x[i], 1.0E-4) }",
+        &format!("y = c({})", ["0"; 400].join(", ")),
+    );
+    assert!(!is_restarted(&model, None));
+}
+
+#[test]
+fn a_chain_in_a_mode_with_no_mass_starts_again() {
+    let model = compile("x ~ dnorm(3, 2) y ~ dnorm(x * x, 10)", "y = 16");
+    for (start, is_stray) in [(-4.0, true), (4.0, false)] {
+        let inits = vec![start; model.inputs.len()];
+        assert_eq!(is_restarted(&model, Some(&inits)), is_stray);
+    }
+}
+
+/// The likelihood is even in `b`, so the prior alone weighs the modes.
+#[test]
+fn a_broad_peak_and_a_narrow_one_within_its_reach_are_two_modes() {
+    let model = Source::new(
+        "model.txt",
+        include_str!("../../../tests/exact/sign-of-a-series/model.txt"),
+    );
+    let data = Source::new(
+        "data.R",
+        include_str!("../../../tests/exact/sign-of-a-series/data.R"),
+    );
+    let model = graph::compile(&model, &data::parse(&data).unwrap(), None).unwrap();
+    for seed in 1..=3 {
+        let survey = plan(&model, AUTO, seed).survey.unwrap();
+        assert_eq!(survey.modes.len(), 2);
+        assert!((0.8..0.98).contains(&survey.modes[0].weight));
+    }
+}
