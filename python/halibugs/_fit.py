@@ -116,7 +116,8 @@ class Fit:
         values, (first, spacing) = reply["log-likelihood"], reply["positions"].astype(int)
         coords = {"draw": first + spacing * np.arange(values.shape[1]), "observation": reply["observations"]}
         dims = {"observed": ["observation"]}
-        data.extend(arviz.from_dict(log_likelihood={"observed": values}, coords=coords, dims=dims, index_origin=1))
+        likelihoods = arviz.from_dict(log_likelihood={"observed": values}, coords=coords, dims=dims, index_origin=1)
+        data.extend(likelihoods)  # type: ignore[no-untyped-call]
         return data
 
 

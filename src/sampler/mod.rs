@@ -231,18 +231,11 @@ impl<'m> Sampler<'m> {
             .map(Chain::new)
     }
 
-    /// Whether every sampled node gets an exact draw from the family of its prior, as it would in JAGS.
-    /// A uniform prior is in the beta family only on the unit interval.
+    /// Whether every sampled node gets an exact draw, as it would in JAGS, which has none for a flat prior.
     pub fn is_conjugate(&self) -> bool {
-        let (model, sweeps) = (self.model, &self.compiled.sweeps);
-        let is_in_family = |&node: &usize| {
-            model.form(node).distribution.family != Some(crate::distribution::Family::Beta)
-                || joint::unknowns(model, node)
-                    .all(|input| sweeps.joint.domains[input].upper <= 1.0)
-        };
-        let mut stages = sweeps.stages.iter();
-        stages.all(|sweep| {
-            sweep.nodes.is_empty() || sweep.is_conjugate && sweep.nodes.iter().all(is_in_family)
+        let is_shaped = |&node: &usize| self.model.form(node).distribution.flat.is_none();
+        self.compiled.sweeps.stages.iter().all(|sweep| {
+            sweep.nodes.is_empty() || sweep.is_conjugate && sweep.nodes.iter().all(is_shaped)
         })
     }
 

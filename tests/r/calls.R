@@ -99,7 +99,7 @@ invisible(capture.output(count(model$recompile())))
 
 # Adaptation counts only where a sampler is not conjugate.
 for (prior in c("dgamma(1, 1)", "dunif(0, 9)", "dlnorm(0, 1)")) {
-  text <- paste("model { m ~ dnorm(0, 1); for (i in 1:12) { y[i] ~ dnorm(m, tau) }; tau ~", prior, "}")
+  text <- paste("model { m ~ dnorm(0, 1); for (i in 1:12) { y[i] ~ dnorm(m, tau) }\n tau ~", prior, "}")
   counts <- c(counts, jags.model(textConnection(text), list(y = y), quiet = TRUE)$iter())
 }
 text <- "model { p ~ dunif(0, 1); k ~ dbin(p, 5) }"
