@@ -117,7 +117,7 @@ impl Program {
     /// Computes what depends only on the inputs that do not vary.
     pub fn prepare(&self, workspace: &mut Workspace, inputs: &[f64]) {
         Self::read(&self.fixed_inputs, workspace, inputs);
-        kernel::forward(self, &self.setup, None, workspace);
+        kernel::run_forward(self, &self.setup, None, workspace);
     }
 
     /// Evaluates after `prepare`, when only varying inputs have changed since.
@@ -147,7 +147,7 @@ impl Program {
         outputs: &mut [f64],
     ) {
         Self::read(&self.varying_inputs, workspace, inputs);
-        kernel::forward(self, &self.steps, reverse, workspace);
+        kernel::run_forward(self, &self.steps, reverse, workspace);
         workspace.has_stash = reverse.is_some();
         for (output, &slot) in outputs.iter_mut().zip(&self.outputs) {
             *output = workspace.values[slot as usize];
@@ -185,11 +185,11 @@ impl Program {
     fn propagate(&self, workspace: &mut Workspace, weights: &[f64]) {
         let reverse = self.reverse();
         if reverse.stashed > 0 && !workspace.has_stash {
-            kernel::forward(self, &self.steps, Some(reverse), workspace);
+            kernel::run_forward(self, &self.steps, Some(reverse), workspace);
             workspace.has_stash = true;
         }
         let seeds = self.outputs.iter().copied().zip(weights.iter().copied());
-        kernel::backward(self, &self.steps, reverse, seeds, workspace);
+        kernel::run_backward(self, &self.steps, reverse, seeds, workspace);
     }
 
     /// The first output, with its gradient written over `gradient`.

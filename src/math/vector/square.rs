@@ -142,13 +142,16 @@ type Corner = [[f64; ROWS]; ROWS];
 #[inline(always)]
 fn substitute<V: Lanes>(corner: &Corner, mut block: Block<V>) -> Block<V> {
     for row in 0..ROWS {
-        for half in 0..2 {
-            for above in 0..row {
-                block[row][half] =
-                    V::splat(-corner[above][row]).mul_add(block[above][half], block[row][half]);
-            }
-            block[row][half] = block[row][half] * V::splat(corner[row][row]);
+        let [mut first, mut second] = block[row];
+        for (above, solved) in corner.iter().zip(&block).take(row) {
+            let weight = V::splat(-above[row]);
+            (first, second) = (
+                weight.mul_add(solved[0], first),
+                weight.mul_add(solved[1], second),
+            );
         }
+        let scale = V::splat(corner[row][row]);
+        block[row] = [first * scale, second * scale];
     }
     block
 }
@@ -169,7 +172,7 @@ impl Kernel for Factorise<'_> {
             let mut corner = [[0.0; ROWS]; ROWS];
             for i in 0..ROWS {
                 for j in i..ROWS {
-                    let known: f64 = (0..i).map(|k| corner[k][i] * corner[k][j]).sum();
+                    let known: f64 = corner[..i].iter().map(|above| above[i] * above[j]).sum();
                     let rest = matrix.cells[(row + i) * stride + row + j] - known;
                     if i == j && !(rest > 0.0 && rest.is_finite()) {
                         *is_definite = false;

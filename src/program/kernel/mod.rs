@@ -17,7 +17,7 @@ use super::{Program, Workspace};
 use crate::math::vector::Lanes;
 
 /// `steps` must be the program's. Given their `reverse`, plates keep their slopes for it.
-pub fn forward(
+pub fn run_forward(
     program: &Program,
     steps: &[Step],
     reverse: Option<&Reverse>,
@@ -34,7 +34,7 @@ pub fn forward(
 }
 
 /// Leaves in the adjoints the gradient of `Σ weight · slot` over the seeds.
-pub fn backward(
+pub fn run_backward(
     program: &Program,
     steps: &[Step],
     reverse: &Reverse,

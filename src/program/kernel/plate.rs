@@ -1,6 +1,6 @@
 //! Runs the tiles of a plate, and keeps its slopes for the backward pass.
 
-use super::{backward, forward};
+use super::{run_backward, run_forward};
 use crate::math::linear_algebra::add_scaled;
 use crate::program::step::{Span, Tile, Way};
 use crate::program::{Program, Workspace};
@@ -14,7 +14,7 @@ pub fn evaluate(
     workspace: &mut Workspace,
 ) -> f64 {
     let value = |tile: &Tile, workspace: &mut Workspace| {
-        forward(program, &tile.steps, None, workspace);
+        run_forward(program, &tile.steps, None, workspace);
         workspace.values[tile.sum as usize]
     };
     let Some(Way::Tiles {
@@ -29,7 +29,7 @@ pub fn evaluate(
     let mut total = 0.0;
     for (tile, reverse) in tiles.iter().zip(reverses) {
         total += value(tile, workspace);
-        backward(program, &tile.steps, reverse, [(tile.sum, 1.0)], workspace);
+        run_backward(program, &tile.steps, reverse, [(tile.sum, 1.0)], workspace);
     }
     workspace.stash.resize(*stash, 0.0);
     for span in sources {
