@@ -333,6 +333,21 @@ mod tests {
     }
 
     #[test]
+    fn a_factor_that_is_accepted_has_a_positive_diagonal() {
+        let singular: [[i8; 16]; 2] = [
+            [
+                14, -1, -17, -13, -1, 9, 1, -2, -17, 1, 22, 17, -13, -2, 17, 14,
+            ],
+            [14, 2, 2, 1, 2, 11, 8, 9, 2, 8, 8, 10, 1, 9, 10, 13],
+        ];
+        for block in singular {
+            let mut matrix: Vec<f64> = (0..144).map(|k| f64::from(k % 13 == 0)).collect();
+            (0..16).for_each(|k| matrix[k / 4 * 12 + k % 4] = f64::from(block[k]));
+            assert!(!cholesky(&mut matrix) || log_determinant(&matrix).is_finite());
+        }
+    }
+
+    #[test]
     fn the_exponential_matches_closed_forms() {
         let mut rotation = [0.0, 20.0, -20.0, 0.0];
         exponentiate(&mut rotation, &mut [0.0; 8]);

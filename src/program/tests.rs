@@ -428,7 +428,7 @@ fn plates_and_matrices_keep_their_values_and_gradients() {
 }
 
 #[test]
-fn a_zero_of_a_matrix_hides_an_undefined_operand() {
+fn a_zero_of_a_matrix_hides_an_undefined_operand_or_adjoint() {
     let builder = Builder::new();
     let cell = |row: usize, column: usize| f64::from(row % 5 != column) * (1 + row + column) as f64;
     let outputs: Vec<Value> = (0..40)
@@ -443,7 +443,10 @@ fn a_zero_of_a_matrix_hides_an_undefined_operand() {
         .collect();
     for program in on_each_set(&builder.graph(), &outputs, &|_| true) {
         assert!(matches!(program.steps[..], [Step::Matrix { .. }]));
-        let mut found = [0.0; 40];
+        let (mut found, mut weights, mut gradient) = ([0.0; 40], [0.0; 40], [0.0; 5]);
+        (weights[0], weights[1]) = (f64::INFINITY, 2.0);
+        program.backward(&mut program.workspace(), &weights, &mut gradient);
+        assert_eq!(gradient[..2], [2.0 * cell(1, 0), f64::INFINITY]);
         program.evaluate(
             &mut program.workspace(),
             &[1.0, 1.0, f64::NAN, 1.0, 1.0],
@@ -505,5 +508,22 @@ fn the_verifier_refuses_a_program_with_too_little_memory() {
         assert!(verify::is_sound(&program));
         program.slots -= 1;
         assert!(!verify::is_sound(&program));
+    }
+}
+
+#[test]
+fn a_tile_may_read_nothing() {
+    let builder = Builder::new();
+    let inputs: Vec<Expr> = (0..1100)
+        .map(|index| builder.input(index, Domain::REAL))
+        .collect();
+    let cancelled = builder.sum([inputs[0] + inputs[1], -inputs[0], -inputs[1]]);
+    let total = builder
+        .sum(inputs.iter().copied().chain([cancelled.exp()]))
+        .value();
+    for program in on_each_set(&builder.graph(), &[total], &|_| false) {
+        let mut found = [0.0];
+        program.evaluate(&mut program.workspace(), &[1.0; 1100], &mut found);
+        assert_eq!(found, [1101.0]);
     }
 }

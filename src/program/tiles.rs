@@ -106,9 +106,10 @@ pub fn cut(items: &mut Items) -> Tiles {
                 tile => tiles[tile as usize].1.push(term),
             }
         }
-        if let (Kind::Linear { offset }, false) =
-            (items.items[sum as usize].kind, sources.is_empty())
-        {
+        if let (Kind::Linear { offset }, false) = (
+            items.items[sum as usize].kind,
+            kept.len() == items.operands(sum).len(),
+        ) {
             kept.extend(sources.into_iter().map(|node| Term {
                 node,
                 coefficient: 0.0,

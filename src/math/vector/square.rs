@@ -169,7 +169,7 @@ impl Kernel for Factorise<'_> {
                 let known = products::<V>(matrix, row, matrix, column, 0..row);
                 matrix.set_block(row, column, matrix.less(row, column, known));
             }
-            let mut corner = [[0.0; ROWS]; ROWS];
+            let (mut corner, mut pivots) = ([[0.0; ROWS]; ROWS], [0.0; ROWS]);
             for i in 0..ROWS {
                 for j in i..ROWS {
                     let known: f64 = corner[..i].iter().map(|above| above[i] * above[j]).sum();
@@ -178,15 +178,19 @@ impl Kernel for Factorise<'_> {
                         *is_definite = false;
                         return;
                     }
-                    corner[i][j] = match i == j {
-                        true => 1.0 / rest.sqrt(),
-                        false => rest * corner[i][i],
-                    };
+                    if i == j {
+                        pivots[i] = rest.sqrt();
+                    }
+                    corner[i][j] = if i == j { 1.0 } else { rest } / pivots[i];
                 }
             }
             for column in columns {
                 let block = matrix.less(row, column, [[V::splat(0.0); 2]; ROWS]);
                 matrix.set_block(row, column, substitute(&corner, block));
+            }
+            // Substitution rounds otherwise, and could leave a pivot that was barely positive at 0.
+            for (place, pivot) in (row..).zip(pivots) {
+                matrix.cells[place * stride + place] = pivot;
             }
         }
     }

@@ -51,10 +51,10 @@ pub fn transposed_times<V: Lanes>(
     out: Slot,
     length: u32,
     operands: &[Slot],
-    cells: &Aligned,
+    matrix: &Aligned,
     sums: &mut Vec<f64>,
 ) {
-    let (cells, mut cell) = (Constants(cells.as_ptr(), 1), 0);
+    let (cells, mut cell) = (Constants(matrix.as_ptr(), 1), 0);
     sums.clear();
     sums.resize(operands.len() * V::WIDTH, 0.0);
     for lane in (0..length as usize).step_by(PANEL * V::WIDTH) {
@@ -71,7 +71,17 @@ pub fn transposed_times<V: Lanes>(
             sum.write(column);
         }
     }
-    for (&slot, column) in operands.iter().zip(sums.chunks_exact(V::WIDTH)) {
-        adjoints.add(slot, 0, V::read(column).total());
+    for (place, (&slot, column)) in operands.iter().zip(sums.chunks_exact(V::WIDTH)).enumerate() {
+        let mut slope = V::read(column).total();
+        // A cell of 0 must hide an adjoint that is not finite, too.
+        if !slope.is_finite() {
+            let panel = PANEL * V::WIDTH;
+            slope = 0.0;
+            for lane in 0..length as usize {
+                let cell = matrix[(lane / panel * operands.len() + place) * panel + lane % panel];
+                slope += cell.mul_or_zero(adjoints.get(out, lane));
+            }
+        }
+        adjoints.add(slot, 0, slope);
     }
 }
