@@ -71,9 +71,12 @@ class Module(unittest.TestCase):
         for columns, tolerance in [(["mean", "sd", "rhat"], 1e-6), (["ess_bulk", "ess_tail", "mcse_mean"], 1e-2)]:
             np.testing.assert_allclose(theirs[columns], fit.summary[columns], rtol=tolerance)
         np.testing.assert_array_equal(data["log_likelihood"].draw, data["posterior"].draw)
-        # ArviZ takes one tail length for all observations, and we one for each, which moves LOO by less than this.
-        loo = az.loo(data, pointwise=True)
-        np.testing.assert_allclose(loo.loo_i, criteria.pointwise["elpd_loo"], atol=5e-3)
+        # ArviZ takes one relative efficiency for all observations, where we and R's loo take each one's own.
+        densities = np.exp(data["log_likelihood"].observed.to_numpy())
+        for index, ours in enumerate(criteria.pointwise["elpd_loo"]):
+            efficiency = az.ess(densities[..., index], method="identity", relative=True)
+            self.assertAlmostEqual(az.loo(data, pointwise=True, reff=efficiency).loo_i.values[index], ours, delta=1e-3)
+        loo = az.loo(data)
         np.testing.assert_allclose([loo.elpd_loo, loo.p_loo], criteria.totals.loc["loo"][["elpd", "p"]], atol=0.02)
         self.assertEqual(len(criteria.pointwise), 39)
 
@@ -111,6 +114,8 @@ class Module(unittest.TestCase):
             if done > 2000:
                 signal.raise_signal(signal.SIGINT)
 
+        # A shell's background job starts with the signal ignored, and the run would then never end.
+        self.addCleanup(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
         with self.assertRaises(KeyboardInterrupt):
             halibugs.sample(
                 NORMAL, {"y": [1, 2, 3]}, chains=1, draws=10**8, thin=100, out=self.scratch, progress=interrupt
