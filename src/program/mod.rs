@@ -22,7 +22,7 @@ use crate::expression::{Graph, Value};
 use crate::math::vector::{Aligned, InstructionSet};
 use step::{Reverse, Step};
 
-/// Immutable code, to be shared between threads. Nothing allocates while it runs.
+/// Immutable code, to be shared between threads.
 pub struct Program {
     instructions: InstructionSet,
     slots: usize,
