@@ -3,6 +3,20 @@
 use crate::diagnostic::{Diagnostic, Wording};
 use crate::posterior::significant;
 
+/// The settings for which no script language has a command.
+const RUN_ONLY: &[[&str; 3]] = &[
+    [
+        "sampler",
+        "sampler, through `halibugs run --sampler`",
+        "`halibugs run --sampler {}`",
+    ],
+    [
+        "dialect",
+        "`halibugs run --dialect`",
+        "`--dialect {}` to `halibugs run`",
+    ],
+];
+
 /// Where a running script's words go.
 pub trait Host: Sync {
     /// The next part of the log.
@@ -24,12 +38,13 @@ pub struct Log<'a> {
 }
 
 impl<'a> Log<'a> {
-    pub fn new(host: &'a dyn Host, wording: Wording) -> Self {
+    /// `terms` are the language's own words for settings, as `Wording` takes them.
+    pub fn new(host: &'a dyn Host, terms: &[[&str; 3]]) -> Self {
         Self {
             host,
             text: String::new(),
             digits: 7,
-            wording,
+            wording: Wording::new(terms.iter().chain(RUN_ONLY).copied()),
         }
     }
 

@@ -11,7 +11,7 @@ use super::monitors::Window;
 
 use super::simulation::Simulation;
 use crate::data::{self, Values};
-use crate::diagnostic::{Diagnostic, Error, Result, Source, Wording};
+use crate::diagnostic::{Diagnostic, Error, Result, Source};
 use crate::limits::InputLimit;
 use crate::syntax::{self, Reading};
 use crate::text::Part;
@@ -38,7 +38,7 @@ pub struct Session<'a> {
 /// After an error, which goes into the log, the script's commands that save the log still run.
 pub fn run(script: &Source, folder: &Path, host: &dyn Host) -> Result<()> {
     let mut session = Session {
-        log: Log::new(host, wording()),
+        log: Log::new(host, TERMS),
         files: Files::new(folder, script),
         model: None,
         data: Vec::new(),
@@ -56,28 +56,16 @@ pub fn run(script: &Source, folder: &Path, host: &dyn Host) -> Result<()> {
 }
 
 /// A script has commands where `halibugs run` has options.
-fn wording() -> Wording {
-    Wording::new([
-        [
-            "draws",
-            "the updates after the monitors are set",
-            "{} updates after the monitors are set",
-        ],
-        ["warmup", "burn-in (n.burnin in R)", "a burn-in of {}"],
-        ["data", "a command that loads them", ""],
-        [
-            "sampler",
-            "sampler, through `halibugs run --sampler`",
-            "`halibugs run --sampler {}`",
-        ],
-        [
-            "dialect",
-            "`halibugs run --dialect`",
-            "`--dialect {}` to `halibugs run`",
-        ],
-        ["seed", "`modelSetRN` or `set.seed`", ""],
-    ])
-}
+const TERMS: &[[&str; 3]] = &[
+    [
+        "draws",
+        "the updates after the monitors are set",
+        "{} updates after the monitors are set",
+    ],
+    ["warmup", "burn-in (n.burnin in R)", "a burn-in of {}"],
+    ["data", "a command that loads them", ""],
+    ["seed", "`modelSetRN` or `set.seed`", ""],
+];
 
 pub fn saves_log(script: &Source) -> bool {
     let (statements, _) = language::parse(script);

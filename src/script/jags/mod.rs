@@ -14,13 +14,29 @@ use sampling::Sampling;
 use super::files::Files;
 use super::log::{Host, Log};
 use crate::data::{self, Values};
-use crate::diagnostic::{Diagnostic, Result, Source, Wording};
+use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::distribution::Dialect;
 use crate::graph::{self, Model};
 use crate::limits::InputLimit;
 use crate::run::Settings;
 use crate::syntax::{self, Reading};
 use crate::text::Part;
+
+/// A script has commands where `halibugs run` has options.
+const TERMS: &[[&str; 3]] = &[
+    [
+        "draws",
+        "the updates after the monitors are set",
+        "`update {}` after the monitors are set",
+    ],
+    [
+        "warmup",
+        "update before the monitors are set",
+        "`update {}` before the monitors are set",
+    ],
+    ["data", "`data in`", ""],
+    ["seed", "`parameters in`", ""],
+];
 
 struct Session<'a> {
     log: Log<'a>,
@@ -33,32 +49,8 @@ struct Session<'a> {
 
 /// Runs a script, and stops at its first error. `folder` is where its files are sought if not where it says.
 pub fn run(script: &Source, folder: &Path, host: &dyn Host) -> Result<()> {
-    let wording = Wording::new([
-        [
-            "draws",
-            "the updates after the monitors are set",
-            "`update {}` after the monitors are set",
-        ],
-        [
-            "warmup",
-            "update before the monitors are set",
-            "`update {}` before the monitors are set",
-        ],
-        ["data", "`data in`", ""],
-        ["seed", "`parameters in`", ""],
-        [
-            "sampler",
-            "sampler, through `halibugs run --sampler`",
-            "`halibugs run --sampler {}`",
-        ],
-        [
-            "dialect",
-            "`halibugs run --dialect`",
-            "`--dialect {}` to `halibugs run`",
-        ],
-    ]);
     let mut session = Session {
-        log: Log::new(host, wording),
+        log: Log::new(host, TERMS),
         files: Files::new(folder, script),
         pending: Vec::new(),
         model: None,
