@@ -112,7 +112,10 @@ impl Source {
                     "cannot name a node: a name is a letter, then letters, digits, `.` or `_`",
                 );
             }
-            if list.0.contains_key(array) {
+            // A model's names may have any letters, but a list's bare names only those of ASCII.
+            let quote = if array.is_ascii() { "" } else { "\"" };
+            let written = format!("{quote}{array}{quote}");
+            if list.0.contains_key(&written) {
                 return refuse("is given twice");
             }
             let cells = shape
@@ -122,7 +125,7 @@ impl Source {
                 let given = count(values.len(), "value");
                 return refuse(&format!("is {}, but has {given}", describe(shape)));
             }
-            list.array(array, shape, values);
+            list.array(&written, shape, values);
         }
         Ok(Self::new(name, list.source().text()))
     }
