@@ -124,6 +124,49 @@ fn saved_data_and_parameters_load_again() {
 }
 
 #[test]
+fn a_second_model_takes_the_later_data() {
+    let sandbox = sandbox(
+        "data in 'new data.R'\nmodel in 'my model.bug'\ncompile\ninitialize\nforceadapt 10\nmonitor r[2, 1]\nupdate 1\ncoda*",
+    );
+    sandbox.write(
+        "new data.R",
+        "x <- structure(c(5, 6, 7, 8), .Dim = c(2L, 2L))",
+    );
+    sandbox
+        .run("script script.cmd")
+        .succeeds()
+        .says("replaces the earlier `x`");
+    assert_eq!(sandbox.read("CODAindex.txt"), "r[2,1]\t1\t1\n");
+    assert_eq!(sandbox.read("CODAchain1.txt"), "11\t6\n");
+}
+
+#[test]
+fn a_monitor_is_found_however_its_subscripts_are_written() {
+    let sandbox = sandbox(
+        "monitor r[2,]\nmonitor y[1:2]\nupdate 2\ncoda r[2, ], stem(row)\nmonitor clear y[1 : 2]\ncoda *",
+    );
+    sandbox.run("script script.cmd").succeeds();
+    for file in ["rowindex.txt", "CODAindex.txt"] {
+        assert_eq!(sandbox.read(file), "r[2,1]\t1\t2\nr[2,2]\t3\t4\n");
+    }
+}
+
+#[test]
+fn set_seed_fixes_the_draws_and_keeps_the_chains_apart() {
+    let draws = |seed: u64| {
+        let sandbox = sandbox(&format!(
+            "model in 'my model.bug'\nset seed {seed}\ncompile, nchains(2)\ninitialize\nmonitor m\nupdate 3\ncoda *"
+        ));
+        sandbox.run("script script.cmd").succeeds();
+        ["CODAchain1.txt", "CODAchain2.txt"].map(|file| sandbox.read(file))
+    };
+    let first = draws(5);
+    assert_eq!(first, draws(5));
+    assert_ne!(first[0], first[1]);
+    assert_ne!(first, draws(6));
+}
+
+#[test]
 fn a_faulty_script_is_refused_with_its_line() {
     for (rest, message) in [
         ("updat 10", "did you mean `update`?"),

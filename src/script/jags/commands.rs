@@ -3,14 +3,16 @@
 use crate::diagnostic::{Diagnostic, Result, Source, Span, suggest};
 use crate::run::memory::Statistic;
 
-const KEYWORDS: [&str; 22] = [
+const KEYWORDS: [&str; 24] = [
     "adapt",
+    "autoadapt",
     "cd",
     "coda",
     "compile",
     "data",
     "dir",
     "exit",
+    "forceadapt",
     "initialize",
     "inits",
     "list",
@@ -40,6 +42,8 @@ pub enum Command {
     /// With no chain, for them all.
     ParametersIn(String, Option<u64>),
     ParametersTo(String, u64),
+    /// For the chains that have no seed of their own.
+    Seed(u64),
     Initialize,
     Adapt(u64),
     Update(u64),
@@ -119,10 +123,12 @@ impl<'a> Lines<'a> {
         // JAGS also takes a file's name as <"name">, which runjags writes.
         self.skip_blanks()?;
         let is_bracketed = self.rest.starts_with("<\"") && self.eat('<')?;
-        if self.eat('"')? {
-            let quoted = self
-                .rest
-                .split_once('"')
+        if let Some(quote) = ['"', '\'']
+            .into_iter()
+            .find(|&mark| self.rest.starts_with(mark))
+        {
+            let quoted = self.rest[1..]
+                .split_once(quote)
                 .filter(|(inside, _)| !inside.contains('\n'));
             let (inside, rest) = quoted.ok_or("a quotation mark is not closed on its line")?;
             self.rest = rest
@@ -177,6 +183,11 @@ fn number(text: &str, what: &str, least: u64) -> Result<u64, Diagnostic> {
     })
 }
 
+/// JAGS names a monitor without the spaces in its subscripts.
+fn unspaced(nodes: &str) -> String {
+    nodes.split_whitespace().collect()
+}
+
 impl<'a> Line<'a> {
     fn take(&mut self, option: &str) -> Option<&'a str> {
         let place = self.options.iter().position(|(name, _)| *name == option)?;
@@ -193,6 +204,10 @@ impl<'a> Line<'a> {
         Statistic::from_name(self.take("type").unwrap_or("trace"))
     }
 
+    fn coda(&mut self, nodes: &str) -> Command {
+        Command::Coda(unspaced(nodes), self.take("stem").unwrap_or("CODA").into())
+    }
+
     fn command(&mut self) -> Result<Command> {
         let command = match self.words.clone()[..] {
             ["model", "in", file] => Command::ModelIn(file.into()),
@@ -207,27 +222,32 @@ impl<'a> Line<'a> {
             ["parameters" | "inits", "to", file] => {
                 Command::ParametersTo(file.into(), self.count("chain")?.unwrap_or(1))
             }
+            ["set", "seed", seed] => Command::Seed(number(seed, "the seed", 0)?),
             ["initialize"] => Command::Initialize,
-            [verb @ ("adapt" | "update"), iterations] => {
+            [
+                verb @ ("adapt" | "autoadapt" | "forceadapt" | "update"),
+                iterations,
+            ] => {
                 // It sets only how often JAGS draws its progress bar.
                 self.take("by");
                 let iterations = number(iterations, "the number of iterations", 0)?;
-                if verb == "adapt" {
+                if matches!(verb, "adapt" | "autoadapt") {
                     Command::Adapt(iterations)
                 } else {
                     Command::Update(iterations)
                 }
             }
-            ["monitor", "clear", nodes] => Command::MonitorClear(nodes.into(), self.statistic()?),
+            ["monitor", "clear", nodes] => {
+                Command::MonitorClear(unspaced(nodes), self.statistic()?)
+            }
             ["monitor", nodes] | ["monitor", "set", nodes] => Command::Monitor(
-                nodes.into(),
+                unspaced(nodes),
                 self.statistic()?,
                 self.count("thin")?.unwrap_or(1),
             ),
             ["monitors", "to", file] => Command::MonitorsTo(file.into(), self.statistic()?),
-            ["coda", nodes] => {
-                Command::Coda(nodes.into(), self.take("stem").unwrap_or("CODA").into())
-            }
+            ["coda", nodes] => self.coda(nodes),
+            ["coda*"] => self.coda("*"),
             ["samplers", "to", file] => Command::SamplersTo(file.into()),
             ["load" | "unload", module] if MODULES.contains(&module) => {
                 Command::Say(format!("Module {module} is built in"))
@@ -322,7 +342,7 @@ mod tests {
             .into_iter()
             .map(|each| each.command)
             .collect();
-        let monitor = Command::Monitor("b[1, 2:3]".into(), Statistic::Mean, 100);
+        let monitor = Command::Monitor("b[1,2:3]".into(), Statistic::Mean, 100);
         assert_eq!(
             commands,
             [

@@ -19,6 +19,7 @@ use crate::distribution::Dialect;
 use crate::graph::{self, Model};
 use crate::limits::InputLimit;
 use crate::run::Settings;
+use crate::run::memory::seed_of;
 use crate::syntax::{self, Reading};
 use crate::text::Part;
 
@@ -45,6 +46,8 @@ struct Session<'a> {
     pending: Vec<(Statement, usize)>,
     model: Option<Source>,
     values: Values,
+    /// From `set seed`, with the number of chains that have taken a seed from it.
+    seed: Option<(u64, u64)>,
 }
 
 /// Runs a script, and stops at its first error. `folder` is where its files are sought if not where it says.
@@ -55,6 +58,7 @@ pub fn run(script: &Source, folder: &Path, host: &dyn Host) -> Result<()> {
         pending: Vec::new(),
         model: None,
         values: Values::default(),
+        seed: None,
     };
     // runjags reads the version of the language from the fourth word.
     let version = env!("CARGO_PKG_VERSION");
@@ -100,6 +104,10 @@ impl Session<'_> {
                         })
                 }
                 Command::Exit => break,
+                &Command::Seed(seed) => {
+                    self.seed = Some((seed, 0));
+                    self.say(&format!("Seed set to {seed}"))
+                }
                 Command::DataClear => {
                     self.values = Values::default();
                     self.say("Clearing data table")
@@ -155,9 +163,20 @@ impl Session<'_> {
             Command::ModelClear => {}
             Command::DataIn(file) => {
                 self.log.line(&format!("Reading data file {file}"));
+                let mut values = Values::default();
                 for source in self.files.read(file, Part::Data, &mut self.log)? {
-                    self.values.merge(data::parse(&source)?)?;
+                    values.merge(data::parse(&source)?)?;
                 }
+                for (name, array) in &values.arrays {
+                    if self.values.arrays.shift_remove(name).is_some() {
+                        let warning = Diagnostic::warning(
+                            "data",
+                            format!("this replaces the earlier `{name}`"),
+                        );
+                        self.log.notice(&warning.at(&array.source, array.span));
+                    }
+                }
+                self.values.merge(values)?;
             }
             &Command::Compile(chains) => {
                 let chains = chains as usize;
@@ -193,9 +212,16 @@ impl Session<'_> {
     fn sample(&mut self, model: &Model, chains: usize) -> Result<()> {
         let mut sampling = Sampling::new(model, chains);
         while let Some(statement) = self.next()? {
-            if matches!(statement.command, Command::ModelIn(_) | Command::ModelClear) {
-                self.pending.push((statement, 0));
-                break;
+            match (&statement.command, &mut self.seed) {
+                (Command::ModelIn(_) | Command::ModelClear | Command::DataIn(_), _) => {
+                    self.pending.push((statement, 0));
+                    break;
+                }
+                (Command::Initialize, Some((seed, taken))) => sampling.seed_others(|| {
+                    *taken += 1;
+                    seed_of(format!("{seed} {taken}"))
+                }),
+                _ => {}
             }
             sampling
                 .execute(&statement.command, &mut self.files, &mut self.log)

@@ -77,6 +77,19 @@ impl<'m> Sampling<'m> {
         }
     }
 
+    /// Gives a seed to each chain that has none.
+    pub fn seed_others(&mut self, mut next: impl FnMut() -> u64) {
+        for start in &mut self.starts {
+            start.seed.get_or_insert_with(&mut next);
+        }
+    }
+
+    /// The name that a monitor of these nodes has, in which empty subscripts are filled in.
+    fn monitor_name(&self, nodes: &str) -> String {
+        let block = self.model.block(nodes);
+        block.map_or_else(|_| nodes.to_owned(), |block| block.name)
+    }
+
     pub fn execute(&mut self, command: &Command, files: &mut Files, log: &mut Log) -> Result<()> {
         match command {
             Command::ParametersIn(file, chain) => self.load_parameters(file, *chain, files, log)?,
@@ -131,9 +144,9 @@ impl<'m> Sampling<'m> {
             }
             Command::MonitorClear(nodes, statistic) => {
                 self.check_convergence(log)?;
-                let mut monitors = self.monitors.iter();
+                let (name, mut monitors) = (self.monitor_name(nodes), self.monitors.iter());
                 match monitors
-                    .position(|monitor| monitor.name == *nodes && monitor.statistic == *statistic)
+                    .position(|monitor| monitor.name == name && monitor.statistic == *statistic)
                 {
                     Some(place) => drop((self.monitors.remove(place), self.firsts.remove(place))),
                     None => log.notice(&Diagnostic::warning(
@@ -153,8 +166,9 @@ impl<'m> Sampling<'m> {
                 )?;
             }
             Command::Coda(nodes, stem) => {
+                let name = self.monitor_name(nodes);
                 let is_chosen = |(monitor, _): &(&Monitor, u64)| {
-                    monitor.draws > 0 && (nodes == "*" || monitor.name == *nodes)
+                    monitor.draws > 0 && (nodes == "*" || monitor.name == name)
                 };
                 let chosen: Vec<_> = self
                     .monitors
