@@ -11,6 +11,8 @@ mod diagnostic;
 mod distribution;
 #[path = "../../src/expression/mod.rs"]
 mod expression;
+#[path = "../../src/script/jags/commands.rs"]
+mod jags;
 #[path = "../../src/script/language/mod.rs"]
 mod language;
 #[path = "../../src/limits.rs"]
@@ -21,6 +23,20 @@ mod math;
 mod syntax;
 #[path = "../../src/text/mod.rs"]
 mod text;
+
+/// All that JAGS's command parser needs of the samplers.
+mod run {
+    pub mod memory {
+        #[derive(Debug, Clone, PartialEq)]
+        pub struct Statistic;
+
+        impl Statistic {
+            pub fn from_name(_: &str) -> crate::Result<Self> {
+                Ok(Self)
+            }
+        }
+    }
+}
 
 use std::hint::black_box;
 
@@ -76,6 +92,8 @@ pub fn data(bytes: &[u8]) {
 pub fn script(bytes: &[u8]) {
     for source in parts(bytes, Part::Script) {
         shown::<()>(Err(Error(language::parse(&source).1)));
+        black_box(jags::is_jags(&source));
+        shown(jags::parse(&source));
     }
 }
 
