@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import pandas as pd
 
 from ._fit import Fit
 from ._folder import Folder
-from ._inputs import File, names
+from ._inputs import File, names, path_of
 from ._progress import Progress
 from ._request import HalibugsError, request
 
@@ -68,7 +67,7 @@ def assess(
     folder = Folder(out)
     fields = {
         "job": "assess",
-        "stock": os.fspath(stock),
+        "stock": path_of(stock),
         "folder": str(folder.path),
         "fits": names(fits),
         "retro": retro,

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import html
+import math
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ._folder import Folder
-from ._inputs import Array, Data, File, Inits, input_fields, names
+from ._inputs import Array, Data, File, Inits, input_fields, names, path_of
 from ._progress import Progress
 from ._request import HalibugsError, request, warn
 
@@ -48,6 +50,25 @@ class Criteria:
     """A row for each observation, with `elpd_loo`, `elpd_waic` and `pareto_k`."""
 
 
+def _estimate(value: float, sd: float) -> str:
+    """It has the decimals that give its sd three figures, or more if it needs them for two of its own."""
+    if not (1e-6 <= sd < 1e9 and 1e-6 <= abs(value) < 1e9):
+        return f"{value:.6g}"
+    decimals = max(0, 2 - math.floor(math.log10(sd)), 1 - math.floor(math.log10(abs(value))))
+    return f"{value:.{decimals}f}"
+
+
+def _shown(row: Array) -> list[str]:
+    *estimates, bulk, tail, rhat = row
+    sd = row[COLUMNS.index("sd")]
+    texts = [*(_estimate(value, sd) for value in estimates), f"{bulk:.0f}", f"{tail:.0f}", f"{rhat:.3f}"]
+    return ["" if text == "nan" else text for text in texts]
+
+
+def _marked_up(message: str) -> str:
+    return re.sub("`([^`]*)`", r"<code>\1</code>", html.escape(message))
+
+
 class Fit:
     """A run's draws, summary and verdict. `sample` and `open_run` make one."""
 
@@ -76,10 +97,10 @@ class Fit:
         return f"{self._table}\n{self.verdict}"
 
     def _repr_html_(self) -> str:
-        formats = {"ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format, "rhat": "{:.3f}".format}
-        table = self.summary.to_html(max_rows=MOST_ROWS_SHOWN, float_format="{:.4g}".format, formatters=formats)
-        doubts = "".join(f"<li>{html.escape(message)}</li>" for _, message in self.verdict.warnings)
-        return f"<p><strong>{html.escape(self.verdict.message)}</strong></p><ul>{doubts}</ul>{table}"
+        shown = pd.DataFrame([_shown(row) for row in self.summary[COLUMNS].to_numpy()], self.summary.index, COLUMNS)
+        table = shown.to_html(max_rows=MOST_ROWS_SHOWN, border=0)
+        doubts = "".join(f"<li>{_marked_up(message)}</li>" for _, message in self.verdict.warnings)
+        return f"<p><strong>{_marked_up(self.verdict.message)}</strong></p><ul>{doubts}</ul>{table}"
 
     def criteria(self) -> Criteria:
         """PSIS-LOO and WAIC. The model needs no code for them."""
@@ -102,8 +123,13 @@ class Fit:
         """
         import arviz
 
+        # ArviZ would drop these without a word.
+        taken: dict[str, str] = {name: f"{name}_node" for name in self.draws if name in ("chain", "draw")}
+        for name, renamed in taken.items():
+            warn(f"ArviZ has a dimension called `{name}`, so the node of that name is `{renamed}` there")
+        draws = {taken.get(name, name): values for name, values in self.draws.items()}
         statistics = {"diverging": self._divergent}
-        data: arviz.InferenceData = arviz.from_dict(self.draws, sample_stats=statistics, index_origin=1)
+        data: arviz.InferenceData = arviz.from_dict(draws, sample_stats=statistics, index_origin=1)
         if not log_likelihood:
             return data
         try:
@@ -173,4 +199,4 @@ def sample(
 
 def open_run(folder: File) -> Fit:
     """Opens a run that this module, R or the command line made. It may be unfinished, or still going."""
-    return Fit(request({"job": "open", "folder": str(Path(folder))}), Folder(folder))
+    return Fit(request({"job": "open", "folder": path_of(folder)}), Folder(folder))

@@ -8,7 +8,7 @@ import tempfile
 import weakref
 from pathlib import Path
 
-from ._inputs import File
+from ._inputs import File, path_of
 from ._request import HalibugsError
 
 
@@ -22,7 +22,7 @@ class Folder:
     """The folder that the user named, or else a temporary one that lasts as long as this object."""
 
     def __init__(self, named: File | None) -> None:
-        self.path = Path(tempfile.mkdtemp(prefix="halibugs-") if named is None else named).absolute()
+        self.path = Path(tempfile.mkdtemp(prefix="halibugs-") if named is None else path_of(named)).absolute()
         self._removal = weakref.finalize(self, _remove, self.path, os.getpid()) if named is None else None
         self._parent: Folder | None = None
 

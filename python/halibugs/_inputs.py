@@ -6,6 +6,7 @@ import numbers
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, Union
 
@@ -32,19 +33,27 @@ def names(value: str | Iterable[str] | None) -> list[str] | None:
     return None if value is None else [value] if isinstance(value, str) else [str(name) for name in value]
 
 
+def _unmasked(value: Any) -> Any:
+    """numpy ignores the masks of arrays that are deep in a list, and would take the values under them."""
+    if isinstance(value, (list, tuple)):
+        return [_unmasked(part) for part in value]
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, value.data) if value.dtype.kind in "biufO" else value
+    # Asked for one type, pandas turns a missing category among integers into the least integer.
+    return value.astype(object).to_numpy() if isinstance(value, pd.DataFrame) else value
+
+
 def _numbers(value: Any) -> Array | None:
     """None unless it is a rectangular array of numbers. None, NaN, NA and masked cells are missing values."""
-    if isinstance(value, (pd.Series, pd.DataFrame)):
-        value = value.to_numpy()
     try:
-        array: Any = np.ma.asarray(value)
+        array = np.asarray(_unmasked(value))
     except ValueError:
         return None
     if array.dtype == object:
-        cells = [np.nan if cell is None or cell is pd.NA else cell for cell in array.filled(np.nan).flat]
-        is_numeric = all(isinstance(cell, (numbers.Real, np.bool_)) for cell in cells)
+        cells = [np.nan if cell is None or cell is pd.NA else cell for cell in array.flat]
+        is_numeric = all(isinstance(cell, (numbers.Real, np.bool_, Decimal)) for cell in cells)
         return np.array(cells, dtype=float).reshape(array.shape) if is_numeric else None
-    return np.asarray(array.astype(float).filled(np.nan)) if array.dtype.kind in "biuf" else None
+    return array.astype(float) if array.dtype.kind in "biuf" else None
 
 
 def _arrays(given: Arrays, prefix: str, role: str, used: set[str]) -> dict[str, object]:
@@ -68,9 +77,13 @@ def _arrays(given: Arrays, prefix: str, role: str, used: set[str]) -> dict[str, 
     return fields
 
 
+def path_of(file: File) -> str:
+    return os.path.expanduser(file)
+
+
 def _files(given: Any) -> list[str] | None:
     files = [given] if _is_file(given) else given
-    return [os.fspath(file) for file in files] if isinstance(files, Sequence) and all(map(_is_file, files)) else None
+    return [path_of(file) for file in files] if isinstance(files, Sequence) and all(map(_is_file, files)) else None
 
 
 def input_fields(model: File, data: Data, inits: Inits, chains: int) -> dict[str, object]:
@@ -78,8 +91,9 @@ def input_fields(model: File, data: Data, inits: Inits, chains: int) -> dict[str
     if isinstance(model, str) and "{" in model and not os.path.isfile(model):
         text, fields = model, {"model": model.encode()}
     else:
-        text = Path(model).read_text("latin-1") if os.path.isfile(model) else ""
-        fields = {"model-file": os.fspath(model)}
+        file = path_of(model)
+        text = Path(file).read_text("utf-8", "replace") if os.path.isfile(file) else ""
+        fields = {"model-file": file}
     used = set(re.findall(NAME, re.sub("#.*", "", text)))
     fields["data-files"], fields["inits-files"] = _files(data), _files(inits)
     if data is not None and fields["data-files"] is None:

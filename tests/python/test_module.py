@@ -6,8 +6,10 @@ import signal
 import tempfile
 import unittest
 import warnings
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import arviz as az
 import halibugs
@@ -55,12 +57,48 @@ class Module(unittest.TestCase):
             {"y": [1, None, 2]},
             {"y": np.ma.masked_equal([1, -9, 2], -9)},
             {"y": pd.Series([1, pd.NA, 2], dtype="Int64", index=[7, 8, 9])},
+            {"y": [Decimal(1), None, Decimal(2)]},
+            pd.DataFrame({"y": pd.Categorical([1, None, 2])}),
             pd.DataFrame({"y": [1, np.nan, 2]}),
             self.scratch / "data.txt",
         ]
         for data in kinds:
             other = halibugs.sample(self.scratch / "my model.bug", data, seed=1)
             np.testing.assert_array_equal(other.draws["m"], fit.draws["m"])
+
+    def test_missing_cells_stay_missing_in_tables_and_nested_lists(self) -> None:
+        model = "model { for (i in 1:2) { for (j in 1:2) { länge[i, j] ~ dnorm(7, 1e12) } } }"
+        kinds: list[Any] = [
+            pd.DataFrame({"a": pd.Categorical([1, None]), "b": [2, 3]}),
+            [[1, 2], [np.ma.masked, 3]],
+            [np.ma.masked_equal(row, -9) for row in ([1, 2], [-9, 3])],
+        ]
+        for values in kinds:
+            fit = halibugs.sample(model, {"länge": values}, monitor="länge", seed=1)
+            np.testing.assert_array_equal(fit.draws["länge"][0, 0].round(), [[1, 2], [7, 3]])
+        fit = halibugs.sample(model.replace("[i", "[1, i"), {"länge": [kinds[2]]}, monitor="länge", seed=1)
+        np.testing.assert_array_equal(fit.draws["länge"][0, 0].round(), [[[1, 2], [7, 3]]])
+
+    def test_a_tilde_is_the_home_folder(self) -> None:
+        (self.scratch / "model.bug").write_text(NORMAL)
+        (self.scratch / "data.txt").write_text("list(y = c(1, NA, 2))")
+        with mock.patch.dict(os.environ, HOME=str(self.scratch)):
+            self.assertEqual(
+                halibugs.sample("~/model.bug", "~/data.txt", out="~/run", seed=1).folder, self.scratch / "run"
+            )
+            self.assertEqual(halibugs.open_run("~/run").seed, 1)
+
+    def test_arviz_keeps_a_node_named_like_its_dimensions(self) -> None:
+        fit = halibugs.sample("model { draw ~ dnorm(0, 1); y ~ dnorm(draw, 1) }", {"y": 1}, seed=1)
+        with self.assertWarnsRegex(halibugs.HalibugsWarning, "`draw_node`"):
+            np.testing.assert_array_equal(fit.to_arviz()["posterior"].draw_node, fit.draws["draw"])
+
+    def test_a_notebook_shows_the_figures_that_vary(self) -> None:
+        fit = halibugs.sample("model { m ~ dnorm(20000, 0.1); y ~ dnorm(m, 0.1) }", {"y": 20000}, seed=1)
+        for column in ("mean", "sd", "q025", "q975"):
+            self.assertIn(f"<td>{fit.summary[column]['m']:.2f}</td>", fit._repr_html_())
+        fit.summary.loc["m", ["sd", "q025"]] = [5000, 0.0031]
+        self.assertIn("<td>5000</td>\n      <td>0.0031</td>", fit._repr_html_())
 
     def test_arviz_agrees_on_the_summary_and_on_loo(self) -> None:
         fit = halibugs.sample(GROUPS, {"y": self.y}, monitor=["m", "s"], draws=500, seed=1)
