@@ -1,6 +1,6 @@
 #!/bin/bash
 # Installs the R package as users do, and checks it: lints, R CMD check, its own tests, the same calls on the real
-# rjags, and the real R2jags.
+# rjags, and the real R2jags, both beside the real rjags and without it.
 set -euo pipefail
 halibugs=$(realpath "${HALIBUGS:-target/release/halibugs}")
 tools=$(realpath -m "${CARGO_TARGET_DIR:-target}/r-tools")
@@ -45,3 +45,10 @@ for package in rjags halibugs; do
 done
 Rscript tests/r/compare.R "$work/rjags.rds" "$work/halibugs.rds"
 R_LIBS=$tools/lib/R/library Rscript tests/r/r2jags.R "$library"
+
+# A library of every package but rjags stands for a machine without JAGS. Debian's start-up file would add the rest.
+mkdir "$work/others"
+R_LIBS=$tools/lib/R/library Rscript -e '
+  paths <- find.package(setdiff(.packages(all.available = TRUE), "rjags"))
+  stopifnot(file.symlink(paths[dirname(paths) != .Library], commandArgs(TRUE)))' "$work/others"
+R_ENVIRON=/dev/null R_LIBS= R_LIBS_USER=$work/others R_LIBS_SITE=$work/others Rscript tests/r/without-jags.R "$library"
