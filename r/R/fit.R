@@ -3,6 +3,9 @@
 converge <- function(model, variable.names = NULL, data = NULL, inits = NULL, ess = 400, n.chains = 4,
                      n.warmup = 1000, n.draws = 1000, thin = 1, seed = NULL, max.time = NULL, out = NULL) {
   n.chains <- check_count(n.chains)
+  if (!is.null(variable.names) && !is.character(variable.names)) {
+    fail("`variable.names` must name nodes\n  hint: give the data by name, as `data = `")
+  }
   if (inherits(model, "jags")) {
     if (!is.null(data) || !is.null(inits)) fail("a model from jags.model() has its own `data` and `inits`")
     inputs <- held_by(model)$inputs

@@ -26,12 +26,29 @@ read_model <- function(file) {
   list(name = file, lines = readLines(file, warn = FALSE))
 }
 
-# The names in a model's text, other than those of functions and in remarks.
+without_remarks <- function(lines) {
+  gsub("#.*|(?s:/\\*.*?\\*/)", " ", paste(lines, collapse = "\n"), perl = TRUE, useBytes = TRUE)
+}
+
+# The names in a model's text, other than those of functions. Bytes beyond ASCII count as letters.
 names_in <- function(lines, counters = TRUE) {
-  text <- paste(sub("#.*", "", lines, useBytes = TRUE), collapse = "\n")
+  text <- without_remarks(lines)
   found <- function(pattern) regmatches(text, gregexpr(pattern, text, perl = TRUE, useBytes = TRUE))[[1L]]
-  words <- unique(found("(?<![\\w.])[A-Za-z][\\w.]*+(?!\\s*\\()"))
-  if (counters) words else setdiff(words, found("\\bfor\\s*\\(\\s*\\K[\\w.]+"))
+  words <- unique(found("(?<![\\w.\\x80-\\xff])[A-Za-z\\x80-\\xff][\\w.\\x80-\\xff]*+(?!\\s*\\()"))
+  if (!counters) words <- setdiff(words, found("\\bfor\\s*\\(\\s*\\K[\\w.\\x80-\\xff]+"))
+  Encoding(words) <- "unknown"
+  words
+}
+
+# JAGS draws these afresh for each model, and a simulation study may count on that.
+warn_if_simulating <- function(lines) {
+  if (grepl("(?s)\\bdata\\s*\\{.*~.*\\bmodel\\s*\\{", without_remarks(lines), perl = TRUE, useBytes = TRUE)) {
+    warn(
+      "the `data` block draws the same values every time, whatever the seed\n",
+      "  hint: for new values each time, simulate them in R, or monitor them in the `model` block",
+      kind = "data-block"
+    )
+  }
 }
 
 is_numbers <- function(value) {
@@ -41,21 +58,33 @@ is_numbers <- function(value) {
   typeof(value) %in% c("double", "integer", "logical")
 }
 
+# bit64 keeps each integer in the bits of a double, which read as one would be a number near 0.
+from_integer64 <- function(value) {
+  if (!inherits(value, "integer64")) {
+    return(value)
+  }
+  bytes <- writeBin(as.vector(unclass(value)), raw(), endian = "little")
+  halves <- matrix(readBin(bytes, "integer", 2L * length(value), size = 4L, endian = "little"), 2L)
+  # R reads the bits of 2^31 as NA. In the upper half, they are bit64's NA too.
+  lower <- ifelse(is.na(halves[1L, ]), 2^31, halves[1L, ] %% 2^32)
+  structure(halves[2L, ] * 2^32 + lower, dim = dim(value))
+}
+
 # A factor gives its codes, as in rjags.
 as_numbers <- function(value, name, role) {
   if (!is_numbers(value)) {
     what <- if (is.data.frame(value)) "has columns that are not numeric" else paste("is of type", typeof(value))
     fail("`", name, "` in the ", role, " ", what, "\n  hint: give numbers, with NA for those that are missing")
   }
-  if (is.data.frame(value)) value <- as.matrix(value)
-  numbers <- as.double(value)
+  if (is.data.frame(value)) value <- do.call(cbind, unname(lapply(value, from_integer64)))
+  numbers <- as.double(from_integer64(value))
   dim(numbers) <- unname(dim(value))
   numbers
 }
 
 check_names <- function(values, role) {
   given <- names(values)
-  if (!is.list(values) || length(values) > 0L && (is.null(given) || !all(nzchar(given)))) {
+  if (!is.list(values) || length(values) > 0L && (is.null(given) || anyNA(given) || !all(nzchar(given)))) {
     fail("the ", role, " must be a list in which every element has a name")
   }
   if (anyDuplicated(given)) fail("`", given[anyDuplicated(given)], "` is given twice in the ", role)
@@ -80,7 +109,12 @@ named_numbers <- function(values, used, role) {
 read_data <- function(data, lines) {
   if (is.environment(data)) {
     data <- mget(names_in(lines, counters = FALSE), data, ifnotfound = list(NULL))
-    data <- Filter(function(value) length(value) > 0L && is_numbers(value), data)
+    data <- Filter(function(value) length(value) > 0L && !is.function(value), data)
+    # A workspace may hold anything under a node's name, so this is no error.
+    for (name in names(Filter(Negate(is_numbers), data))) {
+      warn("`", name, "` in the environment is not numeric, and is left out of the data", kind = "unused-data")
+      data[[name]] <- NULL
+    }
   }
   if (is.null(data)) data <- list()
   check_names(data, "data")
@@ -97,7 +131,8 @@ inits_by_chain <- function(inits, n.chains) {
     return(vector("list", n.chains))
   }
   if (!is.list(inits)) fail("`inits` must be a list or a function")
-  if (!all(vapply(inits, function(set) is.null(set) || is.list(set) && !is.data.frame(set), NA))) {
+  is_set <- function(set) is.list(set) && !is.data.frame(set) || is.null(set) && is.null(names(inits))
+  if (!all(vapply(inits, is_set, NA))) {
     return(rep(list(inits), n.chains))
   }
   if (length(inits) != n.chains) fail("`inits` has ", length(inits), " lists, but `n.chains` is ", n.chains)
@@ -118,6 +153,7 @@ seed_text <- function(values) {
 
 read_inputs <- function(file, data, inits, n.chains) {
   inputs <- read_model(file)
+  warn_if_simulating(inputs$lines)
   inputs$data <- read_data(data, inputs$lines)
   sets <- lapply(inits_by_chain(inits, n.chains), function(set) if (is.null(set)) list() else set)
   inputs$inits <- lapply(sets, function(set) {

@@ -12,6 +12,7 @@ draw <- function(model, variable.names, type, n.iter, thin, progress.bar) {
   thin <- check_count(thin)
   draws <- check_count(n.iter, least = thin) %/% thin
   type <- rep_len(type, length(variable.names))
+  variable.names <- gsub("\\s*([][,:])\\s*", "\\1", variable.names)
   is_new <- !duplicated(paste(type, variable.names))
   fields <- list(monitors = variable.names[is_new], statistics = type[is_new], draws = draws)
   reply <- ask_chains(held, fields, thin = thin, progress = !identical(progress.bar, "none"))
@@ -51,7 +52,24 @@ coda.samples <- function(model, variable.names = NULL, n.iter, thin = 1, na.rm =
     fail("`pD` has one trace for all the chains, which coda cannot hold\n  hint: use jags.samples()")
   }
   arrays <- lapply(records_under(reply, "trace/"), in_r_order, others = 2L)
+  if (na.rm) warn_of_lost_cells(arrays)
   as_chains(arrays, reply$iterations[["start"]], reply$iterations[["thin"]], if (na.rm) anyNA)
+}
+
+# `na.rm` is meant for the gaps in an array, but also takes a cell that failed in some draws. JAGS would have stopped.
+warn_of_lost_cells <- function(arrays) {
+  for (name in names(Filter(anyNA, arrays))) {
+    shape <- utils::head(dim(arrays[[name]]), -2L)
+    shares <- rowMeans(matrix(is.na(arrays[[name]]), nrow = prod(shape)))
+    lost <- cell_names(name, shape)[shares > 0 & shares < 1]
+    if (length(lost) > 0L) {
+      warn(
+        "left out, because some draws are not numbers: ", toString(lost, width = 60L),
+        "\n  hint: check how they are computed; `na.rm = FALSE` keeps them",
+        kind = "undefined-draws"
+      )
+    }
+  }
 }
 
 # The names of the cells of `b` or `b[2,1:3]`, with the first index fastest.

@@ -24,7 +24,8 @@ list.samplers(object)
   \item{data}{A named list or an environment of numbers, with \code{NA} for those that are missing. A data frame
     becomes a matrix, and a factor its codes.}
   \item{inits}{Optional initial values: a named list for all chains, a list of such lists, or a function that gives
-    one and may take \code{chain}. \code{.RNG.name} with \code{.RNG.seed} or \code{.RNG.state} fixes a chain's draws.}
+    one and may take \code{chain}. \code{.RNG.name} with \code{.RNG.seed} or \code{.RNG.state} fixes a chain's draws;
+    as in \pkg{rjags}, \code{set.seed} alone does not.}
   \item{n.chains}{The number of chains, which run in parallel.}
   \item{n.adapt, n.iter}{Numbers of iterations.}
   \item{quiet}{Whether to leave out the line that gives the model's size.}

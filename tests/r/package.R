@@ -118,6 +118,45 @@ test("faults are conditions, with the place and what to try in R", {
   says(coda.samples(model, "m", 5), "damaged")
 })
 
+test("data arrive as the numbers that they stand for", {
+  text <- "model { m ~ dnorm(0, 1); y ~ dnorm(m, 1); z <- x[1, 1] }"
+  arrives <- function(x) compile(text, list(y = 1, x = x))$data()$x
+  # 5, -1, 2^31 and NA, as bit64 stores them.
+  bits <- writeBin(c(5L, 0L, -1L, -1L, NA, 0L, 0L, NA), raw(), endian = "little")
+  long <- structure(readBin(bits, "double", 4, endian = "little"), class = "integer64")
+  frame <- data.frame(flag = c(TRUE, FALSE, NA, TRUE))
+  frame$count <- long
+  stopifnot(
+    identical(arrives(structure(long, dim = c(2, 2))), matrix(c(5, -1, 2^31, NA), 2)),
+    identical(arrives(frame), matrix(c(1, 0, NA, 1, 5, -1, 2^31, NA), 4))
+  )
+  remarked <- "model { m ~ dnorm(0, 1) /* node #1 */ y ~ dnorm(m, 1) # z\n }"
+  stopifnot(identical(compile(remarked, list2env(list(y = 2, z = 3, m = mean)))$data(), list(y = 2)))
+  says(compile(data = list2env(list(y = c("1", "2", "3")))), "`y` in the environment", "halibugs_warning")
+  says(compile(inits = list(m = NULL)), "`m` in the initial values is empty", "halibugs_warning")
+  says(converge(textConnection(normal), list(y = 1:3)), "`data = `")
+})
+
+if (l10n_info()$`UTF-8`) test("names may have any letters", {
+  data <- stats::setNames(list(2), "l\u00e4nge")
+  for (given in list(data, list2env(data))) {
+    stopifnot(identical(compile("model { m ~ dnorm(0, 1); l\u00e4nge ~ dnorm(m, 1) }", given)$data(), data))
+  }
+})
+
+test("a data block that simulates says that it repeats itself", {
+  text <- "data { y ~ dnorm(0, 1) }\nmodel { m ~ dnorm(0, 1); y ~ dnorm(m, 1) }"
+  says(compile(text, NULL), "same values every time", "halibugs_warning")
+  stopifnot(compile(sub("y ~ dnorm(0, 1)", "y <- 2 # ~\n", text, fixed = TRUE), NULL)$data()$y == 2)
+})
+
+test("a monitor's name has no spaces, and no cell with draws is dropped in silence", {
+  model <- compile("model { m ~ dnorm(0, 1); y ~ dnorm(m, 1); z[2] <- m; z[3] <- log(m) }", list(y = 0))
+  stopifnot(identical(varnames(coda.samples(model, c("z[ 2 ]", "z[2]"), 5)), "z[2]"))
+  stopifnot(identical(varnames(coda.samples(model, "z[1 : 2]", 5)), "z[2]"))
+  says(coda.samples(model, "z", 50), "not numbers: z[3]\n", "halibugs_warning")
+})
+
 test("draws that cannot be trusted come with a warning", {
   model <- compile("model { a ~ dnorm(0, 1e-6); b ~ dnorm(0, 1e-6); y ~ dnorm(a + b, 100); z <- log(a) }", list(y = 1))
   says(coda.samples(model, c("a", "b", "z"), 500), "Change something", "halibugs_warning")
