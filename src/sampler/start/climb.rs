@@ -1,5 +1,6 @@
 //! Climbs from one point to a mode, and measures that mode's shape and mass.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
@@ -29,6 +30,24 @@ pub struct Peak {
     pub metric: Metric,
     /// Laplace's approximation, up to a constant of the target.
     pub ln_mass: f64,
+}
+
+/// A known peak, in the climber's present coordinates.
+struct Summit {
+    point: Vec<f64>,
+    height: f64,
+    scales: Vec<f64>,
+}
+
+impl Summit {
+    /// The height must agree too, since a broad peak's reach can take in a narrow one.
+    fn is_at(&self, point: &[f64], height: f64) -> bool {
+        const REACH: f64 = 0.3;
+        const FALL: f64 = 0.1;
+        (height - self.height).abs() < FALL
+            && (point.iter().zip(&self.point).zip(&self.scales))
+                .all(|((here, top), scale)| (here - top).abs() < REACH * scale)
+    }
 }
 
 pub struct Climber {
@@ -269,7 +288,27 @@ impl Climber {
         }
     }
 
-    fn ascend(&mut self, scales: &[f64], evaluations: usize) {
+    fn summit(&mut self, peak: &Peak) -> Summit {
+        let (mut memory, mut point) = (self.memory.clone(), self.point.clone());
+        for &input in self.density.target.inputs() {
+            memory[input] = peak.memory[input];
+        }
+        self.density.read_position(&memory, &mut point);
+        Summit {
+            height: self.density.value(&mut memory, &point),
+            point,
+            scales: peak.metric.scales(),
+        }
+    }
+
+    /// It ends early on a known peak, and then says which.
+    fn ascend(&mut self, scales: &[f64], evaluations: usize, known: &[Peak]) -> Option<usize> {
+        let summits: Vec<Summit> = known.iter().map(|peak| self.summit(peak)).collect();
+        let reached = |point: &[f64], height| {
+            summits
+                .iter()
+                .position(|summit| summit.is_at(point, height))
+        };
         let Self {
             density,
             memory,
@@ -291,8 +330,9 @@ impl Climber {
         let mut objective = |steps: &[f64], slopes: &mut [f64]| {
             place(steps, point);
             let height = density.gradient(memory, point, gradient);
+            let is_over = reached(point, height).is_some();
             (0..slopes.len()).for_each(|index| {
-                slopes[index] = if held[index] {
+                slopes[index] = if held[index] || is_over {
                     0.0
                 } else {
                     -gradient[index] * scales[index]
@@ -301,8 +341,9 @@ impl Climber {
             -height
         };
         let mut steps = vec![0.0; origin.len()];
-        minimise(&mut objective, &mut steps, &settings);
+        let least = minimise(&mut objective, &mut steps, &settings);
         place(&steps, point);
+        reached(point, -least.value)
     }
 
     /// The covariance of Laplace's approximation, with a ridge where the curvature is not positive.
@@ -399,20 +440,27 @@ impl Climber {
 
     /// `None` if the present point is impossible.
     pub fn climb(&mut self, rng: &mut Rng) -> Option<Peak> {
+        self.climb_among(&[], rng).map(Cow::into_owned)
+    }
+
+    /// As `climb`, but it ends on reaching a `known` peak, which need not be measured again.
+    pub fn climb_among<'p>(&mut self, known: &'p [Peak], rng: &mut Rng) -> Option<Cow<'p, Peak>> {
         let first = Some(self.height()).filter(|height| height.is_finite())?;
         if self.point.is_empty() {
-            return Some(Peak {
+            return Some(Cow::Owned(Peak {
                 memory: self.memory.clone(),
                 metric: Metric::diagonal(Vec::new()),
                 ln_mass: first,
-            });
+            }));
         }
         let mut scales = vec![1.0; self.point.len()];
         let mut heaviest = (f64::NEG_INFINITY, self.memory.clone(), scales.clone());
         self.calibrate(rng);
         let mut height = self.height();
         for (round, evaluations) in ROUNDS.into_iter().enumerate() {
-            self.ascend(&scales, evaluations);
+            if let Some(reached) = self.ascend(&scales, evaluations, known) {
+                return Some(Cow::Borrowed(&known[reached]));
+            }
             let gain = self.height() - height;
             self.calibrate(rng);
             height = self.height();
@@ -445,10 +493,12 @@ impl Climber {
         };
         self.density.write_position(&mut self.memory, &self.point);
         let ln_mass = height + metric.ln_volume() - overstatement - rounding;
-        ln_mass.is_finite().then(|| Peak {
-            memory: self.memory.clone(),
-            metric,
-            ln_mass,
+        ln_mass.is_finite().then(|| {
+            Cow::Owned(Peak {
+                memory: self.memory.clone(),
+                metric,
+                ln_mass,
+            })
         })
     }
 

@@ -1,5 +1,7 @@
 //! Looks for modes by climbing from scattered points, and ranks them by mass.
 
+use std::borrow::Cow;
+
 use rand::Rng as _;
 use rand::seq::IndexedRandom;
 
@@ -142,7 +144,13 @@ impl<'a> Search<'a> {
         const OVERHEAD: f64 = 3e4;
         self.climber.density.work += OVERHEAD;
         (self.pause)().ok()?;
-        let mut peak = self.climber.climb(rng)?;
+        // Most climbs end on one of the first few peaks. If discrete nodes tell peaks apart, the
+        // coordinates cannot show that.
+        let known = &self.peaks[..self.peaks.len().min(4) * usize::from(self.discrete.is_empty())];
+        let mut peak = match self.climber.climb_among(known, rng)? {
+            Cow::Borrowed(known) => return Some(known.ln_mass),
+            Cow::Owned(peak) => peak,
+        };
         for _ in 0..if self.discrete.is_empty() { 0 } else { TURNS } {
             if !self.wander(COLD, rng) {
                 break;
