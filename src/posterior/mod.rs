@@ -27,7 +27,7 @@ pub use draws::{ChainRecord, Draws, Positions, SamplerRecord, StoredDraws, for_e
 pub(crate) use modes::ModeSummary;
 pub use node::{NodeSummary, RHAT_LIMIT};
 pub use order::{Order, quantile, quantiles};
-pub use review::{Evidence, review};
+pub use review::{Evidence, judge, review};
 pub use running::Running;
 pub use sample::{Thinning, correlations};
 pub use summarise::summarise;

@@ -34,6 +34,19 @@ pub fn review(
     record: &SamplerRecord,
     evidence: Option<Evidence>,
 ) -> Result<Summary> {
+    let mut summary = judge(draws, record, evidence)?;
+    summary.dic = evidence
+        .filter(|evidence| evidence.positions.count() > 0)
+        .and_then(|evidence| dic(evidence.model, evidence.positions, &summary, false));
+    Ok(summary)
+}
+
+/// The same without DIC, on which the verdict does not depend.
+pub fn judge(
+    draws: &dyn Draws,
+    record: &SamplerRecord,
+    evidence: Option<Evidence>,
+) -> Result<Summary> {
     let mut summary = summarise(draws, record)?;
     let evidence = evidence.filter(|evidence| evidence.positions.count() > 0);
     if summary.chains_disagree() && evidence.is_some_and(|evidence| wanders(evidence.positions)) {
@@ -63,7 +76,6 @@ pub fn review(
         },
     ) = evidence
     {
-        summary.dic = dic(model, positions, &summary, false);
         summary.warnings.extend(at_bound(model, positions));
         summary
             .warnings

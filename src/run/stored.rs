@@ -357,5 +357,5 @@ pub(super) fn stored_plan(folder: &Folder, model: &Model) -> Result<Option<Plan>
     let plan = folder
         .read_plan()?
         .and_then(|bytes| Plan::from_bytes(&bytes));
-    Ok(plan.filter(|plan| Sampler::new(model, plan).is_ok()))
+    Ok(plan.filter(|plan| plan.fits(model)))
 }

@@ -202,6 +202,10 @@ impl Plan {
         }
     }
 
+    pub fn fits(&self, model: &Model) -> bool {
+        self.compiled(model).is_some()
+    }
+
     /// `None` if the plan does not fit the model.
     pub(super) fn compiled(&self, model: &Model) -> Option<&Compiled> {
         let compile = || {

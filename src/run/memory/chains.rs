@@ -8,7 +8,7 @@ use super::sealed::{Unreadable, seal, unseal};
 use super::sink::{ChainLog, Recording, advance};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::{Model, Quantity};
-use crate::posterior::{self, Draws, Evidence, SamplerRecord, Summary};
+use crate::posterior::{Evidence, SamplerRecord};
 use crate::run::compiled::stopped_while;
 use crate::run::observer::{Observer, Progress};
 use crate::run::settings::fresh_seed;
@@ -109,8 +109,7 @@ impl<'m> Chains<'m> {
             Diagnostic::error(format!("this model's chains {reason}"))
                 .with_hint("make the model again")
         })?;
-        let stored = Plan::from_bytes(&saved.plan).filter(|plan| Sampler::new(model, plan).is_ok());
-        let plan = match stored {
+        let plan = match Plan::from_bytes(&saved.plan).filter(|plan| plan.fits(model)) {
             Some(plan) => plan,
             None => Plan::choose(model, method, saved.seed, starts[0].inits.as_deref())?,
         };
@@ -268,15 +267,15 @@ impl<'m> Chains<'m> {
         rows
     }
 
-    /// Every check of these draws, with what the chains have logged since they were made or restored.
-    pub fn review(&self, draws: &dyn Draws) -> Result<(Summary, SamplerRecord)> {
+    /// Hands `check` what the chains have logged since they were made or restored.
+    pub fn with_evidence<T>(&self, check: impl FnOnce(SamplerRecord, Evidence) -> T) -> T {
         let (record, positions) = ChainLog::gather(&self.logs);
         let evidence = Evidence {
             model: self.model,
             sampler: &self.sampler,
             positions: &positions,
         };
-        Ok((posterior::review(draws, &record, Some(evidence))?, record))
+        check(record, evidence)
     }
 }
 

@@ -8,7 +8,7 @@ use super::chains::Chains;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::{Model, Quantity};
 use crate::posterior::model::{Divergences, observations};
-use crate::posterior::{StoredDraws, Summary};
+use crate::posterior::{StoredDraws, Summary, judge};
 use crate::run::observer::Observer;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -350,7 +350,6 @@ pub fn review_traces(chains: &Chains, monitors: &[Monitor]) -> Result<Option<Sum
             (name.clone(), traces.collect())
         })
         .unzip();
-    Ok(Some(
-        chains.review(&StoredDraws::new(names, values, (1, 1)))?.0,
-    ))
+    let draws = StoredDraws::new(names, values, (1, 1));
+    chains.with_evidence(|record, evidence| judge(&draws, &record, Some(evidence)).map(Some))
 }

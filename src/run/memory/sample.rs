@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::chains::{Chains, Start};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::Model;
-use crate::posterior::{StoredDraws, Summary};
+use crate::posterior::{self, StoredDraws, Summary};
 use crate::run::compiled::{Compiled, stopped};
 use crate::run::observer::Observer;
 use crate::run::session::in_pool;
@@ -56,7 +56,10 @@ pub fn sample(
             made = settings.draws;
             let iterations = (settings.warmup + settings.thin, settings.thin);
             let draws = StoredDraws::new(names.clone(), values, iterations);
-            let (mut summary, record) = chains.review(&draws)?;
+            let (summary, record) = chains.with_evidence(|record, evidence| {
+                (posterior::review(&draws, &record, Some(evidence)), record)
+            });
+            let mut summary = summary?;
             match review(&summary, &settings) {
                 Decision::Enough => return Ok((draws, summary)),
                 Decision::Hopeless(reason) => {

@@ -97,29 +97,28 @@ impl Record {
             let mixed = others.iter().filter(|(other, times)| {
                 !std::ptr::eq(other, self) && times[index] < other.rows as f64 / LEAST_EFFECTIVE
             });
-            let mut all: Vec<f64> = mixed
-                .flat_map(|other| other.0.column(index))
-                .chain(self.column(index))
-                .collect();
-            all.sort_unstable_by(f64::total_cmp);
-            let rank = |value: f64| {
-                (all.partition_point(|&other| other < value)
-                    + all.partition_point(|&other| other <= value)) as f64
-            };
+            // The rows of the others are numbered after its own.
+            let values = self
+                .column(index)
+                .chain(mixed.flat_map(|other| other.0.column(index)));
+            let mut all: Vec<(f64, usize)> = values.zip(0..).collect();
+            all.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+            let (mut ranks, mut below, mut ties) = (vec![0.0; all.len()], 0.0, 0.0);
+            for same in all.chunk_by(|a, b| a.0 == b.0) {
+                let count = same.len() as f64;
+                same.iter()
+                    .for_each(|&(_, row)| ranks[row] = 2.0 * below + count);
+                (below, ties) = (below + count, ties + count.powi(3));
+            }
             // Ties take from the variance of the ranks.
-            let ties: f64 = all
-                .chunk_by(|a, b| a == b)
-                .map(|same| (same.len() as f64).powi(3))
-                .sum();
-            let variance = ((all.len() as f64).powi(3) - ties) / (3.0 * all.len() as f64);
-            let ranks: Vec<f64> = self.column(index).map(rank).collect();
+            let variance = (below.powi(3) - ties) / (3.0 * below);
             // A value that is all but certain says nothing of the speed. Any other that stays is frozen.
             if variance < RARE * (all.len() as f64).powi(2)
-                && watched[index].may_rest_at(all[all.len() / 2])
+                && watched[index].may_rest_at(all[all.len() / 2].0)
             {
                 f64::NAN
             } else {
-                autocorrelation_time(&ranks, variance)
+                autocorrelation_time(&ranks[..self.rows], variance)
             }
         };
         (0..self.values.len() / self.rows.max(1))
