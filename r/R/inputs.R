@@ -40,15 +40,13 @@ names_in <- function(lines, counters = TRUE) {
   words
 }
 
-# JAGS draws these afresh for each model, and a simulation study may count on that.
-warn_if_simulating <- function(lines) {
-  if (grepl("(?s)\\bdata\\s*\\{.*~.*\\bmodel\\s*\\{", without_remarks(lines), perl = TRUE, useBytes = TRUE)) {
-    warn(
-      "the `data` block draws the same values every time, whatever the seed\n",
-      "  hint: for new values each time, simulate them in R, or monitor them in the `model` block",
-      kind = "data-block"
-    )
+# JAGS simulates a `data` block afresh for each model, and a simulation study counts on that.
+with_simulation_seed <- function(data, lines) {
+  pattern <- "(?s)\\bdata\\s*\\{.*~.*\\bmodel\\s*\\{"
+  if (is.null(data[["halibugs.seed"]]) && grepl(pattern, without_remarks(lines), perl = TRUE, useBytes = TRUE)) {
+    data[["halibugs.seed"]] <- as.double(sample.int(.Machine$integer.max, 1L))
   }
+  data
 }
 
 is_numbers <- function(value) {
@@ -153,8 +151,7 @@ seed_text <- function(values) {
 
 read_inputs <- function(file, data, inits, n.chains) {
   inputs <- read_model(file)
-  warn_if_simulating(inputs$lines)
-  inputs$data <- read_data(data, inputs$lines)
+  inputs$data <- with_simulation_seed(read_data(data, inputs$lines), inputs$lines)
   sets <- lapply(inits_by_chain(inits, n.chains), function(set) if (is.null(set)) list() else set)
   inputs$inits <- lapply(sets, function(set) {
     check_names(set, "initial values")

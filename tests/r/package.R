@@ -144,9 +144,13 @@ if (l10n_info()$`UTF-8`) test("names may have any letters", {
   }
 })
 
-test("a data block that simulates says that it repeats itself", {
+test("a data block simulates afresh for each model, from R's seed", {
   text <- "data { y ~ dnorm(0, 1) }\nmodel { m ~ dnorm(0, 1); y ~ dnorm(m, 1) }"
-  says(compile(text, NULL), "same values every time", "halibugs_warning")
+  set.seed(1)
+  model <- compile(text, NULL)
+  stopifnot(model$data()$y == model$data()$y, compile(text, NULL)$data()$y != model$data()$y)
+  set.seed(1)
+  stopifnot(identical(compile(text, NULL)$data(), model$data()))
   stopifnot(compile(sub("y ~ dnorm(0, 1)", "y <- 2 # ~\n", text, fixed = TRUE), NULL)$data()$y == 2)
 })
 

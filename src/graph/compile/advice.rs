@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::compiler::Compiler;
+use super::compiler::{Compiler, SIMULATION_SEED};
 use super::formula::Rule;
 use crate::diagnostic::{Diagnostic, Source, list, suggest};
 use crate::distribution::{Dialect, Distribution};
@@ -134,7 +134,9 @@ impl Compiler<'_, '_> {
                 .map(|array| &*self.arrays[array].name),
             );
         }
-        let is_unused = |name: &&String| !used.contains(name.as_str()) && !name.starts_with(".RNG");
+        let is_unused = |name: &&String| {
+            !used.contains(name.as_str()) && !name.starts_with(".RNG") && *name != SIMULATION_SEED
+        };
         let unused: Vec<&String> = self.data.arrays.keys().filter(is_unused).collect();
         let Some(&first) = unused.first() else { return };
         let quoted: Vec<String> = unused.iter().map(|name| format!("`{name}`")).collect();

@@ -14,6 +14,9 @@ use crate::graph::{Form, Input, Stochastic};
 use crate::math::Rng;
 use crate::syntax::Tree;
 
+/// The name in the data of the seed for `~` in the `data` block.
+pub const SIMULATION_SEED: &str = "halibugs.seed";
+
 /// Why a formula has no value.
 pub enum Stop {
     Error(Box<Diagnostic>),
@@ -139,7 +142,11 @@ impl<'a, 'g> Compiler<'a, 'g> {
     ) -> Self {
         let (arrays, extras) = names.map(|name| load(name, data)).unzip();
         // The data block belongs to the data, so it must not change with the run's seed.
-        let simulator = Some(Rng::seed_from_u64(0));
+        let seed = data
+            .arrays
+            .get(SIMULATION_SEED)
+            .and_then(|seed| seed.values.first());
+        let simulator = Some(Rng::seed_from_u64(seed.map_or(0, |seed| seed.to_bits())));
         // Input 0 is the noise.
         builder.input(0, Domain::REAL);
         Self {

@@ -235,6 +235,9 @@ fn the_data_block_simulates_once() {
     let average = at(&model(text, ""), "", "average");
     assert_close(&average, &[5.0], 4.0 / 400f64.sqrt());
     assert_eq!(average, at(&model(text, ""), "", "average"));
+    let seeded = model(text, "halibugs.seed = 2");
+    assert_ne!(average, at(&seeded, "", "average"));
+    assert!(seeded.warnings.is_empty());
 }
 
 #[test]
