@@ -20,6 +20,9 @@ const MOST_DEPTH: u8 = 10;
 /// Long trajectories are wasted before a metric is learned.
 const EARLY_DEPTH: u8 = 6;
 const MIDDLE_DEPTH: u8 = 8;
+/// Where gradients are dear, those depths fall as far as this to keep a trajectory within this work.
+const LEAST_DEPTH: u8 = 5;
+const EARLY_WORK: f64 = 1.6e6;
 
 /// The acceptance that steps are tuned to. A trajectory of fixed length is lost whole if its end is
 /// refused, so it pays to aim higher; but where the density jumps, no step may be short enough.
@@ -69,7 +72,7 @@ impl Update for Nuts {
         Box::new(NutsWorker {
             alone: self.alone,
             is_continuous: self.is_continuous,
-            may_fix_lengths: self.may_fix_lengths && !self.target.has_hard_limits,
+            may_fix_lengths: self.may_fix_lengths,
             density: Density::new(&self.target),
             pool: Pool::new(&metric),
             in_step: false,
@@ -139,7 +142,12 @@ impl NutsWorker {
 
     fn adapt(&mut self, context: &mut Context, trajectory: &Trajectory) {
         let (phase, target, tuning) = (context.phase, &self.density.target, &mut self.tuning);
-        let aim = match self.may_fix_lengths && self.is_continuous {
+        // A trajectory of fixed length is lost whole at a limit, so NUTS stays on while it meets one.
+        if trajectory.is_blocked {
+            tuning.lengths = (0, 0.0);
+        }
+        let is_open = !target.has_hard_limits || tuning.lengths.0 >= LEAST_MEASURED;
+        let aim = match self.may_fix_lengths && self.is_continuous && is_open {
             true => FIXED_ACCEPTANCE,
             false => ACCEPTANCE,
         };
@@ -218,8 +226,13 @@ impl Worker for NutsWorker {
         }
         // A varied step avoids resonance, and gets through the tighter places now and then.
         let size = self.tuning.step.size * context.rng.random_range(0.85..1.1);
+        let affordable = || {
+            let steps = (EARLY_WORK / (2.0 * self.density.target.cost())) as u64;
+            (steps.max(1).ilog2() as u8).max(LEAST_DEPTH)
+        };
         let most_depth = match (context.phase.early, context.phase.late) {
-            (true, _) => EARLY_DEPTH,
+            (true, _) => EARLY_DEPTH.min(affordable()),
+            (_, false) if context.phase.tuning => MIDDLE_DEPTH.min(affordable()),
             (_, false) => MIDDLE_DEPTH,
             _ => MOST_DEPTH,
         };

@@ -67,6 +67,8 @@ pub struct Trajectory {
     depth: u8,
     pub saturated: bool,
     pub divergent: bool,
+    /// It ended at a limit of the density.
+    pub is_blocked: bool,
     pub steps: u32,
     /// The leapfrog steps that dividing them has added.
     pub extra_steps: u32,
@@ -277,8 +279,9 @@ impl Dynamics<'_> {
         let error = self.pool.states[to].energy - trajectory.initial_energy;
         if attempt != Attempt::Accurate || error > DIVERGENCE {
             // Running into a limit ends the trajectory, but is no failure of the integrator.
-            trajectory.divergent =
-                !(attempt == Attempt::Blocked && self.density.target.has_hard_limits);
+            trajectory.is_blocked =
+                attempt == Attempt::Blocked && self.density.target.has_hard_limits;
+            trajectory.divergent = !trajectory.is_blocked;
             return None;
         }
         self.pool.holders[to] = 3;
