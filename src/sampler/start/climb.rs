@@ -19,8 +19,11 @@ use crate::sampler::unconstrained::{Density, Rescaled, Target};
 
 /// The evaluations of each round, between which the coordinates are rescaled.
 const ROUNDS: [usize; 8] = [12, 30, 60, 150, 400, 400, 400, 400];
+/// The last is repeated this often, while it gains more than the bulk lies below a peak.
+const MOST_REPEATS: usize = 8;
 /// Rounds are shorter where evaluations are dear, since the warm-up finishes the job.
 const ROUND_WORK: f64 = 5e7;
+const LEAST_EVALUATIONS: usize = 30;
 /// A statement's rescaled coordinates are probed one by one if that takes less work than this.
 const PROBING_WORK: f64 = 2e6;
 
@@ -322,12 +325,17 @@ impl Climber {
                 .for_each(|index| point[index] = origin[index] + scales[index] * steps[index])
         };
         let settings = Settings {
-            max_evaluations: evaluations
-                .min(((ROUND_WORK / density.target.cost()) as usize).max(40)),
+            max_evaluations: evaluations,
             tolerance: 0.02,
             memory: 8,
         };
+        // The work of a sum over counts depends on the point, so it is counted as it is done.
+        let (end, mut done) = (density.work + ROUND_WORK, 0);
         let mut objective = |steps: &[f64], slopes: &mut [f64]| {
+            done += 1;
+            if done > LEAST_EVALUATIONS && density.work > end {
+                return f64::INFINITY;
+            }
             place(steps, point);
             let height = density.gradient(memory, point, gradient);
             let is_over = reached(point, height).is_some();
@@ -457,8 +465,9 @@ impl Climber {
         let mut heaviest = (f64::NEG_INFINITY, self.memory.clone(), scales.clone());
         self.calibrate(rng);
         let mut height = self.height();
-        for (round, evaluations) in ROUNDS.into_iter().enumerate() {
-            if let Some(reached) = self.ascend(&scales, evaluations, known) {
+        let last = ROUNDS.len() - 1;
+        for round in 0..=last + MOST_REPEATS {
+            if let Some(reached) = self.ascend(&scales, ROUNDS[round.min(last)], known) {
                 return Some(Cow::Borrowed(&known[reached]));
             }
             let gain = self.height() - height;
@@ -476,7 +485,8 @@ impl Climber {
                 self.density.write_position(&mut self.memory, &self.point);
                 heaviest = (ln_mass, self.memory.clone(), scales.clone());
             }
-            if round > 0 && gain < 0.05 + 0.001 * scales.len() as f64 {
+            let share = if round < last { 0.001 } else { 0.5 };
+            if round > 0 && gain < 0.05 + share * scales.len() as f64 {
                 break;
             }
         }

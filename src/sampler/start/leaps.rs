@@ -40,6 +40,19 @@ pub fn scatter(model: &Model, climber: &mut Climber, around: &[f64], rng: &mut R
     }
 }
 
+/// Puts every rescaled effect at the centre of its prior, as complete pooling would. Effects can each
+/// be caught in a mode of their own, and a random leap seldom frees them all at once.
+pub fn pool(climber: &mut Climber, around: &[f64]) {
+    let (target, mut memory) = (climber.density.target.clone(), around.to_vec());
+    for rescaled in &target.rescaled {
+        memory[rescaled.tuning..][..2].fill(0.0);
+    }
+    climber.move_to(&memory);
+    for rescaled in &target.rescaled {
+        climber.point[rescaled.coordinate] = 0.0;
+    }
+}
+
 /// Draws the target's nodes and these discrete ones from their priors. Each coordinate then stays
 /// within `reach` of the origin's, since vague priors give wild points.
 pub fn draw_from_priors(

@@ -18,6 +18,8 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 pub use climb::{Climber, Peak, has_valley};
+#[cfg(test)]
+pub use leaps::pool;
 pub use numbers::Numbers;
 pub use relaxed::relax_counts;
 pub use search::{Effort, Pause, Search};

@@ -43,7 +43,7 @@ impl Effort {
     };
     /// A mode that draws half of all near climbs is missed once in some millions of runs.
     pub const SHORT: Self = Self {
-        near: (24, 4e8),
+        near: (24, 1.5e8),
         far: (32, 1e7),
         anneals: true,
         mirrors: false,
@@ -223,6 +223,13 @@ impl<'a> Search<'a> {
         });
         // Where climbs are so dear that the near ones were cut short, far ones are left to a report.
         let is_cheap = self.climber.density.work - began < effort.near.1;
+        if climbs > 1
+            && !self.surface.target.rescaled.is_empty()
+            && let Some(best) = self.heaviest()
+        {
+            leaps::pool(&mut self.climber, &best.memory);
+            self.climb(rng);
+        }
         // Climbs stop at hard limits; and when most end in different places, the best of them means little.
         if effort.anneals
             && self.surface.target.dimension() > 0

@@ -1,7 +1,8 @@
-//! Brings back a chain that has been left where the posterior has no mass.
+//! Brings back a chain that has been left where the posterior has no mass, and tunes afresh one that
+//! has found far more mass than the search did.
 
-use super::Launcher;
-use super::climb::Climber;
+use super::climb::{Climber, Peak};
+use super::{Launcher, Origin};
 use crate::diagnostic::Diagnostic;
 use crate::sampler::metric::Metric;
 use crate::sampler::walker::Walker;
@@ -16,30 +17,52 @@ struct Standing {
     /// Its log density, and how far that may differ between two chains that are in the bulk.
     height: f64,
     slack: f64,
+    /// The peak above it, if the best one's mass is negligible beside that.
+    heavier: Option<Peak>,
 }
 
 impl Launcher<'_> {
     /// Call it once, part of the way through the warm-up. A chain on a plateau, or in a mode with a
     /// negligible mass, starts again from around the best mode, with a note.
     pub fn rescue(&self, stray: &mut Walker) {
-        if let Some(fresh) = self.better_chain(stray) {
-            let (iteration, mut warnings) = (stray.iteration, std::mem::take(&mut stray.warnings));
-            let message = format!(
-                "after {iteration} iterations it was still where the posterior has almost no mass, so it was started again near the main mode"
-            );
-            warnings.push(
-                Diagnostic::note("restart", message)
-                    .with_hint("if it had initial values, check them"),
-            );
-            *stray = fresh;
+        let Some(own) = self.standing(stray) else {
+            return;
+        };
+        let iteration = stray.iteration;
+        let fresh = match own.heavier {
+            Some(peak) => self.chain_near(peak, stray),
+            None if own.is_stray => self.better_chain(stray, &own).inspect(|_| {
+                let message = format!(
+                    "after {iteration} iterations it was still where the posterior has almost no mass, so it was started again near the main mode"
+                );
+                stray.warnings.push(
+                    Diagnostic::note("restart", message)
+                        .with_hint("if it had initial values, check them"),
+                );
+            }),
+            None => None,
+        };
+        if let Some(fresh) = fresh {
+            let warnings = std::mem::replace(stray, fresh).warnings;
             (stray.iteration, stray.warnings) = (iteration, warnings);
         }
     }
 
+    /// A chain keeps the rescaling that was fitted where the search ended, and a search that stalled
+    /// far below the bulk leaves one under which no metric works.
+    fn chain_near(&self, peak: Peak, finder: &Walker) -> Option<Walker> {
+        let origins = &[Origin {
+            memory: peak.memory.clone(),
+            peaks: vec![Some(peak)],
+        }];
+        Launcher { origins, ..*self }
+            .chain(0, None, finder.rng.clone(), finder.warmup)
+            .ok()
+    }
+
     /// The mass of a posterior that is far from normal can lie well below its peak. So a chain that
     /// seems to have strayed is compared with a short one from there.
-    fn better_chain(&self, suspect: &Walker) -> Option<Walker> {
-        let own = self.standing(suspect).filter(|own| own.is_stray)?;
+    fn better_chain(&self, suspect: &Walker, own: &Standing) -> Option<Walker> {
         let mut fresh = self
             .chain(0, None, suspect.rng.clone(), suspect.warmup)
             .ok()?;
@@ -66,15 +89,17 @@ impl Launcher<'_> {
         let half = target.dimension() as f64 / 2.0;
         let (height, slack) = (climber.height(), 5.0 * half.sqrt() + NEGLIGIBLE);
         let is_low = height < top - half - slack;
+        let is_whole = sweep.updates.len() == 1;
+        let is_high = is_whole && height > top + slack;
         // Laplace's approximation alone decides only where it has the whole curvature of the whole state.
-        let is_measurable =
-            sweep.updates.len() == 1 && Metric::affords_dense(target.dimension(), target.cost());
-        let own = (is_low || is_measurable)
+        let is_measurable = is_whole && Metric::affords_dense(target.dimension(), target.cost());
+        let own = (is_low || is_high || is_measurable)
             .then(|| climber.climb(&mut chain.rng.clone()))
             .flatten();
-        let is_stray = match own {
-            Some(own) if !(climber.is_same(peak, &own) && climber.is_same(&own, peak)) => {
-                own.ln_mass < peak.ln_mass - NEGLIGIBLE - 0.1 * half
+        let margin = NEGLIGIBLE + 0.1 * half;
+        let is_stray = match &own {
+            Some(own) if !(climber.is_same(peak, own) && climber.is_same(own, peak)) => {
+                own.ln_mass < peak.ln_mass - margin
             }
             _ => is_low,
         };
@@ -82,6 +107,7 @@ impl Launcher<'_> {
             is_stray,
             height,
             slack,
+            heavier: own.filter(|own| is_whole && own.ln_mass > peak.ln_mass + margin),
         })
     }
 }

@@ -1,6 +1,8 @@
 //! Initial values, generated and given.
 
 use super::*;
+use crate::sampler::start::{Climber, pool};
+use crate::sampler::walker::stream;
 
 const METHODS: [Method; 3] = [Method::Auto, Method::Gibbs, Method::Hmc];
 
@@ -281,6 +283,66 @@ fn a_chain_in_a_mode_with_no_mass_starts_again() {
     for (start, is_stray) in [(-4.0, true), (4.0, false)] {
         let inits = vec![start; model.inputs.len()];
         assert_eq!(is_restarted(&model, Some(&inits)), is_stray);
+    }
+}
+
+/// Every effect is 30, or its mirror image in `c`. From 0, a third of them climb to the image.
+fn mirrored_effects() -> Model {
+    let each = |values: &str| [values; 8].join(", ");
+    compile(
+        "mu ~ dnorm(0, 0.001) s ~ dunif(0, 50)
+         for (i in 1:24) { x[i] ~ dnorm(mu, 1 / (s * s)) y[i] ~ dnorm(abs(x[i] - c[i]), 1) }",
+        &format!(
+            "c = c({}), y = c({})",
+            each("10, -10, -10"),
+            each("20, 38, 42")
+        ),
+    )
+}
+
+#[test]
+fn pooling_frees_effects_that_are_each_in_a_wrong_mode() {
+    let model = mirrored_effects();
+    let sampler = Sampler::new(&model, &plan(&model, HMC, 1)).unwrap();
+    let sweeps = &sampler.compiled.sweeps;
+    let target = sweeps.stages[0].target.as_ref().unwrap();
+    let mut memory = vec![0.0; sweeps.memory];
+    for &input in target.inputs() {
+        memory[input] = if model.input_name(input) == "s" {
+            25.0
+        } else {
+            0.0
+        };
+    }
+    let (mut climber, mut rng) = (
+        Climber::new(&model, &sweeps.joint, target, &memory),
+        stream(1, 0),
+    );
+    let images = |memory: &[f64]| {
+        let inputs = target.inputs().iter();
+        inputs.filter(|&&input| memory[input] < 0.0).count()
+    };
+    let caught = climber.climb(&mut rng).unwrap();
+    assert!(images(&caught.memory) > 0);
+    pool(&mut climber, &caught.memory);
+    assert_eq!(images(&climber.climb(&mut rng).unwrap().memory), 0);
+}
+
+#[test]
+fn a_chain_that_finds_far_more_mass_than_the_search_is_rescaled_there() {
+    let model = mirrored_effects();
+    for (shortfall, is_rescaled) in [(0.0, false), (100.0, true)] {
+        let mut plan = plan(&model, HMC, 1);
+        plan.origins.truncate(1);
+        plan.origins[0].peaks[0].as_mut().unwrap().ln_mass -= shortfall;
+        let sampler = Sampler::new(&model, &plan).unwrap();
+        let target = sampler.compiled.sweeps.stages[0].target.as_ref().unwrap();
+        let tuning = |chain: &Chain| chain.walker.memory[target.tuning.clone()].to_vec();
+        let (first, last) = (
+            sampler.start(0, None, 400).unwrap(),
+            warmed_up(&sampler, 0, 400),
+        );
+        assert_eq!(tuning(&first) != tuning(&last), is_rescaled);
     }
 }
 
