@@ -16,6 +16,9 @@ const LEAST_DRAWS: usize = 200;
 const MOST_CELLS: usize = 4_000_000;
 /// Two peaks are one mode if a chain steps from one to the heart of the other this often.
 const MOST_CROSSINGS: f64 = 0.05;
+/// The multiples of its allowance at which one pilot, or all of them together, are given up.
+const MOST_FOR_ONE: f64 = 2.5;
+const MOST_FOR_ALL: f64 = 10.0;
 const BATCHES: usize = 20;
 /// A surface of no more dimensions than this is mapped along all of them.
 const FEW_AXES: usize = 20;
@@ -24,7 +27,7 @@ const FEW_AXES: usize = 20;
 #[derive(Clone, Copy)]
 pub struct Allowance {
     pub draws: usize,
-    /// In rough nanoseconds. All the pilots together may take twenty times this.
+    /// In rough nanoseconds. A pilot takes more only to get its least number of draws.
     pub work: f64,
 }
 
@@ -177,7 +180,8 @@ impl Pilot {
             } else {
                 last = (chain.memory.clone(), point);
             }
-            if *spent > 20.0 * allowance.work {
+            if chain.work > MOST_FOR_ONE * allowance.work || *spent > MOST_FOR_ALL * allowance.work
+            {
                 return Err(Failure::TooDear);
             }
             if chain.iteration > WARMUP {
