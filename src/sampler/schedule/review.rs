@@ -165,7 +165,9 @@ impl Schedule {
         let is_content = is_plain && is_unchanged && time <= TOLERATED_TIME && work > FREE_WORK;
         // A funnel shows only now and then, so one good stretch does not undo the last review.
         let share = if may_change { WARMUP_SHARE } else { 1.0 };
-        let least = if is_unchanged && !is_plain {
+        // One dear sweep is the least that there can be, and no sign that more were wanted.
+        let is_least = |&part: &usize| before[part] == 1 && self.parts[part].work > FREE_WORK;
+        let least = if is_unchanged && !is_plain && !running.iter().any(is_least) {
             0.8 * work / WARMUP_SHARE
         } else {
             0.0
