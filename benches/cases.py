@@ -17,10 +17,15 @@ MONITORS = {
     "halibut-estimated": "catch.sq,Fref,biomass,sd.f,sd.u,S[5:14],tau.comp,drift",
     "production": "r,K,q,tau.process,tau.index,MSY,depletion",
     "glmm": "alpha,beta,sd.u,sd.v",
+    "regression": "alpha,beta",
+    "item-response": "slope,level,sd.level",
+    "spatial-field": "level,sill,reach,nugget",
     "survival-marks": "mu,sigma,p,phi",
     "abundance-counts": "a,b,total",
     "mixture": "mu,sigma,share",
 }
+# These have discrete unknowns, which nutpie cannot sample.
+DISCRETE = ("survival-marks", "abundance-counts", "mixture")
 
 Values = dict[str, NDArray[np.float64]]
 

@@ -2,7 +2,7 @@
 """How often the 90% intervals of `halibugs assess` cover the truth, on simulated stocks.
 
 Each stock is drawn from the general separable model and its default priors, written as Lowestoft
-files, and assessed. Usage: benches/coverage.py [STOCKS] [--seed N]. $HALIBUGS names the binary.
+files, and assessed. Usage: benches/intervals.py [STOCKS] [--seed N]. $HALIBUGS names the binary.
 """
 
 import argparse

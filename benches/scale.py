@@ -70,7 +70,7 @@ def main() -> None:
         if what == "million":
             return growth(Path(scratch), "glmm", 100, 20)
         for name in MONITORS:
-            for times in (1,) if name.startswith("halibut") else (1, 10):
+            for times in (1,) if name.startswith(("halibut", "spatial")) else (1, 10):
                 growth(Path(scratch), name, times, 250 if name == "glmm" else 2000)
 
 
