@@ -14,6 +14,8 @@ import numpy as np
 import pyarrow.parquet
 from cases import HALIBUGS, MODELS, MONITORS, Cost, Values, r_dump, read_list, timed
 
+SCALED = ("halibut-known", "halibut-estimated", "production", "glmm", "survival-marks", "abundance-counts", "mixture")
+
 
 def enlarge(name: str, times: int) -> Values:
     """A model's data repeated, with the covariates shifted so that no copy shares work with another."""
@@ -69,8 +71,8 @@ def main() -> None:
         print(f"{'model':20}{'size':>5}{'check s':>9}{'step µs':>10}{'run s':>9}{'MB':>7}")
         if what == "million":
             return growth(Path(scratch), "glmm", 100, 20)
-        for name in MONITORS:
-            for times in (1,) if name.startswith(("halibut", "spatial")) else (1, 10):
+        for name in SCALED:
+            for times in (1,) if name.startswith("halibut") else (1, 10):
                 growth(Path(scratch), name, times, 250 if name == "glmm" else 2000)
 
 
