@@ -5,17 +5,21 @@ use super::rectangular::{Heading, assemble, heading};
 use super::scanner::Scanner;
 use super::table::Table;
 use super::values::Values;
-use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::diagnostic::{Diagnostic, Error, Result, Source};
 
 pub fn parse(source: &Source) -> Result<Values> {
-    let table = Table::parse(source)?;
+    let table = Table::parse_unkeyed(source)?;
     let labels: Vec<Source> = table
         .headers
         .iter()
         .map(|header| Source::new(source.name(), &header.text))
         .collect();
     let (mut headings, mut columns, mut scalars) = (Vec::new(), Vec::new(), Vec::new());
-    let mut named = Values::default();
+    let mut first_slip = None;
+    let mut named = Values {
+        notes: table.notes.clone(),
+        ..Values::default()
+    };
     // A column with no header holds R's or pandas' row names.
     for (index, header) in table
         .headers
@@ -30,6 +34,7 @@ pub fn parse(source: &Source) -> Result<Values> {
         let column: Result<Vec<f64>> = (0..table.rows.len())
             .map(|row| Ok(table.number(row, index)?.unwrap_or(f64::NAN)))
             .collect();
+        named.columns.insert(name.to_owned());
         match column {
             Ok(column) => {
                 if table.rows.len() > 1
@@ -45,16 +50,22 @@ pub fn parse(source: &Source) -> Result<Values> {
                     span: header.span,
                 });
                 columns.push(column);
-                named.columns.insert(name.to_owned(), None);
             }
             // Labels and remarks do no harm unless the model asks for them.
-            Err(mut error) if !table.rows.iter().any(|row| is_number(&row[index].text)) => {
-                named.columns.insert(name.to_owned(), error.0.pop());
+            Err(Error(errors)) => {
+                if table.rows.iter().any(|row| is_number(&row[index].text)) {
+                    first_slip.get_or_insert_with(|| Error(errors.clone()));
+                }
+                named
+                    .left_aside
+                    .extend(errors.into_iter().map(|error| (name.to_owned(), error)));
             }
-            Err(error) => return Err(error),
         }
     }
     if headings.is_empty() {
+        if let Some(error) = first_slip {
+            return Err(error);
+        }
         return Err(Diagnostic::error("no data found in this file")
             .at(source, table.headers[0].span)
             .with_hint("data may be a BUGS `list(...)`, BUGS rectangular data, an R dump, JSON, or CSV with a header row")

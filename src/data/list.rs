@@ -23,11 +23,16 @@ struct Structure {
 }
 
 pub fn starts_list(scanner: &Scanner) -> bool {
+    list_entries(scanner).is_some()
+}
+
+/// A cursor at the first entry, if a list is next.
+fn list_entries<'a>(scanner: &Scanner<'a>) -> Option<Scanner<'a>> {
     let mut ahead = *scanner;
     if ahead.eat_word("structure") && !ahead.eat(b'(') {
-        return false;
+        return None;
     }
-    ahead.eat_word("list") && ahead.eat(b'(')
+    (ahead.eat_word("list") && ahead.eat(b'(')).then_some(ahead)
 }
 
 pub fn starts_dump(scanner: &Scanner) -> bool {
@@ -58,7 +63,9 @@ pub fn parse_dump(scanner: &mut Scanner) -> Result<Values> {
         if !eat_assignment(scanner) {
             return Err(scanner.expected(&format!("`<-` after `{name}`")).into());
         }
-        if starts_list(scanner) {
+        if list_entries(scanner)
+            .is_some_and(|mut entries| entries.name().is_some() && eat_assignment(&mut entries))
+        {
             list(scanner, Context::ListInDump, &mut values)?;
         } else {
             variable(scanner, name, span, Context::Dump, &mut values)?;
@@ -124,6 +131,19 @@ fn variable(
     if scanner.eat_word("NULL") {
         return Ok(());
     }
+    if let Some(mut entries) = list_entries(scanner) {
+        if !entries.eat(b')') {
+            values.leave_nested(name, source, span);
+        }
+        return skip_value(scanner);
+    }
+    if let Some(what) = other_than_numbers(*scanner) {
+        let error = Diagnostic::error(format!("`{name}` holds {what}, not numbers"))
+            .at(source, span)
+            .with_hint("write numbers without quotes, and code categories as 1, 2, ...");
+        values.left_aside.insert(name.into(), error);
+        return skip_value(scanner);
+    }
     let mut cells = Vec::new();
     let mut ahead = *scanner;
     let is_bare_number = ahead.number().is_some() && !ahead.eat(b':');
@@ -188,6 +208,37 @@ fn variable(
     )
 }
 
+/// What the next value is, if R wrote something that cannot be data. A mistyped number is not that.
+fn other_than_numbers(mut ahead: Scanner) -> Option<&'static str> {
+    loop {
+        if ahead.quoted().is_some() {
+            return Some("text");
+        }
+        let rest = ahead
+            .rest()
+            .trim_start_matches(|mark: char| mark.is_ascii_digit() || ".e+-".contains(mark));
+        if rest.starts_with('i')
+            && ahead.number().is_some()
+            && matches!(ahead.peek(), Some(b'+' | b'-'))
+        {
+            return Some("complex values");
+        }
+        let word = ahead.word();
+        if ahead.eat(b'~') {
+            return Some("a formula");
+        }
+        match word? {
+            "structure" | "c" if ahead.eat(b'(') => {}
+            // The missing values that a vector starts with do not show its type.
+            "NA" if ahead.eat(b',') && label(&mut { ahead }).is_none() => {}
+            "NA_character_" | "character" => return Some("text"),
+            "function" | "quote" | "expression" | "as.raw" => return Some("R code"),
+            _ => return None,
+        }
+        label(&mut ahead);
+    }
+}
+
 fn structure(
     scanner: &mut Scanner,
     name: &str,
@@ -201,6 +252,9 @@ fn structure(
     let mut has_data = false;
     scanner.expect(b'(')?;
     loop {
+        // OpenBUGS takes the dot of `.Dim` as a token, which blanks may follow.
+        let mut ahead = *scanner;
+        let has_dot = ahead.eat(b'.') && label(&mut ahead).is_some() && scanner.eat(b'.');
         let label = label(scanner);
         let start = scanner.position;
         match label
@@ -226,7 +280,7 @@ fn structure(
                     );
                 }
                 let spelling = &scanner.source.text()[start..scanner.position];
-                written.r_spelling = label == Some("dim")
+                written.r_spelling = (label == Some("dim") && !has_dot)
                     || (spelling.contains(['L', ':']) && !spelling.contains('#'));
                 written.shape = Some(extents.iter().map(|&extent| extent as usize).collect());
             }
@@ -350,29 +404,35 @@ fn check_room(
     cell_count(name, &[cells]).map_err(|error| error.at(scanner.source, scanner.span_from(start)))
 }
 
-/// Passes over a value that is of no use here, such as dimension names.
+/// Passes over R code that is of no use here, such as dimension names or a formula.
 fn skip_value(scanner: &mut Scanner) -> Result<(), Diagnostic> {
     label(scanner);
-    let mut depth = 0usize;
+    let (mut depth, mut is_complete) = (0usize, false);
     loop {
-        let is_token =
-            scanner.quoted().is_some() || scanner.number().is_some() || scanner.word().is_some();
-        match scanner.peek() {
-            Some(b'(') => depth += 1,
-            Some(b':') => {}
-            _ if depth == 0 => {
-                return if is_token {
-                    Ok(())
-                } else {
-                    Err(scanner.expected("a value"))
-                };
+        let end = scanner.position;
+        let next = scanner.peek();
+        if depth == 0 && is_complete {
+            // A line's end does not show this: R writes a function's body under its arguments.
+            let mut ahead = *scanner;
+            let is_next_entry = ahead.name().is_some() && eat_assignment(&mut ahead);
+            if is_next_entry || matches!(next, None | Some(b',' | b')' | b';')) {
+                scanner.position = end;
+                return Ok(());
             }
-            Some(b')') if depth == 1 => return scanner.expect(b')'),
-            Some(b')') => depth -= 1,
-            Some(b',' | b'=') => {}
-            _ => return Err(scanner.expected("`,` or `)`")),
         }
-        scanner.position += 1;
+        if scanner.quoted().is_some() || scanner.word().is_some() {
+            is_complete = true;
+            continue;
+        }
+        match next {
+            Some(b'(' | b'[' | b'{') => depth += 1,
+            Some(b')' | b']' | b'}') if depth > 0 => depth -= 1,
+            Some(b',' | b')') if depth == 0 => return Err(scanner.expected("a value")),
+            None => return Err(scanner.expected(if depth == 0 { "a value" } else { "`)`" })),
+            Some(_) => {}
+        }
+        is_complete = next.is_some_and(|byte| !b"~+-*/^=<:".contains(&byte));
+        scanner.position += scanner.rest().chars().next().map_or(0, char::len_utf8);
     }
 }
 

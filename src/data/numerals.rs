@@ -2,9 +2,9 @@
 
 use super::scanner::named_number;
 use crate::diagnostic::Diagnostic;
-use crate::text::plain;
+use crate::text::{error_value_hint, plain};
 
-const MISSING: [&str; 8] = ["", "NA", "N/A", "#N/A", "NaN", "null", "None", "."];
+const MISSING: [&str; 9] = ["", "NA", "N/A", "#N/A", "NaN", "null", "None", ".", "<NA>"];
 
 /// What a whole table shows about its marks, which settles cells such as `1,234`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -82,7 +82,7 @@ impl Numerals {
                 let shown: String = cell.chars().take(40).collect();
                 let hint = match plain(cell).trim() {
                     "-" => "a dash could mean zero or missing: write 0 or NA",
-                    _ => "write a plain number, or NA if it is missing",
+                    cell => error_value_hint(cell).unwrap_or("write a plain number, or NA if it is missing"),
                 };
                 Err(Diagnostic::error(format!("`{shown}` is not a number")).with_hint(hint))
             }

@@ -5,8 +5,10 @@ use indexmap::IndexMap;
 use super::list::starts_list;
 use super::numerals::Numerals;
 use super::scanner::Scanner;
+use super::table::EmptyRows;
 use super::values::{Array, Values, cell_count};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
+use crate::text::starts_with_error_value;
 
 /// One column's header: the array, and its indices after the row number.
 pub struct Heading<'a> {
@@ -64,7 +66,8 @@ pub fn parse(scanner: &mut Scanner) -> Result<Values> {
         }
     }
     scanner.position = headings[headings.len() - 1].span.end as usize;
-    let cells = rows(scanner, separator, headings.len())?;
+    let mut empty = EmptyRows::default();
+    let cells = rows(scanner, separator, headings.len(), &mut empty)?;
     let text =
         |span: &Span| source.text()[span.start as usize..span.end as usize].trim_matches('"');
     let numerals = Numerals::learn(separator, cells.iter().map(text));
@@ -76,13 +79,20 @@ pub fn parse(scanner: &mut Scanner) -> Result<Values> {
         numbers.push(number.unwrap_or(f64::NAN));
     }
     let width = headings.len();
-    assemble(source, &headings, cells.len() / width, |row, column| {
+    let mut values = assemble(source, &headings, cells.len() / width, |row, column| {
         numbers[row * width + column]
-    })
+    })?;
+    values.notes.extend(empty.warnings(source));
+    Ok(values)
 }
 
 /// Finds the cells, checking that they make whole rows. Rows may wrap, if they all do.
-fn rows(scanner: &mut Scanner, separator: u8, width: usize) -> Result<Vec<Span>, Diagnostic> {
+fn rows(
+    scanner: &mut Scanner,
+    separator: u8,
+    width: usize,
+    empty: &mut EmptyRows,
+) -> Result<Vec<Span>, Diagnostic> {
     let source = scanner.source;
     let ragged = |count: usize, span: Span| {
         Diagnostic::error(format!(
@@ -94,20 +104,49 @@ fn rows(scanner: &mut Scanner, separator: u8, width: usize) -> Result<Vec<Span>,
     let mut cells: Vec<Span> = Vec::new();
     let mut wraps = None;
     loop {
-        if scanner.peek().is_none()
-            || scanner.eat_word("END")
-            || starts_list(scanner)
-            || starts_header(scanner)
+        // The scanner would take a row that starts with `#N/A` for a comment.
+        scanner.position += scanner.rest().len() - scanner.rest().trim_ascii_start().len();
+        if scanner.rest().starts_with('#') && !starts_with_error_value(scanner.rest()) {
+            scanner.position += scanner.rest().find('\n').unwrap_or(scanner.rest().len());
+            continue;
+        }
+        if !scanner.rest().starts_with('#')
+            && (scanner.peek().is_none()
+                || scanner.eat_word("END")
+                || starts_list(scanner)
+                || starts_header(scanner))
         {
             break;
         }
         let start = scanner.position;
         let rest = scanner.rest();
-        let line = rest[..rest.find(['\n', '#']).unwrap_or(rest.len())].trim_end();
+        let end = rest
+            .match_indices(['\n', '#'])
+            .find(|&(at, _)| !starts_with_error_value(&rest[at..]));
+        let line = rest[..end.map_or(rest.len(), |(at, _)| at)].trim_end();
         let line = line.strip_suffix("END").unwrap_or(line);
         scanner.position += line
             .len()
             .max(rest.chars().next().map_or(0, char::len_utf8));
+        if separator != b' '
+            && line
+                .bytes()
+                .all(|byte| byte == separator || byte.is_ascii_whitespace())
+        {
+            if line.split(char::from(separator)).count() >= width {
+                empty.last.push(scanner.span_from(start));
+            }
+            continue;
+        }
+        for span in empty.followed_by_data() {
+            cells.resize(
+                cells.len() + width,
+                Span {
+                    end: span.start,
+                    ..span
+                },
+            );
+        }
         let before = cells.len();
         let span_of = |cell: &str| {
             let offset = start + (cell.as_ptr().addr() - line.as_ptr().addr());
@@ -118,10 +157,7 @@ fn rows(scanner: &mut Scanner, separator: u8, width: usize) -> Result<Vec<Span>,
                 line.split_ascii_whitespace()
                     .map(|cell| span_of(cell.strip_suffix(',').unwrap_or(cell))),
             );
-        } else if line
-            .bytes()
-            .any(|byte| byte != separator && !byte.is_ascii_whitespace())
-        {
+        } else {
             if line.as_bytes().contains(&separator) {
                 cells.extend(
                     line.split(char::from(separator))

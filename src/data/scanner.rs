@@ -97,7 +97,16 @@ impl<'a> Scanner<'a> {
     pub fn name(&mut self) -> Option<(&'a str, Span)> {
         self.peek();
         let start = self.position;
-        let name = self.word().or_else(|| self.quoted())?;
+        self.word();
+        // R allows the letters of any alphabet. No model can use such a name, but it does no harm.
+        if self.rest().starts_with(|first: char| first.is_alphabetic()) {
+            let is_part = |letter: char| letter.is_alphanumeric() || "._".contains(letter);
+            self.position = self.text.len() - self.rest().trim_start_matches(is_part).len();
+        }
+        let name = match &self.text[start..self.position] {
+            "" => self.quoted()?,
+            word => word,
+        };
         Some((name.trim(), self.span_from(start)))
     }
 

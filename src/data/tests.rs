@@ -36,7 +36,7 @@ fn every_format_gives_the_same_arrays() {
         "list(y = c(1.00000E+00,     NA), # note\n M = structure(.Dim = c(2, 3), .Data = c(1., 2, 3e0, +4, 5, 6)),)",
         "y[] M[,1] M[,2] M[ , 3]\n1 1 2 3\n\nNA 4 5 6\nEND\n",
         "y[] M[,1]\nM[,2] M[,3]\n1 1\n2 3\nNA 4\n5 6",
-        "y[];M[,1];M[,2];M[,3]\n1,0;1;2;3\n;;;\n;4;5;6\n",
+        "y[];M[,1];M[,2];M[,3]\n1,0;1;2;3\n\n;4;5;6\n;;;\n",
         "list(y=c(1,NA))\nM[,3] M[,1] M[,2]\n3 1 2\n6 4 5 END",
         "`y` <-\nc(1L, NA_real_)\n\"M\" <- structure(c(1, 4, 2, 5, 3, 6), .Dim = 2:3, .Dimnames = list(c(\"a)\", \"b\"), NULL))",
         "y = c(a=TRUE, b=NA); M = structure(as.integer(c(1, 4, 2, 5, 3, 6)), dim = c(2L, 3L))",
@@ -141,10 +141,14 @@ fn mistakes_are_placed_and_named() {
         "this row has 1 cell, but the header has 2",
     );
     refuses("x,y\n1,2,5\n3,4,5\n", 2, "this row has 3 cells");
-    refuses("x,y\n1,2\n3,4a\n", 3, "`4a` is not a number");
+    refuses("y\n2\n4a\n", 3, "`4a` is not a number");
     refuses("site,y\nA,1\nB,2\nTotal,3\n", 4, "row of totals");
+    refuses("site y\na 1 2 3\nb 4 5 6\n", 2, "this row has 4 cells");
     refuses("1,2\n3,4\n", 1, "no header");
     refuses("y\n1\n\n2\n", 4, "blank line");
+    refuses("y\n\n1\n2\n", 3, "blank line");
+    refuses("y\n1,234\n2,345\n", 2, "could be 1.234 or 1234");
+    refuses("x[] y[]\n#DIV/0! 1\n2 3\n", 2, "`#DIV/0!` is not a number");
 }
 
 #[test]
@@ -223,4 +227,137 @@ fn headers_match_a_model_in_any_case_and_text_is_refused_only_if_used() {
     assert_eq!(matched.notes.len(), 1);
     let error = for_model("model { site[1] ~ dcat(p[]) }").unwrap_err();
     assert_eq!(error.0[0].message, "`b` is not a number");
+}
+
+/// The arrays, and the one thing that is said about them.
+#[track_caller]
+fn reads_and_says(text: &str, expected: &str, said: &str) {
+    reads(text, expected);
+    let notes = values(text).notes;
+    assert!(
+        notes.len() == 1 && notes[0].message.contains(said),
+        "{text}\n{notes:?}"
+    );
+}
+
+#[test]
+fn a_row_of_missing_values_keeps_its_place() {
+    for text in [
+        "x,y\n1.0,5.0\n,\n3.0,7.0\n",
+        "x\ty\n1\t5\n\t\n3\t7\n",
+        "x[],y[]\n1,5\n,\n3,7\n",
+    ] {
+        reads_and_says(text, "x[3]=1 NaN 3; y[3]=5 NaN 7", "taken as missing");
+    }
+    reads_and_says(
+        "x,y\n,\n3,7\n",
+        "x[2]=NaN 3; y[2]=NaN 7",
+        "taken as missing",
+    );
+    reads_and_says("x,y\n3,7\n,\n,\n", "x[1]=3; y[1]=7", "2 empty rows");
+    reads_and_says("y\n3\n\n", "y[1]=3", "blank lines after");
+    reads("y\n\"\"\n6.0\n7.0\n\"\"\n", "y[4]=NaN 6 7 NaN");
+    reads(
+        "x[] y[]\n#N/A 5\n# a comment\n3 #N/A\n",
+        "x[2]=NaN 3; y[2]=5 NaN",
+    );
+}
+
+#[test]
+fn a_label_that_starts_with_a_hash_is_not_a_comment() {
+    reads(
+        "\"id\",\"y\"\n\"A1\",10\n\"#2\",20\n\"B3\",30\n",
+        "y[3]=10 20 30",
+    );
+    reads("\"id\",\"y\"\n\"#1\",\n\"#2\",20\n", "y[2]=NaN 20");
+    reads_and_says(
+        "id,y\nA1,10\n#2,20\nB3,30\n",
+        "y[3]=10 20 30",
+        "taken for a label",
+    );
+    reads_and_says("id,y\nA1,10\n# A2,20\nB3,30\n", "y[2]=10 30", "after `#`");
+    reads("x,y\n1,10\n#DIV/0!,20\n3,30\n", "y[3]=10 20 30");
+}
+
+#[test]
+fn rows_and_columns_that_are_not_read_are_told() {
+    for (text, said) in [
+        ("Survey\nx,y\n1,5\n2,6\n", "1 line above the header"),
+        ("x,y\n1,5\n2,6\nSource: us\n", "1 line under the table"),
+        ("x,y\n1,5\n2,6\nTotal,11\n", "of totals"),
+        (",x,y\n,1,5\n,2,6\n,Total,11\n", "of totals"),
+        ("x,y\n1,5\n#9,9\n2,6\n", "after `#`"),
+        ("x,,y\n1,9,5\n2,9,6\n", "has no header"),
+        ("x\ty\n1\t1\t5\n2\t2\t6\n", "row names"),
+    ] {
+        reads_and_says(text, "x[2]=1 2; y[2]=5 6", said);
+    }
+}
+
+#[test]
+fn what_r_and_pandas_write_is_read_and_its_text_is_refused_only_if_used() {
+    for text in [
+        "\"site\" \"y\"\n\"1\" \"a \\\"b\\\" c\" 0.5\n\"2\" \"b\" NA\n\"3\" \"a\" 1e+05\n",
+        "\"site\" \"y\"\n\"1\" 2020-01-01 10:00:00 0.5\n\"2\" NA NA\n\"3\" 2020-01-02 10:00:00 1e+05\n",
+        "site\ty\n1\ta\t0.5\n2\tb\tNA\n3\ta\t1e+05\n",
+        "\"site\",\"y\"\n\"A1\",0.5\n\"102\",NA\n\"B3\",1e+05\n",
+        ",site,y\n0,a;b,0.5\n1,c;d,\n2,e;f,100000.0\n",
+        "structure(list(site = c(NA, \"b)\", \n\"#\"), y = c(0.5, NA, 1e+05)), class = c(\"data.table\", \"data.frame\"), row.names = c(NA, \n-3L), .internal.selfref = <pointer: 0x55d0>)",
+        "list(site = c(a = \"(\", b = \"#\"), y = c(0.5, NA, 1e+05))",
+        "site <-\n\"cod\"\nf <-\nfunction (x) \n{\n    y <- x[1]\n}\nform <-\ny ~ a + \n b\ny <-\nc(0.5, NA, 1e+05)\n",
+        "site <-\nstructure(c(\"a\", \"b\"), dim = 1:2)\ny <-\nstructure(c(0.5, NA, 1e+05), class = c(\"xtabs\", \n\"table\"), call = quote(xtabs(formula = ~cyl + am, data = d[-1, ])))",
+        r#"[{"site":"a","y":0.5},{"site":"7"},{"site":null,"y":100000}]"#,
+        r#"{"site":{"0":"a","1":"b","2":"c"},"y":{"0":0.5,"1":null,"2":1e5}}"#,
+        r#"{"site":["a","b"],"y":[0.5,"NA",100000]}"#,
+    ] {
+        reads(text, "y[3]=0.5 NaN 100000");
+        let read = values(text);
+        let for_model = |model| read.for_model(&Source::new("model", model)).map(drop);
+        assert_eq!(for_model("model { y[1] ~ dnorm(0, 1) }"), Ok(()), "{text}");
+        let error = for_model("model { y[1] ~ dnorm(site[1], 1) }").unwrap_err();
+        assert!(error.to_string().contains("`site`"), "{text}\n{error}");
+        assert_eq!(error.0[0].location().unwrap().0, "data.txt");
+    }
+    reads(
+        "år <-\n1\nz <-\nc(1+2i, 0-1i)\nl <-\nlist(\"a\")\nlængde <- 2",
+        "år[]=1; længde[]=2",
+    );
+    reads("\"y\"\n1,5\nNA\n3,125\n", "y[3]=1.5 NaN 3.125");
+}
+
+#[test]
+fn entries_within_an_entry_draw_a_warning() {
+    for text in [
+        "list(N = 2, d = structure(list(y = 1:2), class = \"data.frame\"))",
+        r#"{"N": 2, "d": {"y": [1, 2]}}"#,
+        r#"{"N": 2, "d": [{"y": 1}, {"y": 2}]}"#,
+    ] {
+        reads_and_says(text, "N[]=2", "`d` has entries of its own");
+    }
+}
+
+#[test]
+fn labelled_columns_must_have_their_rows_in_one_order() {
+    for (text, cause) in [
+        (
+            r#"{"x":{"0":1,"1":2},"y":{"1":5,"0":6}}"#,
+            "not those of the first column",
+        ),
+        (r#"{"y":{"1":5,"10":6,"2":7}}"#, "sorted as text"),
+    ] {
+        let error = values(text)
+            .for_model(&Source::new("model", "y[1] ~ dnorm(0, 1)"))
+            .unwrap_err();
+        assert!(error.0[0].message.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn blanks_may_stand_between_any_two_tokens_of_a_list() {
+    for text in [
+        "list(M = structure(.Data = c(1, 2, -3, 4), .\n  Dim = c(2, 2)))",
+        "list\n(\nM\n=\nstructure\n(\n.\nData\n=\nc\n(\n1\n,\n2\n,\n-\n3\n,\n4\n)\n,\n. dim\n=\nc\n(\n2\n,\n2\n)\n)\n)",
+    ] {
+        reads(text, "M[2, 2]=1 2 -3 4");
+    }
 }

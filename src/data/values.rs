@@ -2,9 +2,9 @@
 
 use std::borrow::Cow;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
-use crate::diagnostic::{Diagnostic, Result, Source, Span};
+use crate::diagnostic::{Diagnostic, Result, Severity, Source, Span};
 use crate::limits::InputLimit;
 use crate::text::Usage;
 
@@ -28,8 +28,10 @@ pub(crate) struct Values {
     pub notes: Vec<Diagnostic>,
     /// The names and values that set JAGS's random numbers, from which its scripts make a seed.
     pub generator: String,
-    /// The headers of CSV columns, with the error to give if a model uses one that holds text.
-    pub(super) columns: IndexMap<String, Option<Diagnostic>>,
+    /// The headers of a table's columns.
+    pub(super) columns: IndexSet<String>,
+    /// Names that hold something other than numbers, with the error to give if a model uses one.
+    pub(super) left_aside: IndexMap<String, Diagnostic>,
     /// The number of cells given so far.
     pub(super) cells: usize,
 }
@@ -41,6 +43,7 @@ impl Values {
         self.notes.extend(other.notes);
         self.generator += &other.generator;
         self.columns.extend(other.columns);
+        self.left_aside.extend(other.left_aside);
         for (name, array) in other.arrays {
             self.insert(&name, array)?;
         }
@@ -50,14 +53,16 @@ impl Values {
     /// These values under a model's names, which CSV headers may give in another letter case.
     pub fn for_model(&self, model: &Source) -> Result<Cow<'_, Self>> {
         let mut values = Cow::Borrowed(self);
-        if self.columns.is_empty() {
+        if self.columns.is_empty() && self.left_aside.is_empty() {
             return Ok(values);
         }
         let usage = Usage::of(model.text());
-        for (header, text_error) in &self.columns {
-            let is_free = |name: &&str| {
-                !values.arrays.contains_key(*name) && !self.columns.contains_key(*name)
-            };
+        if let Some(error) = usage.names().find_map(|name| self.left_aside.get(name)) {
+            return Err(error.clone().into());
+        }
+        for header in &self.columns {
+            let is_free =
+                |name: &&str| !values.arrays.contains_key(*name) && !self.columns.contains(*name);
             let alike: Vec<&str> = usage
                 .names()
                 .filter(|name| name.eq_ignore_ascii_case(header))
@@ -67,7 +72,7 @@ impl Values {
                 [name] if is_free(&name) => name,
                 _ => continue,
             };
-            if let Some(error) = text_error {
+            if let Some(error) = self.left_aside.get(header) {
                 return Err(error.clone().into());
             }
             if name != header
@@ -85,6 +90,30 @@ impl Values {
             }
         }
         Ok(values)
+    }
+
+    /// A note of what was left aside, for a reader that has no model.
+    pub fn left_aside_note(&self) -> Option<Diagnostic> {
+        let reason = |(name, error): (&String, &Diagnostic)| format!("`{name}`: {}", error.message);
+        let note = Diagnostic::note("data", "whatever is not all numbers is left out");
+        let reasons = self.left_aside.iter().map(reason);
+        (!self.left_aside.is_empty()).then(|| reasons.fold(note, Diagnostic::with_note))
+    }
+
+    /// Leaves aside a list or object within another. It may hold data that the model needs, under
+    /// names of its own, so the user hears of it in any case.
+    pub(super) fn leave_nested(&mut self, name: &str, source: &Source, span: Span) {
+        let error = Diagnostic::error(format!(
+            "`{name}` has entries of its own, which are not read"
+        ))
+        .at(source, span)
+        .with_hint("if the model needs them, move them up beside the other data");
+        self.notes.push(Diagnostic {
+            severity: Severity::Warning,
+            kind: "data",
+            ..error.clone()
+        });
+        self.left_aside.insert(name.into(), error);
     }
 
     pub(super) fn insert(&mut self, name: &str, array: Array) -> Result<(), Diagnostic> {

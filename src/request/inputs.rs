@@ -84,6 +84,7 @@ pub fn read(request: &Request, reply: &Reply) -> Result<()> {
     for source in text::read_part(Path::new(request.required("file")?), Part::Data)? {
         values.merge(data::parse(&source)?)?;
     }
+    values.notes.extend(values.left_aside_note());
     values.notes.iter().for_each(|note| reply.notice(note));
     values.arrays.iter().try_for_each(|(name, array)| {
         reply.numbers(&format!("data/{name}"), &array.shape, &[&array.values])

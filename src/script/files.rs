@@ -54,7 +54,7 @@ impl Files {
         if part != Part::Inits {
             let whole = path
                 .to_str()
-                .and_then(text::split_number)
+                .and_then(text::split_piece)
                 .filter(|_| !path.exists());
             self.inputs.extend(fs::canonicalize(
                 whole.map_or(&*path, |(file, _)| Path::new(file)),

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::text::split_number;
+use crate::text::split_piece;
 
 pub struct Paths {
     /// Set by `modelSetWD`; empty for the process's own working folder.
@@ -55,8 +55,8 @@ impl Paths {
         if literal.exists() {
             return (literal, false);
         }
-        let (file, number) =
-            split_number(text).map_or((text, None), |(file, number)| (file, Some(number)));
+        let (file, piece) =
+            split_piece(text).map_or((text, None), |(file, piece)| (file, Some(piece)));
         // WinBUGS supplies the extension.
         let found = ["", ".odc", ".txt"].iter().find_map(|extension| {
             self.search(&Written::new(&format!("{}{extension}", file.trim())))
@@ -66,11 +66,7 @@ impl Paths {
         };
         let is_guess = found != self.working.join(file.replace('\\', "/"));
         let mut path = found.into_os_string();
-        path.push(
-            number
-                .map(|number| format!("#{number}"))
-                .unwrap_or_default(),
-        );
+        path.push(piece.map(|piece| format!("#{piece}")).unwrap_or_default());
         (path.into(), is_guess)
     }
 

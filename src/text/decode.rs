@@ -11,12 +11,12 @@ const NOT_TEXT: [(&[u8], &str, &str); 7] = [
     (
         b"PK\x03\x04",
         "an Excel workbook, a Word document or a zip archive",
-        "save it as CSV or plain text",
+        "save it as plain text",
     ),
     (
         b"\xD0\xCF\x11\xE0",
         "an Excel workbook or a Word document",
-        "save it as CSV or plain text",
+        "save it as plain text",
     ),
     (
         b"{\\rtf",
@@ -53,11 +53,13 @@ pub fn decode<'a>(name: &str, bytes: &'a [u8]) -> Result<Cow<'a, str>, Diagnosti
     let text =
         characters(bytes).ok_or_else(|| refuse("damaged Unicode", "save it again as UTF-8"))?;
     let text = trim_fences(trim_padding(text));
-    if text.as_bytes().contains(&0) {
-        return Err(refuse(
+    if let Some((before, _)) = text.split_once('\0') {
+        let line = 1 + before.matches('\n').count();
+        let error = refuse(
             "binary, or a mixture of encodings",
             "save it as plain text in UTF-8",
-        ));
+        );
+        return Err(error.with_note(format!("line {line} has a zero byte")));
     }
     Ok(if text.as_bytes().contains(&b'\r') {
         unify_line_ends(&text).into()

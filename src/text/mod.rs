@@ -11,6 +11,7 @@ mod roles;
 #[cfg(test)]
 mod tests;
 mod typography;
+mod workbook;
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -18,11 +19,15 @@ use std::path::Path;
 
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::limits::InputLimit;
+use workbook::{Workbook, is_workbook};
 
 pub(crate) use document::Document;
 pub(crate) use node_name::NodeName;
 pub(crate) use roles::Usage;
 pub(crate) use typography::plain;
+pub(crate) use workbook::{
+    EXTENSIONS as WORKBOOK_EXTENSIONS, error_value_hint, split_sheet, starts_with_error_value,
+};
 
 /// What a file, or a piece of a document, is wanted as.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,12 +43,38 @@ pub(crate) fn read(path: &Path) -> Result<Source> {
     from_bytes(&path.to_string_lossy(), &read_bytes(path)?)
 }
 
+/// Reads a table: a text file, a workbook's only sheet, or the sheet that `FILE#SHEET` names.
+pub(crate) fn read_table(path: &Path) -> Result<Source> {
+    let (file, sheet) = locate(path);
+    let (name, bytes) = (file.to_string_lossy(), read_bytes(file)?);
+    match sheet {
+        _ if is_workbook(&bytes) => Ok(Workbook::open(&name, &bytes)?.sheet(sheet)?),
+        None => from_bytes(&name, &bytes),
+        Some(sheet) => Err(no_sheets(&name, sheet).into()),
+    }
+}
+
+/// Every table of a file: a workbook's sheets that are not empty, with their names, or else its text.
+pub(crate) fn read_tables(path: &Path) -> Result<Vec<(Option<String>, Source)>> {
+    let (name, bytes) = (path.to_string_lossy(), read_bytes(path)?);
+    if !is_workbook(&bytes) {
+        return Ok(vec![(None, from_bytes(&name, &bytes)?)]);
+    }
+    let sheets = Workbook::open(&name, &bytes)?.filled_sheets()?.into_iter();
+    Ok(sheets.map(|(name, text)| (Some(name), text)).collect())
+}
+
 /// Reads a file's model or script, its data, or its initial values for each chain.
 ///
 /// The file may be an `.odc` document and may mix these with prose. `FILE#2` names its second piece.
+/// Data and initial values may also be a sheet of a workbook.
 pub(crate) fn read_part(path: &Path, part: Part) -> Result<Vec<Source>> {
-    let (document, number) = open(path)?;
-    document.part(part, number)
+    let (file, piece) = locate(path);
+    let (name, bytes) = (file.to_string_lossy(), read_bytes(file)?);
+    if is_workbook(&bytes) && matches!(part, Part::Data | Part::Inits) {
+        return Ok(vec![Workbook::open(&name, &bytes)?.sheet(piece)?]);
+    }
+    Document::new(&name, &bytes)?.part(part, piece_number(&name, piece)?)
 }
 
 /// The data or initial values that stand beside a model in its own file, which may be none.
@@ -52,8 +83,9 @@ pub(crate) fn companions(model: &Path, part: Part) -> Result<Vec<Source>> {
     if model.exists() && !model.is_file() {
         return Ok(Vec::new());
     }
-    let (document, number) = open(model)?;
-    document.companions(part, number)
+    let (file, piece) = locate(model);
+    let name = file.to_string_lossy();
+    Document::new(&name, &read_bytes(file)?)?.companions(part, piece_number(&name, piece)?)
 }
 
 /// As [`read`], for bytes that are already in memory.
@@ -61,21 +93,28 @@ pub(crate) fn from_bytes(name: &str, bytes: &[u8]) -> Result<Source> {
     Ok(Document::new(name, bytes)?.source)
 }
 
-/// Splits `FILE#2` into the file and the number.
-pub(crate) fn split_number(path: &str) -> Option<(&str, usize)> {
-    let (file, number) = path.rsplit_once('#')?;
-    Some((file, number.parse().ok()?))
+/// Splits `FILE#2` or `WORKBOOK#SHEET` into the file and its piece.
+pub(crate) fn split_piece(path: &str) -> Option<(&str, &str)> {
+    let is_numbered = |(_, piece): &(&str, &str)| piece.parse::<usize>().is_ok();
+    split_sheet(path).or_else(|| path.rsplit_once('#').filter(is_numbered))
 }
 
-fn open(path: &Path) -> Result<(Document, Option<usize>)> {
-    let (path, number) = match path.to_str().and_then(split_number) {
-        Some((file, number)) if !path.exists() => (Path::new(file), Some(number)),
+fn locate(path: &Path) -> (&Path, Option<&str>) {
+    match path.to_str().and_then(split_piece) {
+        Some((file, piece)) if !path.exists() => (Path::new(file), Some(piece)),
         _ => (path, None),
-    };
-    Ok((
-        Document::new(&path.to_string_lossy(), &read_bytes(path)?)?,
-        number,
-    ))
+    }
+}
+
+fn piece_number(name: &str, piece: Option<&str>) -> Result<Option<usize>, Diagnostic> {
+    piece
+        .map(|piece| piece.parse().map_err(|_| no_sheets(name, piece)))
+        .transpose()
+}
+
+fn no_sheets(name: &str, sheet: &str) -> Diagnostic {
+    Diagnostic::error(format!("{name} is plain text, and has no sheet `{sheet}`"))
+        .with_hint(format!("leave out `#{sheet}`"))
 }
 
 fn read_bytes(path: &Path) -> Result<Vec<u8>> {

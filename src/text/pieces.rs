@@ -57,6 +57,13 @@ pub fn find(text: &str) -> Vec<Piece> {
             range: range.start..at,
         });
     }
+    // The lists of an R dump are parts of its values, and the rest of it is not prose.
+    let is_dump = code(first_line(skip_blanks(text)))
+        .split_once("<-")
+        .is_some_and(|(name, _)| name.starts_with(['`', '"']) || !name.trim_end().contains(' '));
+    if is_dump && pieces.iter().all(|piece| piece.form == Form::List) {
+        pieces.clear();
+    }
     pieces
 }
 
@@ -171,17 +178,29 @@ fn closing(text: &str, start: usize, open: u8, close: u8) -> Option<usize> {
     loop {
         at += bytes[at..]
             .iter()
-            .position(|&byte| byte == open || byte == close || byte == b'#' || byte == b'/')?
+            .position(|&byte| byte == open || byte == close || b"#/\"".contains(&byte))?
             + 1;
         match bytes[at - 1] {
             b'#' => at += first_line(&text[at..]).len(),
             b'/' if text[at..].starts_with('*') => at += text[at..].find("*/")?,
             b'/' => {}
+            b'"' => at += quoted_length(&text[at..]).unwrap_or(0),
             byte if byte == open => depth += 1,
             _ if depth <= 1 => return Some(at),
             _ => depth -= 1,
         }
     }
+}
+
+/// The length up to and with the quotation mark that ends a string, if that is on this line.
+fn quoted_length(text: &str) -> Option<usize> {
+    let mut escaped = false;
+    let line = text.bytes().take_while(|&byte| byte != b'\n');
+    (1..).zip(line).find_map(|(length, byte)| {
+        let closes = byte == b'"' && !escaped;
+        escaped = byte == b'\\' && !escaped;
+        closes.then_some(length)
+    })
 }
 
 /// The start of the next line, after the one at `from`, that opens a piece; or the end of the text.
@@ -197,7 +216,7 @@ fn next_piece(text: &str, from: usize) -> usize {
         .map_or(text.len(), |(at, _)| at)
 }
 
-/// Where `list(name =` or `list()` begins on this line, unless it is part of an R expression.
+/// Where `list(name =` or `list()` begins on this line, unless it is quoted or part of an R expression.
 fn list_start(text: &str, at: usize, line: &str) -> Option<usize> {
     let head = line[..line.floor_char_boundary(300)].split('#').next()?;
     let words = (at..)
@@ -205,6 +224,7 @@ fn list_start(text: &str, at: usize, line: &str) -> Option<usize> {
         .filter(|(_, word)| word.eq_ignore_ascii_case(b"list"));
     words
         .map(|(start, _)| start)
+        .filter(|&start| text[at..start].matches('"').count().is_multiple_of(2))
         .find(|&start| opens_list(&text[start + 4..]) && !is_inner(&text[..start]))
 }
 

@@ -310,3 +310,32 @@ fn input_past_a_limit_is_refused_and_the_limit_can_be_moved() {
     with("HALIBUGS_MAX_NESTING", "1e3").succeeds();
     with("HALIBUGS_MAX_FILE_BYTES", "100").fails_with("limit of 100 bytes");
 }
+
+#[test]
+fn what_stands_in_quotes_neither_ends_a_list_nor_starts_one() {
+    for data in [
+        "list(f = \"c)\", y = structure(c(1L, 2L), levels = c(\"c)\", \"#\"), class = \"factor\"))\n",
+        "t <-\nc(`list(a=1)` = 1L)\ny <-\nc(1, 2)\n",
+        "y,note\n1,\"see list(a=1)\"\n2,\n",
+    ] {
+        Sandbox::new()
+            .write(
+                "model",
+                "model { for (i in 1:length(y)) { y[i] ~ dpois(1) } }",
+            )
+            .write("data", data)
+            .run("check model --data data")
+            .succeeds()
+            .prints("2 observed values");
+    }
+}
+
+#[test]
+fn an_error_in_the_model_comes_with_the_empty_row_that_caused_it() {
+    Sandbox::new()
+        .write("model", MODEL)
+        .write("data", "x,y\n1,2\n,\n3,4\n")
+        .run("check model --data data")
+        .fails_with("x[2]")
+        .says("1 empty row in data");
+}

@@ -57,10 +57,11 @@ pub fn compile(source: &Source, data: &Values, dialect: Option<Dialect>) -> Resu
                 format!("the first {MOST_ERRORS} errors are shown, and {more} left out"),
             ));
         }
-        // A missing brace or the other dialect's reading of a range is often the real cause.
+        // A missing brace, the other dialect's reading of a range or an empty row is often the real cause.
         errors.extend(
             tree.warnings
                 .iter()
+                .chain(&data.notes)
                 .filter(|said| said.severity == Severity::Warning)
                 .cloned(),
         );
