@@ -9,7 +9,7 @@ assess(stock, fits = NULL, retro = 0, n.chains = 4, n.warmup = 1000,
        leave.out = FALSE, fbar = NULL)
 }
 \arguments{
-  \item{stock}{A folder with a \file{stock.toml}, or with Lowestoft or CSV files.}
+  \item{stock}{A folder with a \file{stock.toml}, or with Lowestoft files, CSV files or workbooks.}
   \item{fits}{The names of the fits to run. By default, the stock's own choice.}
   \item{retro}{Refit without the last 1 to this many years, for Mohn's rho and hindcasts.}
   \item{leave.out}{Whether to refit without each survey in turn.}

@@ -17,7 +17,7 @@ use crate::run::{self, Extension};
 #[derive(clap::Args)]
 #[command(mut_arg("draws", |draws| draws.help(format!("Draws kept per chain, after thinning [default: {}]", assess::DEFAULT_DRAWS))))]
 pub struct Arguments {
-    /// A folder with a stock.toml, or with Lowestoft or CSV files
+    /// A folder with a stock.toml, or with Lowestoft files, CSV files or workbooks
     stock: PathBuf,
     /// A fit to run; give several, or none for the stock's default fits
     #[arg(long, value_name = "NAME", value_delimiter = ',')]

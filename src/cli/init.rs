@@ -10,7 +10,7 @@ use crate::fisheries::scaffold;
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A folder of Lowestoft or CSV files
+    /// A folder of Lowestoft files, CSV files or workbooks
     folder: PathBuf,
 }
 

@@ -9,7 +9,7 @@ use super::baseline::METHODS as BASELINES;
 use super::bayes;
 use super::grid::Range;
 use super::input::files::{Files, SETTINGS_FILE, checksum};
-use super::input::{check, discover, load};
+use super::input::{check, discover, folder, load};
 use super::method::Estimator;
 use super::published::Published;
 use super::settings::{Settings, suggest};
@@ -37,6 +37,8 @@ pub struct AssessmentPlan {
     pub files: Files,
     /// Doubts about the data.
     pub warnings: Vec<Diagnostic>,
+    /// Those of `warnings` that came from looking at the stock's folder, which its copy cannot show.
+    pub folder_notes: Vec<Diagnostic>,
 }
 
 pub struct PlannedFit {
@@ -107,7 +109,7 @@ impl AssessmentPlan {
         } else {
             folder.join(SETTINGS_FILE)
         };
-        let (source, notes) = if file.exists() {
+        let (source, mut notes) = if file.exists() {
             (crate::text::read(&file)?, Vec::new())
         } else {
             let (text, notes) = discover::settings(folder, true)?;
@@ -120,10 +122,33 @@ impl AssessmentPlan {
             )
         };
         let mut files = Files::new(folder);
-        files.insert(SETTINGS_FILE, source);
-        let mut plan = Self::from_files(files, choice, fbar)?;
-        plan.warnings.splice(0..0, notes);
-        Ok(plan)
+        files.insert(SETTINGS_FILE, source.clone());
+        let root = Settings::new(&source)?;
+        let named_in = |key| root.child(key).map_or(Vec::new(), |table| table.words());
+        let plan = Self::from_files(files, choice, fbar).map_err(|mut error| {
+            // What a fit lacks may be in a file that was passed over.
+            let named = [named_in("data"), named_in("fits")].concat();
+            error.0.extend(folder::unused(&Files::new(folder), &named));
+            error
+        })?;
+        notes.extend(folder::unused(&plan.files, &named_in("fits")));
+        Ok(plan.with_folder_notes(notes))
+    }
+
+    pub fn with_folder_notes(mut self, notes: Vec<Diagnostic>) -> Self {
+        self.warnings.splice(0..0, notes.clone());
+        self.folder_notes = notes;
+        self
+    }
+
+    /// Pairs of a heading and what was understood under it: the data, and then the files' roles.
+    pub fn describe(&self) -> Vec<(String, String)> {
+        let mut lines = check::describe(&self.stock);
+        let headings = ["Files"].into_iter().chain(std::iter::repeat(""));
+        let roles = headings.zip(&self.files.roles);
+        lines
+            .extend(roles.map(|(heading, (key, file))| (heading.into(), format!("{key}: {file}"))));
+        lines
     }
 
     pub fn from_files(mut files: Files, choice: Choice, fbar: Option<Range>) -> Result<Self> {
@@ -181,6 +206,7 @@ impl AssessmentPlan {
                 .collect();
             fits.push(fit);
         }
+        warnings.splice(0..0, std::mem::take(&mut files.notes));
         Ok(Self {
             name: root.get("name")?.unwrap_or_else(|| "Stock".into()),
             units: root.get("units")?.unwrap_or_default(),
@@ -192,6 +218,7 @@ impl AssessmentPlan {
             fits,
             files,
             warnings,
+            folder_notes: Vec::new(),
         })
     }
 }

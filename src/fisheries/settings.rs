@@ -6,6 +6,8 @@ use toml::de::{DeTable, DeValue, ValueDeserializer};
 
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
 
+pub const BACKSLASH_HINT: &str = "between double quotes a backslash starts an escape: write a path with forward slashes, as in \"data/landings.csv\", or in single quotes";
+
 /// A table somewhere in a TOML file.
 #[derive(Debug, Clone)]
 pub struct Settings {
@@ -26,7 +28,16 @@ impl Settings {
             taken: Vec::new(),
             base: None,
         };
-        DeTable::parse(source.text()).map_err(|error| settings.explain(&error))?;
+        DeTable::parse(source.text()).map_err(|error| {
+            let mut error = settings.explain(&error);
+            let line = error
+                .location()
+                .and_then(|(_, line)| source.text().lines().nth(line - 1));
+            if line.is_some_and(|line| line.contains('\\')) {
+                error = error.with_hint(BACKSLASH_HINT);
+            }
+            error
+        })?;
         Ok(settings)
     }
 
@@ -80,8 +91,8 @@ impl Settings {
     pub fn entries(&self) -> Result<Vec<(String, Self)>> {
         let value = self.value();
         let table = value.get_ref().as_table();
-        let table = table
-            .ok_or_else(|| self.error("", format!("`{}` must be a table", self.path.join("."))))?;
+        let table =
+            table.ok_or_else(|| self.error("", format!("`{}` must be a table", self.key())))?;
         let mut keys: Vec<_> = table.keys().collect();
         keys.sort_by_key(|key| key.span().start);
         Ok(keys
@@ -103,6 +114,25 @@ impl Settings {
                 .into()),
             None => Ok(()),
         }
+    }
+
+    /// Where it is in the file, such as `data.landings`.
+    pub fn key(&self) -> String {
+        self.path.join(".")
+    }
+
+    /// Every key and string within it.
+    pub fn words(&self) -> Vec<String> {
+        let (whole, mut words) = (self.value(), Vec::new());
+        let mut waiting = vec![whole.get_ref()];
+        while let Some(value) = waiting.pop() {
+            words.extend(value.as_str().map(str::to_owned));
+            for (key, value) in value.as_table().into_iter().flatten() {
+                words.push(key.get_ref().to_string());
+                waiting.push(value.get_ref());
+            }
+        }
+        words
     }
 
     /// TOML's name for the type of the value: `table`, `string`, `array` and so on.

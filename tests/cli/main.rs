@@ -18,6 +18,8 @@ mod selection;
 mod simulated_stock;
 mod stock_faults;
 mod stock_files;
+mod stock_roles;
 mod toy;
 mod usage;
 mod verdicts;
+mod workbooks;

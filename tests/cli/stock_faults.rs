@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::assess::{QUICK, number};
 use crate::sandbox::{Output, Sandbox, project};
 
-fn with(case: &str) -> Sandbox {
+pub fn with(case: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     for file in fs::read_dir(project(&format!("tests/fixtures/stocks/{case}")))
         .unwrap()

@@ -15,7 +15,7 @@ pub use super::assessment::request::{Refits, is_assessment};
 use super::assessment::{Assessment, FitOutcome, Sampled, retrospective};
 use super::grid::Range;
 use super::method::Estimator;
-use super::plan::{AssessmentPlan, Choice};
+use super::plan::AssessmentPlan;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::run::{self, Extension, Run};
 
@@ -71,11 +71,7 @@ pub fn resume(folder: &Path, extension: Extension, listener: &dyn Listener) -> R
     if request.finished && was == (request.sampling.draws, request.sampling.until_ess) {
         return Ok(Resumed::AlreadyFinished);
     }
-    let plan = AssessmentPlan::from_files(
-        request.files(folder)?,
-        Choice::Named(&request.fits),
-        request.fbar,
-    )?;
+    let plan = request.plan(folder, &request.fits)?;
     request.finished = false;
     request.write(folder)?;
     let assessment = Job {
@@ -108,8 +104,7 @@ pub fn forecast(
         return Err(error.with_hint("finish it with `halibugs resume`").into());
     }
     let names = if fits.is_empty() { &request.fits } else { fits };
-    let mut plan =
-        AssessmentPlan::from_files(request.files(folder)?, Choice::Named(names), request.fbar)?;
+    let mut plan = request.plan(folder, names)?;
     change(&mut plan.forecast, plan.stock.years)?;
     let mut kept = Vec::new();
     for planned in std::mem::take(&mut plan.fits) {

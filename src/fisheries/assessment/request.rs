@@ -5,10 +5,10 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::diagnostic::{Diagnostic, Error, Result, Severity};
 use crate::fisheries::grid::Range;
 use crate::fisheries::input::files::{Files, Input};
-use crate::fisheries::plan::AssessmentPlan;
+use crate::fisheries::plan::{AssessmentPlan, Choice};
 use crate::run::{self, Extension, Lock};
 
 const FILE: &str = "request.json";
@@ -29,7 +29,39 @@ pub struct Request {
     pub fbar: Option<Range>,
     pub sampling: run::Settings,
     pub inputs: Vec<Input>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    folder_notes: Vec<FolderNote>,
     pub finished: bool,
+}
+
+/// What was assumed about the stock's folder, or left unused in it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct FolderNote {
+    kind: String,
+    message: String,
+    warning: bool,
+}
+
+impl FolderNote {
+    fn new(note: &Diagnostic) -> Self {
+        Self {
+            kind: note.kind.into(),
+            message: note.message.clone(),
+            warning: note.severity == Severity::Warning,
+        }
+    }
+
+    fn diagnostic(&self) -> Diagnostic {
+        let kind = ["assumed", "unused"]
+            .into_iter()
+            .find(|kind| *kind == self.kind);
+        let make = if self.warning {
+            Diagnostic::warning
+        } else {
+            Diagnostic::note
+        };
+        make(kind.unwrap_or("data"), self.message.clone())
+    }
 }
 
 /// The checks that need a fit to be repeated.
@@ -72,6 +104,7 @@ impl Request {
                 .into_iter()
                 .map(|(input, _)| input)
                 .collect(),
+            folder_notes: plan.folder_notes.iter().map(FolderNote::new).collect(),
             finished: false,
         }
     }
@@ -148,8 +181,14 @@ impl Request {
         serde_json::from_value(value).map_err(|error| cannot("read", &path, error))
     }
 
-    pub fn files(&self, folder: &Path) -> Result<Files> {
-        Files::restore(&folder.join(INPUTS), &self.inputs)
+    /// The plan of these fits, from the assessment's own copy of the inputs.
+    pub fn plan(&self, folder: &Path, fits: &[String]) -> Result<AssessmentPlan> {
+        let files = Files::restore(&folder.join(INPUTS), &self.inputs)?;
+        let notes = self.folder_notes.iter().map(FolderNote::diagnostic);
+        Ok(
+            AssessmentPlan::from_files(files, Choice::Named(fits), self.fbar)?
+                .with_folder_notes(notes.collect()),
+        )
     }
 
     pub fn extend(&mut self, extension: &Extension) -> Result<()> {

@@ -1,4 +1,4 @@
-//! Fisheries tables in CSV, wide or long.
+//! Fisheries tables in CSV or a sheet, wide or long.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
@@ -32,6 +32,13 @@ pub struct Part<'a> {
     pub name: &'a str,
 }
 
+/// A column of numbers or a fleet that a table has beside the part that was read.
+#[derive(PartialEq)]
+pub struct Unread {
+    pub kind: &'static str,
+    pub name: String,
+}
+
 pub struct Csv(Table);
 
 /// The whole number in a label such as `7`, `14+`, `age 7`, `X7` or `1998.0`.
@@ -58,7 +65,98 @@ fn label(text: &str) -> Option<i32> {
 
 impl Csv {
     pub fn parse(source: &Source) -> Result<Self> {
-        Table::parse(source).map(Self)
+        let table = Self(Table::parse(source)?);
+        table.check_keys()?;
+        Ok(table)
+    }
+
+    /// Refuses a table that leaves in doubt which column a heading means, or which fleet a row is of.
+    fn check_keys(&self) -> Result<(), Diagnostic> {
+        for (column, header) in self.0.headers.iter().enumerate() {
+            let first = self
+                .0
+                .headers
+                .iter()
+                .position(|other| other.text == header.text);
+            if first != Some(column) && !header.text.is_empty() && self.has_numbers(column) {
+                let error = self.error(
+                    header.span,
+                    format!("the heading `{}` is given twice", header.text),
+                );
+                return Err(error.with_hint("remove or rename one of the two columns"));
+            }
+        }
+        let fleets = || {
+            self.find(FLEET)
+                .into_iter()
+                .flat_map(|column| self.0.rows.iter().map(move |row| &row[column]))
+        };
+        match fleets().find(|cell| cell.text.is_empty()) {
+            Some(cell) if fleets().any(|cell| !cell.text.is_empty()) => Err(self
+                .error(cell.span, "this row names no fleet".into())
+                .with_hint("write the fleet's name in every row")),
+            _ => Ok(()),
+        }
+    }
+
+    /// The rows and columns that the table's reader left out.
+    pub fn notes(&self) -> Vec<Diagnostic> {
+        self.0.notes.clone()
+    }
+
+    fn has_numbers(&self, column: usize) -> bool {
+        (0..self.0.rows.len()).any(|row| matches!(self.0.number(row, column), Ok(Some(_))))
+    }
+
+    /// Whether it has a header that a stock's table could have.
+    pub fn is_headed(&self) -> bool {
+        self.find(YEAR).or(self.find(AGE)).is_some() || self.contents(Part::default()).is_ok()
+    }
+
+    /// Whether it has a column for each age or year.
+    pub fn is_wide(&self) -> bool {
+        self.0
+            .headers
+            .iter()
+            .any(|header| label(&header.text).is_some())
+            && !(self.find(YEAR).is_some() && self.find(AGE).is_some())
+    }
+
+    pub fn columns_of_numbers(&self) -> Vec<&str> {
+        let mut columns = self.value_columns();
+        columns.retain(|name| {
+            self.0
+                .column(name)
+                .is_some_and(|column| self.has_numbers(column))
+        });
+        columns
+    }
+
+    /// What reading `part` leaves out.
+    pub fn unread(&self, part: Part) -> Vec<Unread> {
+        let mut columns = self.columns_of_numbers();
+        if self.is_wide() && part.column.is_none() {
+            let has_key = self.find(YEAR).or(self.find(AGE)).is_some();
+            columns.retain(|name| {
+                label(name).is_none() && (has_key || *name != self.0.headers[0].text)
+            });
+        } else {
+            let taken = self.value_column(part).ok();
+            columns.retain(|name| self.0.column(name) != taken);
+        }
+        let mut fleets = self.fleets();
+        let has_several = fleets.len() > 1;
+        fleets.retain(|fleet| has_several && *fleet != part.fleet.unwrap_or(part.name));
+        let unread = |kind| {
+            move |name: &str| Unread {
+                kind,
+                name: name.into(),
+            }
+        };
+        let columns = columns.into_iter().map(unread("column"));
+        columns
+            .chain(fleets.into_iter().map(unread("fleet")))
+            .collect()
     }
 
     fn error(&self, span: Span, message: String) -> Diagnostic {
@@ -95,7 +193,7 @@ impl Csv {
     }
 
     /// The headings other than year, age and fleet.
-    pub fn value_columns(&self) -> Vec<&str> {
+    fn value_columns(&self) -> Vec<&str> {
         let keys = [YEAR, AGE, FLEET].map(|names| self.find(names));
         let headers = self.0.headers.iter().enumerate();
         let kept = headers
@@ -184,9 +282,10 @@ impl Csv {
         // A column of numbers under any other heading may be an age, and must not be dropped unseen.
         let keys = [YEAR, AGE, FLEET, TOTAL].map(|names| self.find(names));
         for (column, header) in self.0.headers.iter().enumerate().skip(1) {
-            let has_numbers =
-                (0..self.0.rows.len()).any(|row| matches!(self.0.number(row, column), Ok(Some(_))));
-            if has_numbers && label(&header.text).is_none() && !keys.contains(&Some(column)) {
+            if self.has_numbers(column)
+                && label(&header.text).is_none()
+                && !keys.contains(&Some(column))
+            {
                 let error = self.error(
                     header.span,
                     format!("the heading `{}` is not one age or year", header.text),

@@ -9,6 +9,7 @@ use crate::diagnostic::{Diagnostic, Error, Result, Source};
 use crate::fisheries::grid::{Grid, Range, Series};
 use crate::fisheries::settings::Settings;
 use crate::fisheries::stock::Stock;
+use crate::text;
 
 const EVERYTHING: Range = Range {
     first: 0,
@@ -81,7 +82,26 @@ impl Entry {
             .file
             .as_ref()
             .ok_or_else(|| self.error("needs a file's name"))?;
-        files.read(file).map_err(|error| self.place(error))
+        let source = files.read(file).map_err(|error| self.place(error))?;
+        let mut taken = file.clone();
+        for (kind, name) in [
+            ("column", &self.options.column),
+            ("fleet", &self.options.fleet),
+        ] {
+            taken.extend(name.iter().map(|name| format!(", {kind} `{name}`")));
+        }
+        let key = self.settings.key();
+        files
+            .roles
+            .insert((key.strip_prefix("data.").unwrap_or(&key).into(), taken));
+        Ok(source)
+    }
+
+    /// The file as a table with a header.
+    pub fn table(&self, files: &mut Files) -> Result<Csv> {
+        let table = Csv::parse(&self.source(files)?)?;
+        files.note(table.notes());
+        Ok(table)
     }
 
     /// Points an error that has no place of its own at this entry.
@@ -115,10 +135,14 @@ impl Entry {
                 fleet: fleet.as_deref(),
                 name: &self.name,
             };
-            return Ok((Csv::parse(&source)?.contents(part)?, false));
+            let table = self.table(reading.files)?;
+            if let Some(file) = &self.options.file {
+                reading.files.leave_unread(file, table.unread(part));
+            }
+            return Ok((table.contents(part)?, false));
         }
         let table = lowestoft::table(&source)?;
-        reading.warnings.extend(table.warning);
+        reading.files.note(table.notes);
         Ok((Contents::YearsAndAges(table.grid), table.by_year))
     }
 
@@ -234,12 +258,14 @@ pub fn property(
     Ok(Some(grid))
 }
 
-/// A file named `.csv` or `.tsv` never is; any other is unless it has a header with `year` or `age`.
+/// A sheet, or a file named `.csv` or `.tsv`, never is; any other is unless it has a header with `year` or `age`.
 pub fn is_lowestoft(source: &Source) -> bool {
     let name = source.name().to_lowercase();
-    let is_headed =
-        || Csv::parse(source).is_ok_and(|table| table.contents(Part::default()).is_ok());
+    let is_headed = || Csv::parse(source).is_ok_and(|table| table.is_headed());
     !name.ends_with(".csv")
         && !name.ends_with(".tsv")
-        && (lowestoft::has_table_heading(source) || !is_headed())
+        && text::split_sheet(&name).is_none()
+        && (lowestoft::has_table_heading(source)
+            || lowestoft::looks_like_tuning(source)
+            || !is_headed())
 }

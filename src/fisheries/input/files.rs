@@ -2,11 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::csv::Unread;
 use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::fisheries::settings::BACKSLASH_HINT;
 use crate::text;
 
 pub const SETTINGS_FILE: &str = "stock.toml";
@@ -17,6 +19,12 @@ pub struct Files {
     read: IndexMap<String, Source>,
     /// The names asked for since the last call of [`Files::take_recent`].
     recent: Vec<String>,
+    /// Each key of `stock.toml` that was read, and the file or part of one that it took.
+    pub roles: IndexSet<(String, String)>,
+    /// The columns and fleets of each table that no key has taken.
+    unread: IndexMap<String, Vec<Unread>>,
+    /// What the readers left out or doubted, once each.
+    pub notes: Vec<Diagnostic>,
 }
 
 /// One input of an assessment.
@@ -42,6 +50,9 @@ impl Files {
             folder: folder.into(),
             read: IndexMap::new(),
             recent: Vec::new(),
+            roles: IndexSet::new(),
+            unread: IndexMap::new(),
+            notes: Vec::new(),
         }
     }
 
@@ -67,13 +78,59 @@ impl Files {
         self.read.insert(name.into(), source);
     }
 
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// A name from Windows may have backslashes between its folders.
+    pub fn path(&self, name: &str) -> PathBuf {
+        let literal = self.folder.join(name);
+        if literal.exists() {
+            literal
+        } else {
+            self.folder.join(name.replace('\\', "/"))
+        }
+    }
+
+    /// Where each file was read from, with its sheet if it is a workbook.
+    pub fn paths(&self) -> impl Iterator<Item = String> {
+        self.read.values().map(|source| source.name().to_owned())
+    }
+
     pub fn read(&mut self, name: &str) -> Result<Source> {
         if !self.read.contains_key(name) {
-            let source = text::read(&self.folder.join(name))?;
+            if name.contains(char::is_control) {
+                let error = Diagnostic::error(format!(
+                    "cannot read {}: a backslash has changed the letter after it",
+                    name.escape_debug()
+                ));
+                return Err(error.with_hint(BACKSLASH_HINT).into());
+            }
+            let source = text::read_table(&self.path(name))?;
             self.insert(name, source);
         }
         self.recent.push(name.into());
         Ok(self.read[name].clone())
+    }
+
+    pub fn note(&mut self, notes: impl IntoIterator<Item = Diagnostic>) {
+        for note in notes {
+            if !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
+        }
+    }
+
+    /// Records what one key did not take of a table.
+    pub fn leave_unread(&mut self, name: &str, parts: Vec<Unread>) {
+        self.unread
+            .entry(name.into())
+            .and_modify(|unread| unread.retain(|part| parts.contains(part)))
+            .or_insert(parts);
+    }
+
+    pub fn unread_parts(&self) -> impl Iterator<Item = (&String, &Vec<Unread>)> {
+        self.unread.iter()
     }
 
     /// The files asked for since the last call.
@@ -88,11 +145,11 @@ impl Files {
     pub fn inputs(&self) -> Vec<(Input, Source)> {
         let mut inputs: Vec<(Input, Source)> = Vec::new();
         for (file, source) in &self.read {
-            let mut copy = Path::new(file)
-                .file_name()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into_owned();
+            let mut copy = file.rsplit(['/', '\\']).next().unwrap_or(file).to_owned();
+            if text::split_sheet(source.name()).is_some() {
+                // The copy of a sheet is text, and Windows allows less in a file's name than in a sheet's.
+                copy = copy.replace(['<', '>', '"', '|'], "_") + ".tsv";
+            }
             while inputs
                 .iter()
                 .any(|(input, _)| input.copy.eq_ignore_ascii_case(&copy))

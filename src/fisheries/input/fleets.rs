@@ -1,6 +1,5 @@
 //! The surveys and biomass indices of a `[data]` table.
 
-use super::csv::Csv;
 use super::entry::{Entry, Reading, is_lowestoft};
 use super::lowestoft::{self, Fleets};
 use crate::diagnostic::{Diagnostic, Result};
@@ -16,6 +15,7 @@ pub fn read(data: &Settings, reading: &mut Reading) -> Result<Fleets> {
     let mut fleets = Fleets::default();
     if let Some(entry) = Entry::find(data, "tuning")? {
         fleets = lowestoft::tuning(&entry.source(reading.files)?)?;
+        reading.files.note(fleets.notes.drain(..));
     }
     let mut guessed = fleets.indices.clone();
     for (name, table) in named(data, "surveys")? {
@@ -32,7 +32,8 @@ pub fn read(data: &Settings, reading: &mut Reading) -> Result<Fleets> {
             },
             _ => {
                 let source = entry.source(reading.files)?;
-                let plus_group = !is_lowestoft(&source) && Csv::parse(&source)?.marks_plus_group();
+                let plus_group =
+                    !is_lowestoft(&source) && entry.table(reading.files)?.marks_plus_group();
                 Survey {
                     name,
                     time: MID_YEAR,

@@ -1,6 +1,5 @@
 //! Builds a stock from a `[data]` table.
 
-use super::csv::Csv;
 use super::discards::{add_discards, add_discards_to_landings, mean_weight, split_catch};
 use super::entry::{Entry, Reading, property};
 use super::files::Files;
@@ -218,11 +217,12 @@ fn fit_catch_to_ages(stock: &mut Stock, data: &Settings) -> Result<()> {
 
 fn read_lengths(stock: &mut Stock, data: &Settings, files: &mut Files) -> Result<()> {
     if let Some(entry) = Entry::find(data, "length_at_age")? {
-        stock.length_at_age =
-            Csv::parse(&entry.source(files)?)?.length_at_age(entry.options.column.as_deref())?;
+        stock.length_at_age = entry
+            .table(files)?
+            .length_at_age(entry.options.column.as_deref())?;
     }
     if let Some(entry) = Entry::find(data, "length_frequencies")? {
-        stock.length_frequencies = Some(Csv::parse(&entry.source(files)?)?.length_frequencies()?);
+        stock.length_frequencies = Some(entry.table(files)?.length_frequencies()?);
     }
     Ok(())
 }

@@ -7,6 +7,7 @@ pub mod discover;
 mod entry;
 pub mod files;
 mod fleets;
+pub mod folder;
 pub mod load;
 mod lowestoft;
 

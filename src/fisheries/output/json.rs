@@ -149,6 +149,7 @@ fn document(assessment: &Assessment, entry: impl Fn(&PlannedFit, &FitOutcome) ->
         "program_version": env!("CARGO_PKG_VERSION"),
         "seed": request.seed(),
         "inputs": request.inputs,
+        "roles": plan.files.roles.iter().cloned().collect::<IndexMap<_, _>>(),
         "warnings": doubts,
         "reference_year": assessment.reference_year,
         "lead": assessment.lead().map(|planned| &planned.name),

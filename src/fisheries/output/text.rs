@@ -7,7 +7,6 @@ use super::evidence;
 use super::sheets::{self, Sheet};
 use super::words::{stand_ins, starred};
 use crate::fisheries::assessment::Assessment;
-use crate::fisheries::input::check;
 use crate::fisheries::plan::AssessmentPlan;
 
 /// Prose is wrapped at this width.
@@ -73,7 +72,8 @@ fn wrapped(text: &str, indent: &str) -> String {
 
 /// What was understood of the stock's data.
 pub fn understood(plan: &AssessmentPlan) -> String {
-    let lines = check::describe(&plan.stock)
+    let lines = plan
+        .describe()
         .into_iter()
         .map(|(heading, text)| format!("  {heading:<12}  {text}\n"));
     paragraphs([format!("{}\n{}", plan.name, lines.collect::<String>())])

@@ -1,7 +1,6 @@
 //! The data as they were understood, and what is needed to repeat the assessment.
 
 use crate::fisheries::assessment::{Assessment, Remark};
-use crate::fisheries::input::check;
 use crate::fisheries::input::files::SETTINGS_FILE;
 use crate::report::{Section, Table, Tone};
 use crate::run::Named;
@@ -9,7 +8,7 @@ use crate::run::Named;
 pub fn section(assessment: &Assessment) -> Section {
     let (plan, request) = (&assessment.plan, &assessment.request);
     let mut section = Section::new("Data and provenance");
-    section.facts(check::describe(&plan.stock));
+    section.facts(plan.describe());
     for doubt in plan.warnings.iter().map(Remark::from) {
         let (tone, headline) = if doubt.is_serious {
             (Tone::Caution, "Warning:")
