@@ -144,11 +144,12 @@ fn whatever_is_not_used_is_listed_with_or_without_settings_and_after_resuming() 
     sandbox
         .write("stock/maturity.csv", maturity)
         .write("stock/tags.dat", "")
+        .write("stock/raw/hauls.csv", "haul,fish\n1,5\n")
+        .write("stock/earlier/request.json", "{}")
         .write("stock/ages.rds", b"\x1F\x8B")
         .write("stock/cn.old", "Catch\n1 2\n2001 2002\n1 1\n1\n5\n6\n")
         .write("stock/README.txt", "Nothing but words.\n");
-    let unused =
-        "not used: ages.rds, cn.old, discard-weight.csv, tags.dat, maturity.csv (column `length`)";
+    let unused = "not used: ages.rds, cn.old, discard-weight.csv, raw/hauls.csv, tags.dat, maturity.csv (column `length`)";
     assert_clean_result(&sandbox).says(unused);
 
     let warnings = sandbox.json("out/assessment.json")["warnings"].take();

@@ -160,3 +160,11 @@ fn a_stock_may_be_one_workbook_in_a_bare_folder_or_named_in_the_settings() {
     let fits = |text: &str| serde_json::from_str::<serde_json::Value>(text).unwrap()["fits"].take();
     assert_eq!(fits(&sandbox.read("out/assessment.json")), fits(&whole));
 }
+
+#[test]
+fn a_workbook_of_one_sheet_goes_by_its_own_name() {
+    let sandbox = crate::stock_faults::with("discard-weights");
+    fs::remove_file(sandbox.path("stock/discard-weight.csv")).unwrap();
+    sandbox.write("stock/discard-weight.xlsx", workbook("weight.xlsx"));
+    assert_clean_result(&sandbox).says("not used: discard-weight.xlsx\n");
+}

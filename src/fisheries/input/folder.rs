@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::files::Files;
+use super::files::{Files, SETTINGS_FILE};
 use super::lowestoft;
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::text::{self, WORKBOOK_EXTENSIONS};
@@ -13,6 +13,8 @@ const TABLE_EXTENSIONS: &[&str] = &["csv", "tsv"];
 const TEXT_EXTENSIONS: &[&str] = &["", "dat", "txt", "idx", "ind", "ndx", "low", "tun", "prn"];
 /// Data that a stock is not read from.
 const OTHER_EXTENSIONS: &[&str] = &["rds", "rda", "rdata", "parquet", "json"];
+/// A folder with one of these is another stock, an assessment or a run.
+const APART: &[&str] = &[SETTINGS_FILE, "request.json", "run.json"];
 /// A larger file is not read just to see whether it is data.
 const GLANCE_BYTES: u64 = 1_000_000;
 
@@ -30,11 +32,15 @@ impl DataFile {
     /// Its name, with the sheet's if the workbook has several.
     pub fn title(&self) -> String {
         match &self.sheet {
-            Some(sheet) if text::split_sheet(&self.name).is_some() => {
+            Some(sheet) if self.has_other_sheets() => {
                 format!("{} {sheet}", self.stem)
             }
             _ => self.stem.clone(),
         }
+    }
+
+    pub fn has_other_sheets(&self) -> bool {
+        text::split_sheet(&self.name).is_some()
     }
 
     pub fn is_tuning(&self) -> bool {
@@ -63,6 +69,21 @@ fn listing(folder: &Path) -> Result<Vec<(String, PathBuf)>> {
         .collect();
     files.sort();
     Ok(files)
+}
+
+/// The files of the folder and of those just under it, other than results and other stocks.
+fn listing_with_subfolders(folder: &Path) -> Option<Vec<(String, PathBuf)>> {
+    let mut files = listing(folder).ok()?;
+    for entry in fs::read_dir(folder.join(".")).ok()?.flatten() {
+        let (name, path) = (entry.file_name(), entry.path());
+        let is_apart = APART.iter().any(|file| path.join(file).exists());
+        if !is_apart && !name.to_string_lossy().starts_with('.') {
+            let inside = listing(&path).into_iter().flatten();
+            files.extend(inside.map(|(file, path)| (format!("{}/{file}", name.display()), path)));
+        }
+    }
+    files.sort();
+    Some(files)
 }
 
 fn extension(path: &Path) -> String {
@@ -160,7 +181,7 @@ pub fn unused(files: &Files, reserved: &[String]) -> Option<Diagnostic> {
         .filter_map(|name| identity(&name))
         .collect();
     let mut unused = Vec::new();
-    for (name, path) in listing(files.folder()).ok()? {
+    for (name, path) in listing_with_subfolders(files.folder())? {
         let whole = fs::canonicalize(&path).ok();
         let of_this_file = used.iter().filter(|used| Some(&used.0) == whole.as_ref());
         let sheets: Vec<Option<&String>> = of_this_file.map(|used| used.1.as_ref()).collect();

@@ -116,6 +116,26 @@ pub fn tuning(text: &str) -> Option<Match> {
     best_match(text, TUNING_NAMES.iter().map(|name| ("tuning", *name)))
 }
 
+/// The role of one sheet among several. Where one name does not bear out the other, it is the prefix.
+pub fn of_sheet(book: &str, sheet: &str, matcher: fn(&str) -> Option<Match>) -> Option<Match> {
+    let after = |name: &str, found: Match| Match {
+        prefix: letters(name) + &found.prefix,
+        ..found
+    };
+    let exact = |text: String| matcher(&text).filter(|found| found.prefix.is_empty());
+    let together = exact(format!("{sheet} {book}")).or_else(|| exact(format!("{book} {sheet}")));
+    match (matcher(book), matcher(sheet)) {
+        (Some(_), _) if together.is_some() => together,
+        (Some(by_book), Some(by_sheet)) if by_book.key == by_sheet.key => Some(by_sheet),
+        (Some(by_book), None) if ["sheet", "data"].contains(&&*letters(sheet)) => Some(by_book),
+        (Some(by_book), None) => Some(after(sheet, by_book)),
+        (Some(_), Some(by_sheet)) if by_sheet.is_general || is_of_other_fish(book) => {
+            Some(after(book, by_sheet))
+        }
+        (_, by_sheet) => by_sheet.filter(|_| !is_of_other_fish(book)),
+    }
+}
+
 pub fn is_of_other_fish(text: &str) -> bool {
     OTHER_FISH.iter().any(|word| letters(text).contains(word))
 }
@@ -135,6 +155,28 @@ pub fn is_another_version(text: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_sheet_is_named_together_with_its_workbook() {
+        for (book, sheet, expected) in [
+            ("cod", "Maturity", Some(("maturity", ""))),
+            ("catch", "Catch weight", Some(("catch_weight", ""))),
+            ("weights", "Catch", Some(("catch_weight", ""))),
+            ("weights", "Gonad", Some(("stock_weight", "gonad"))),
+            ("maturity", "Sheet2", Some(("maturity", ""))),
+            ("catch-weight", "Catch", Some(("landings", "catchweight"))),
+            (
+                "discard-weight",
+                "Weight",
+                Some(("stock_weight", "discardweight")),
+            ),
+            ("discards", "Catch at age", None),
+        ] {
+            let found = of_sheet(book, sheet, role);
+            let found = found.as_ref().map(|found| (found.key, &*found.prefix));
+            assert_eq!(found, expected, "{book}#{sheet}");
+        }
+    }
 
     #[test]
     fn a_name_gives_its_role_and_what_comes_before_it() {

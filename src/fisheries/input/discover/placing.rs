@@ -341,12 +341,15 @@ impl Findings {
     }
 }
 
-/// A sheet's name says more than its workbook's.
+/// What a file's name says, together with its sheet's.
 fn named(file: &DataFile, matcher: fn(&str) -> Option<Match>) -> Option<Match> {
-    let by_sheet = file.sheet.as_deref().and_then(matcher);
-    let by_sheet =
-        by_sheet.filter(|_| !names::is_of_other_fish(&file.stem) || matcher(&file.stem).is_some());
-    by_sheet.or_else(|| matcher(&file.stem))
+    match &file.sheet {
+        Some(sheet) if file.has_other_sheets() => names::of_sheet(&file.stem, sheet, matcher),
+        Some(sheet) if !names::is_of_other_fish(&file.stem) => {
+            matcher(&file.stem).or_else(|| matcher(sheet))
+        }
+        _ => matcher(&file.stem),
+    }
 }
 
 /// A table, and what its first fleet and column hold.
