@@ -155,10 +155,13 @@ pub struct Run {
 impl Run {
     /// Opens the draws stored so far. The run may be unfinished, or still going in another process.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self {
-            stored: run::Run::open(folder.as_ref())?,
-            warnings: Vec::new(),
-        })
+        let stored = run::Run::open(folder.as_ref())?;
+        let warnings = stored
+            .warnings()
+            .iter()
+            .map(Diagnostic::to_string)
+            .collect();
+        Ok(Self { stored, warnings })
     }
 
     /// Finishes an interrupted run, or extends one to a new total of `draws` per chain.
@@ -220,7 +223,7 @@ impl Run {
             .worded(&wording()))
     }
 
-    /// What came up while sampling or resuming, such as a damaged checkpoint or unused initial values.
+    /// What came up while sampling, resuming or opening, such as a damaged checkpoint or unused initial values.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

@@ -1,6 +1,6 @@
 #!/bin/bash
 # Submits four chains to a private Slurm on this machine, has one of them requeued, and checks
-# that they merge to the draws of one local run. It needs root.
+# that they merge to the draws of one local run, whatever SBATCH_* variables say. It needs root.
 set -euo pipefail
 
 halibugs=$(realpath "${HALIBUGS:-target/release/halibugs}")
@@ -21,7 +21,7 @@ finish() {
     set +e
     [ $status = 0 ] || tail -n 20 "$cluster"/*.log "$scratch"/*/*-slurm/*.log
     if [ ${#daemons[@]} = 3 ]; then
-        timeout 10 scancel --partition=short
+        timeout 10 scancel --user="$(id -un)"
         for _ in {1..50}; do [ -n "$(timeout 5 squeue --noheader)" ] && sleep 0.2 || break; done
     fi
     [ ${#daemons[@]} = 0 ] || kill "${daemons[@]}"
@@ -38,6 +38,17 @@ await() {
         sleep 0.1
     done
 }
+
+# usage: has_settings JOB NAME=VALUE...
+has_settings() {
+    local job setting
+    job=$(scontrol show job "$1")
+    for setting in "${@:2}"; do
+        grep -qw -- "$setting" <<<"$job" || { echo "no $setting in: $job"; exit 1; }
+    done
+}
+
+submitted() { grep -oP '(job array|Job) \K[0-9]+' "$1"; }
 
 free_port() { python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'; }
 
@@ -61,6 +72,7 @@ SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 NodeName=$host NodeAddr=127.0.0.1 CPUs=4 RealMemory=4000
 PartitionName=short Nodes=$host Default=YES State=UP
+PartitionName=closed Nodes=$host State=DOWN
 EOF
 (umask 077; head -c 128 /dev/urandom >"$cluster/munge.key")
 munged --foreground --socket="$cluster/munge.socket" --key-file="$cluster/munge.key" \
@@ -90,17 +102,27 @@ options=("the model.txt" --data data.txt --chains 4 --draws 500 --thin "${THIN:-
 grep -q "Slurm refused the job" refusal.txt
 [ ! -e refused-slurm ]
 
-"$halibugs" submit "${options[@]}" --checkpoint-every 0.02s --partition short --account fish --time 10m --mem 500M \
+# Jobs wait for ever in this partition. What `submit` was not told comes from the environment.
+SBATCH_PARTITION=closed SBATCH_ACCOUNT=other SBATCH_TIMELIMIT=5 SBATCH_MEM_PER_CPU=100M SBATCH_WAIT=1 \
+    timeout 120 "$halibugs" submit "${options[@]}" --time UNLIMITED --mem 300M --out waiting >waiting.txt
+for number in $(submitted waiting.txt); do
+    has_settings "$number" Partition=closed Account=other TimeLimit=UNLIMITED MinMemoryNode=300M
+done
+[ "$(submitted waiting.txt | wc -l)" = 2 ]
+scancel --partition=closed
+
+SBATCH_PARTITION=closed SBATCH_ACCOUNT=other SBATCH_TIMELIMIT=5 SBATCH_MEM_PER_NODE=100M SBATCH_ARRAY_INX=1-2 \
+    SBATCH_NO_REQUEUE=1 SBATCH_OUTPUT=/dev/null \
+    "$halibugs" submit "${options[@]}" --checkpoint-every 0.02s --partition short --account fish --time 10m --mem 500M \
     --out "on slurm" --wait >submit.txt &
 submit=$!
 await test -e "on slurm-slurm/chain-2/checkpoints/chain-2.checkpoint"
 array=$(grep -oP 'job array \K[0-9]+' submit.txt)
 # This is the signal that Slurm itself sends when the time limit is near.
 scancel --batch --signal=USR1 "${array}_2"
-job=$(scontrol show job "${array}_2")
-for setting in Partition=short Account=fish TimeLimit=00:10:00 MinMemoryNode=500M; do
-    grep -q "$setting" <<<"$job"
-done
+settings=(Partition=short Account=fish TimeLimit=00:10:00 MinMemoryNode=500M)
+has_settings "${array}_2" "${settings[@]}" Requeue=1
+has_settings "$(squeue --noheader --partition=short --name=halibugs-merge --format=%i)" "${settings[@]}"
 await test -e "on slurm/report.html"
 wait $submit
 scontrol show job "${array}_2" | grep Restarts=1 >/dev/null

@@ -3,13 +3,13 @@
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, ExitCode, Output, Stdio};
 use std::time::Duration;
-use std::{env, fs, io};
+use std::{env, fmt, fs, io};
 
 use super::console::Console;
 use super::options::{ModelOptions, SamplingOptions, SessionOptions, duration, few};
 use super::print;
 use crate::diagnostic::{Diagnostic, Error, Result};
-use crate::run::slurm::{Job, Resources, path_text};
+use crate::run::slurm::{Batch, Job, Resources, path_text};
 use crate::run::{self, Named, Run, Settings};
 
 #[derive(clap::Args)]
@@ -41,7 +41,7 @@ struct SlurmOptions {
     /// The account to charge
     #[arg(long, value_name = "A")]
     account: Option<String>,
-    /// A task's time limit, such as 2h or 1-12:00:00; a chain that needs more is requeued
+    /// A task's time limit, such as 2h, 1-12:00:00 or UNLIMITED; a chain that needs more is requeued
     #[arg(long, value_name = "T", value_parser = minutes)]
     time: Option<u64>,
     /// A task's memory, such as 4G
@@ -73,7 +73,7 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
     settings.check_apart()?;
     let inputs = arguments.model.inputs()?;
     let job = job(&arguments, &settings)?;
-    let scripts = [job.chains_script()?, job.merge_script()?];
+    let (chains, merge) = (job.chains_script()?, job.merge_script()?);
     let work = job.work_folder();
     run::check_unused(&job.out)?;
     if work.exists() {
@@ -87,16 +87,16 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
     });
     if arguments.slurm.dry_run {
         run::inspect(&inputs, &settings, &console)?;
-        print::out(&scripts.join("\n"))?;
+        print::out(&format!("{}\n{}", chains.text, merge.text))?;
         return Ok(ExitCode::SUCCESS);
     }
 
     let array =
         run::prepare_chains(&inputs, &settings, &job.chain_folders(), &console).and_then(|()| {
-            for (name, script) in ["chains.sh", "merge.sh"].iter().zip(&scripts) {
-                run::write_atomically(&work.join(name), script.as_bytes())?;
+            for script in [&chains, &merge] {
+                run::write_atomically(&work.join(script.file), script.text.as_bytes())?;
             }
-            job_number(&sbatch(&work, &["chains.sh"])?)
+            Submitted::read(&sbatch(&work, &chains, &[])?)
         });
     let array = array.inspect_err(|_| drop(fs::remove_dir_all(&work)))?;
     print::out(&format!(
@@ -104,17 +104,31 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
         job.chains,
         work.display()
     ))?;
-    merge_afterwards(&job, &array, &arguments)?;
+    merge_afterwards(&job, &merge, &array, &arguments)?;
     Ok(ExitCode::SUCCESS)
 }
 
-fn merge_afterwards(job: &Job, array: &str, arguments: &Arguments) -> Result<()> {
-    let (work, dependency) = (job.work_folder(), format!("--dependency=afterok:{array}"));
-    let mut options = vec![dependency.as_str(), "--kill-on-invalid-dep=yes"];
-    options.extend(arguments.slurm.wait.then_some("--wait"));
-    options.push("merge.sh");
-    let output = sbatch(&work, &options)?;
-    let merge = job_number(&output).map_err(|mut error| {
+fn merge_afterwards(
+    job: &Job,
+    script: &Batch,
+    array: &Submitted,
+    arguments: &Arguments,
+) -> Result<()> {
+    let work = job.work_folder();
+    let mut options = vec![
+        format!("--dependency=afterok:{}", array.number),
+        "--kill-on-invalid-dep=yes".to_owned(),
+    ];
+    // A job's number means something only on its own cluster.
+    options.extend(
+        array
+            .cluster
+            .iter()
+            .map(|cluster| format!("--clusters={cluster}")),
+    );
+    options.extend(arguments.slurm.wait.then(|| "--wait".to_owned()));
+    let output = sbatch(&work, script, &options)?;
+    let merge = Submitted::read(&output).map_err(|mut error| {
         error.0[0].notes.push(format!(
             "the chains were submitted: when they are done, run `sbatch merge.sh` in {}",
             work.display()
@@ -139,8 +153,7 @@ fn merge_afterwards(job: &Job, array: &str, arguments: &Arguments) -> Result<()>
         .into());
     }
     let run = Run::open(&job.out)?;
-    let summary = run.stored_summary().map_or_else(|| run.summary(), Ok)?;
-    super::finish::show(&run, summary, arguments.quiet)
+    super::finish::show(&run, run.best_summary()?, arguments.quiet)
 }
 
 fn job(arguments: &Arguments, settings: &Settings) -> Result<Job> {
@@ -194,10 +207,15 @@ fn job(arguments: &Arguments, settings: &Settings) -> Result<Job> {
 }
 
 /// Submits from the work folder, where the logs then go.
-fn sbatch(work: &Path, options: &[&str]) -> Result<Output> {
+fn sbatch(work: &Path, script: &Batch, more_options: &[String]) -> Result<Output> {
     let output = Command::new("sbatch")
         .arg("--parsable")
-        .args(options)
+        .args(&script.options)
+        .args(more_options)
+        .arg(script.file)
+        // No option undoes these, which would repeat the merge, and hold up its submission.
+        .env_remove("SBATCH_ARRAY_INX")
+        .env_remove("SBATCH_WAIT")
         .current_dir(work)
         .stdin(Stdio::null())
         .output();
@@ -210,28 +228,50 @@ fn sbatch(work: &Path, options: &[&str]) -> Result<Output> {
     })
 }
 
-/// `sbatch --parsable` prints `NUMBER` or `NUMBER;CLUSTER`, after anything that the site adds.
-fn job_number(output: &Output) -> Result<String> {
-    let printed = String::from_utf8_lossy(&output.stdout);
-    let number = printed.lines().rev().find_map(|line| {
-        line.split(';')
-            .next()?
-            .split_whitespace()
-            .last()?
-            .parse::<u64>()
-            .ok()
-    });
-    number.map(|number| number.to_string()).ok_or_else(|| {
-        Diagnostic::error(format!(
-            "Slurm refused the job: {}",
-            String::from_utf8_lossy(&output.stderr).trim()
-        ))
-        .into()
-    })
+/// A job that Slurm has taken.
+struct Submitted {
+    number: u64,
+    cluster: Option<String>,
 }
 
-/// A time limit in whole minutes, from one of our durations or any of Slurm's forms.
+impl Submitted {
+    /// `sbatch --parsable` prints `NUMBER` or `NUMBER;CLUSTER`, after anything that the site adds.
+    fn read(output: &Output) -> Result<Self> {
+        let printed = String::from_utf8_lossy(&output.stdout);
+        let job = printed.lines().rev().find_map(|line| {
+            let (number, cluster) = line.split_once(';').unwrap_or((line, ""));
+            Some(Self {
+                number: number.split_whitespace().last()?.parse().ok()?,
+                cluster: cluster.split_whitespace().next().map(String::from),
+            })
+        });
+        job.ok_or_else(|| {
+            Diagnostic::error(format!(
+                "Slurm refused the job: {}",
+                String::from_utf8_lossy(&output.stderr).trim()
+            ))
+            .into()
+        })
+    }
+}
+
+impl fmt::Display for Submitted {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.cluster {
+            Some(cluster) => write!(out, "{} on cluster {cluster}", self.number),
+            None => write!(out, "{}", self.number),
+        }
+    }
+}
+
+/// A time limit in whole minutes, from one of our durations or any of Slurm's forms. 0 is no limit.
 fn minutes(text: &str) -> Result<u64, &'static str> {
+    if ["unlimited", "infinite", "-1"]
+        .iter()
+        .any(|word| text.eq_ignore_ascii_case(word))
+    {
+        return Ok(0);
+    }
     let slurm_seconds = || {
         let (days, clock) = text
             .split_once('-')
@@ -256,7 +296,7 @@ fn minutes(text: &str) -> Result<u64, &'static str> {
         .or_else(slurm_seconds);
     seconds
         .map(|seconds| seconds.div_ceil(60))
-        .ok_or("give a duration such as 2h, or Slurm's form, such as 1-12:00:00")
+        .ok_or("give a duration such as 2h, or Slurm's form, such as 1-12:00:00 or UNLIMITED")
 }
 
 #[cfg(test)]
@@ -272,6 +312,8 @@ mod tests {
             ("1-12", 2160),
             ("1-0:30", 1470),
             ("1.5h", 90),
+            ("UNLIMITED", 0),
+            ("infinite", 0),
         ] {
             assert_eq!(minutes(text), Ok(expected), "{text}");
         }

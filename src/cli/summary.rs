@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use super::options::SelectionOptions;
 use super::print;
 use crate::diagnostic::{Diagnostic, Result};
-use crate::run::{Selected, Selection, Stored};
+use crate::run::{Run, Selected, Selection, Stored};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -67,6 +67,7 @@ pub fn choose(stored: &Stored, selection: &Selection) -> Result<Selected> {
             format!("the run is unfinished, with {least} of {asked} draws in its shortest chain"),
         ));
     }
-    draws.notes.iter().for_each(print::notice);
+    let warnings = stored.run().map(Run::warnings).unwrap_or_default();
+    warnings.iter().chain(&draws.notes).for_each(print::notice);
     Ok(draws)
 }

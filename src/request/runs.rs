@@ -30,7 +30,11 @@ pub fn start(request: &Request, settings: &Settings, reply: &Reply) -> Result<()
 }
 
 pub fn open(request: &Request, reply: &Reply) -> Result<()> {
-    send(&Run::open(folder(request)?)?, reply)
+    let run = Run::open(folder(request)?)?;
+    run.warnings()
+        .iter()
+        .for_each(|warning| reply.notice(warning));
+    send(&run, reply)
 }
 
 fn send(run: &Run, reply: &Reply) -> Result<()> {

@@ -269,6 +269,7 @@ impl Turn<'_, '_> {
             iteration,
             divergences: self.unstored.divergences,
             saturations: self.unstored.saturations,
+            last_position: self.writer.last_position(),
             snapshot: snapshot
                 .map_err(|error| Diagnostic::error(format!("cannot encode its state: {error}")))?,
         };

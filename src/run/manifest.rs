@@ -10,12 +10,12 @@ use sha2::{Digest, Sha256};
 
 use super::settings::{Inputs, Settings};
 use super::store::disk::failure;
-use super::store::{Folder, Layout, STATISTICS, exists};
+use super::store::{Folder, HALF_MERGED, Layout, STATISTICS, exists};
 use crate::diagnostic::{Diagnostic, Error, Result, Source};
 use crate::graph::Model;
 
 /// The version of the run folder's format, which `docs/long-runs.md` describes.
-pub(super) const FORMAT_VERSION: u64 = 1;
+pub(super) const FORMAT_VERSION: u64 = 2;
 pub(super) const PROGRAM_VERSION: &str = env!("CARGO_PKG_VERSION");
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -109,6 +109,7 @@ impl Manifest {
             warmup: self.settings.warmup,
             thin: self.settings.thin,
             width: self.position_length,
+            has_checksums: self.format_version >= 2,
         }
     }
 
@@ -224,7 +225,9 @@ pub(super) fn not_a_run(path: &Path) -> Error {
     if !path.exists() {
         return Diagnostic::error(format!("cannot read {name}: there is no such run")).into();
     }
-    let hint = if path.join("runs").is_dir() {
+    let hint = if Folder::at(path).is_half_merged() {
+        HALF_MERGED.to_owned()
+    } else if path.join("runs").is_dir() {
         format!(
             "an assessment keeps a run for each Bayesian fit in {}",
             path.join("runs").display()

@@ -12,9 +12,8 @@ use super::stored::Run;
 use crate::diagnostic::{Diagnostic, Result};
 
 /// Copies the chains of `sources` into a new run, which can be resumed like any other.
+/// If this was interrupted, it starts over, or gives the run that lacks only its summary or report.
 pub fn merge(sources: &[PathBuf], root: &Path, report: bool) -> Result<Run> {
-    let merged = Folder::at(root);
-    merged.check_unused()?;
     let runs = sources
         .iter()
         .map(|source| Run::open(source))
@@ -48,8 +47,28 @@ pub fn merge(sources: &[PathBuf], root: &Path, report: bool) -> Result<Run> {
     let mut manifest = first.manifest().clone();
     manifest.chains = chains.iter().map(|&(chain, _)| chain).collect();
     (manifest.settings.only_chain, manifest.settings.report) = (None, report);
+    manifest.format_version = runs
+        .iter()
+        .map(|run| run.manifest().format_version)
+        .fold(manifest.format_version, u64::min);
+    let merged = Folder::at(root);
+    if let Ok(run) = Run::open(root)
+        && *run.manifest() == manifest
+        && chains
+            .iter()
+            .all(|&(chain, source)| length(&run, chain) == length(source, chain))
+        && (run.stored_summary().is_none() || report && !run.has_report())
+    {
+        let _lock = merged.lock()?;
+        run.check()?;
+        return Ok(run);
+    }
+    if !merged.is_half_merged() {
+        merged.check_unused()?;
+    }
+    runs.iter().try_for_each(Run::check)?;
     let inputs = first.inputs()?;
-    let _lock = merged.create(&mut || {
+    let _lock = merged.create_merged(&mut || {
         manifest.write_inputs(&merged, &inputs)?;
         copy(&Folder::at(first.folder()).plan(), &merged.plan(), &merged)?;
         for &(chain, run) in &chains {
@@ -58,6 +77,11 @@ pub fn merge(sources: &[PathBuf], root: &Path, report: bool) -> Result<Run> {
         manifest.write(&merged)
     })?;
     Run::open(root)
+}
+
+fn length(run: &Run, chain: usize) -> Option<u64> {
+    let place = run.manifest().chains.binary_search(&chain).ok()?;
+    Some(run.lengths()[place])
 }
 
 fn check_same(one: &Run, other: &Run) -> Result<()> {

@@ -23,9 +23,11 @@ pub(super) struct Recovery<'a, 'b> {
 
 impl<'a> Recovery<'a, '_> {
     pub fn task(&self, number: usize) -> Result<Task<'a>> {
-        let stored = ChainDraws::open(self.folder, number, self.layout.columns.len())?;
+        let stored = ChainDraws::open(self.folder, self.layout, number)?;
         let [latest, previous] = self.folder.checkpoints(number);
-        let mut faults = Vec::new();
+        let (length, damage) = stored.sound_length(self.folder, &self.layout.columns)?;
+        let damage = damage.into_iter().flat_map(|error| error.0);
+        let mut faults: Vec<String> = damage.map(|fault| fault.message).collect();
         let mut sound = None;
         for path in [&latest, &previous]
             .into_iter()
@@ -37,14 +39,8 @@ impl<'a> Recovery<'a, '_> {
                 {
                     faults.push(format!("{} belongs to another chain", path.display()));
                 }
-                Some(checkpoint)
-                    if self.layout.draws_after(checkpoint.iteration) > stored.length() =>
-                {
-                    faults.push(format!(
-                        "some draws before {} are damaged or missing",
-                        path.display()
-                    ));
-                }
+                // It counts on draws that are damaged, which is among the faults already.
+                Some(checkpoint) if self.layout.draws_after(checkpoint.iteration) > length => {}
                 Some(checkpoint) => {
                     sound = Some((checkpoint, path == &latest));
                     break;
@@ -59,18 +55,26 @@ impl<'a> Recovery<'a, '_> {
                 .start(self.sampler, number, self.layout.warmup)?;
             if let Some(place) = ChainWriter::set_aside(self.folder, number)? {
                 faults.push(format!(
-                    "the draws that no checkpoint covers are now in {}",
+                    "the chain's earlier files are now in {}",
                     place.display()
                 ));
             }
+            let Manifest {
+                program_version,
+                instruction_set,
+                ..
+            } = self.manifest;
+            let caveat = change(program_version, instruction_set).map_or(String::new(), |change| {
+                format!(", and its draws may differ from those that it had: {change}")
+            });
             self.warn(
                 &faults,
-                &format!("chain {number} starts again from its beginning"),
+                &format!("chain {number} starts again from its beginning{caveat}"),
             );
             [latest, previous]
                 .iter()
                 .try_for_each(|path| disk::remove(path))?;
-            let stored = ChainDraws::open(self.folder, number, self.layout.columns.len())?;
+            let stored = ChainDraws::open(self.folder, self.layout, number)?;
             return Ok(Task::new(
                 number,
                 chain,
@@ -79,19 +83,24 @@ impl<'a> Recovery<'a, '_> {
             ));
         };
         let (mut chain, repeats) = self.restore(&checkpoint)?;
+        let which = if is_latest {
+            "its checkpoint"
+        } else {
+            "the checkpoint before"
+        };
+        self.warn(
+            &faults,
+            &format!(
+                "chain {number} goes on from {which}, at iteration {}",
+                checkpoint.iteration
+            ),
+        );
         if !is_latest {
-            self.warn(
-                &faults,
-                &format!(
-                    "chain {number} goes on from the checkpoint before, at iteration {}",
-                    checkpoint.iteration
-                ),
-            );
             fs::rename(&previous, &latest).map_err(|error| failure("write", &latest, error))?;
         }
         // Draws past the checkpoint are made again only if they would come out the same.
-        if !repeats && stored.length() > self.layout.draws_after(checkpoint.iteration) {
-            checkpoint.iteration = self.layout.iteration(stored.length() - 1);
+        if !repeats && length > self.layout.draws_after(checkpoint.iteration) {
+            checkpoint.iteration = self.layout.iteration(length - 1);
             self.sampler.skip_to(&mut chain, checkpoint.iteration);
         }
         let writer = ChainWriter::reopen(
@@ -118,17 +127,10 @@ impl<'a> Recovery<'a, '_> {
             .with_hint(format!("go on with halibugs {version}, which wrote it"))
         })?;
         let (chain, is_exact) = self.sampler.restore(&snapshot)?;
-        let change = if version != PROGRAM_VERSION {
-            format!("it was sampled by halibugs {version}, and this is {PROGRAM_VERSION}")
-        } else if instructions != instruction_set() {
-            format!(
-                "it was sampled with {instructions} instructions, and this machine uses {}",
-                instruction_set()
-            )
-        } else if !is_exact {
-            "its sampler is not set up just as it was".to_owned()
-        } else {
-            return Ok((chain, true));
+        let change = match change(version, instructions) {
+            Some(change) => change,
+            None if is_exact => return Ok((chain, true)),
+            None => "its sampler is not set up just as it was".to_owned(),
         };
         let message = format!(
             "chain {number} goes on correctly, but its draws may differ bit for bit from an uninterrupted run's: {change}"
@@ -146,4 +148,17 @@ impl<'a> Recovery<'a, '_> {
             ));
         }
     }
+}
+
+/// Why this program may not repeat a chain that this version sampled with these instructions.
+fn change(version: &str, instructions: &str) -> Option<String> {
+    if version != PROGRAM_VERSION {
+        return Some(format!(
+            "it was sampled by halibugs {version}, and this is {PROGRAM_VERSION}"
+        ));
+    }
+    let ours = instruction_set();
+    (instructions != ours).then(|| {
+        format!("it was sampled with {instructions} instructions, and this machine uses {ours}")
+    })
 }

@@ -62,23 +62,23 @@ impl Selected {
     /// Chooses chains and iterations, with every stored node.
     pub(super) fn new(table: &Arc<Table>, selection: &Selection) -> Result<Self> {
         let mut notes = Vec::new();
-        let chains = choose_chains(table, &selection.chains, &mut notes)?;
-        let lengths = chains.iter().map(|&chain| table.chains[chain].length());
-        let (shortest, longest) = (
-            lengths.clone().min().unwrap_or(0),
-            lengths.max().unwrap_or(0),
-        );
         let (first, step) = (table.first_iteration, table.step);
-        let stored = format!(
-            "the stored draws are iterations {first} to {}",
-            first + (shortest - 1) * step
-        );
         let start = selection
             .from
             .map_or(0, |from| from.saturating_sub(first).div_ceil(step));
         let end = selection.to.map_or(u64::MAX, |to| {
             to.checked_sub(first).map_or(0, |span| span / step + 1)
         });
+        let chains = choose_chains(table, &selection.chains, &(start..end), &mut notes)?;
+        let lengths = chains.iter().map(|&chain| table.chains[chain].length());
+        let (shortest, longest) = (
+            lengths.clone().min().unwrap_or(0),
+            lengths.max().unwrap_or(0),
+        );
+        let stored = format!(
+            "the stored draws are iterations {first} to {}",
+            first + (shortest - 1) * step
+        );
         if start >= end.min(shortest) {
             let error = Diagnostic::error("--from and --to leave no draws").with_note(stored);
             return Err(error
@@ -206,10 +206,11 @@ impl Draws for Selected {
     }
 }
 
-/// The indices of the wanted chains that have draws, of which there is at least one.
+/// The indices of the wanted chains that have draws, of which there is at least one. Their `draws` are sound.
 fn choose_chains(
     table: &Table,
     wanted: &[usize],
+    draws: &Range<u64>,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Vec<usize>> {
     let numbers = |indices: &[usize]| -> Vec<String> {
@@ -233,6 +234,9 @@ fn choose_chains(
             .into());
     }
     chains.retain(|&index| wanted.is_empty() || wanted.contains(&table.chains[index].number));
+    for &index in &chains {
+        table.chains[index].check(&table.columns, draws)?;
+    }
     let (filled, empty): (Vec<usize>, Vec<usize>) = chains
         .iter()
         .partition(|&&index| table.chains[index].length() > 0);

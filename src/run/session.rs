@@ -125,7 +125,7 @@ pub fn resume(root: &Path, extension: &Extension, observer: &dyn Observer) -> Re
     let (before, after) = (&run.manifest().settings, extend(&run, extension)?.settings);
     let has_same_goal = before.draws == after.draws
         && (after.until_ess.is_none() || before.until_ess == after.until_ess);
-    if has_same_goal && run.stored_summary().is_some() {
+    if has_same_goal && run.stored_summary().is_some() && run.check().is_ok() {
         return Ok(RunOutcome {
             run,
             finished: true,

@@ -16,11 +16,20 @@ pub struct Job {
     pub resources: Resources,
 }
 
+/// A batch script. Slurm's `SBATCH_*` variables beat its `#SBATCH` lines, and only `sbatch`'s own
+/// command line beats them, so the same options are given there too.
+pub struct Batch {
+    pub file: &'static str,
+    pub options: Vec<String>,
+    pub text: String,
+}
+
 /// What each task asks of Slurm.
 #[derive(Default)]
 pub struct Resources {
     pub partition: Option<String>,
     pub account: Option<String>,
+    /// As in Slurm, 0 is no limit.
     pub minutes: Option<u64>,
     pub memory: Option<String>,
     pub threads: usize,
@@ -41,16 +50,15 @@ impl Job {
     }
 
     /// The job array. Shortly before its time limit, a task checkpoints and goes back into the queue.
-    pub fn chains_script(&self) -> Result<String> {
-        let notice = self
-            .resources
-            .minutes
-            .map_or(120, |minutes| (minutes * 15).min(120));
-        let array = format!(
-            "#SBATCH --array=1-{}\n#SBATCH --requeue\n#SBATCH --signal=B:USR1@{notice}\n",
-            self.chains
-        );
-        let header = self.header("halibugs", "chain-%a.log", &array)?;
+    pub fn chains_script(&self) -> Result<Batch> {
+        let limit = self.resources.minutes.filter(|&minutes| minutes > 0);
+        let notice = limit.map_or(120, |minutes| minutes.saturating_mul(15).min(120));
+        let array = [
+            format!("--array=1-{}", self.chains),
+            "--requeue".to_owned(),
+            format!("--signal=B:USR1@{notice}"),
+        ];
+        let (options, header) = self.header("halibugs", "chain-%a.log", &array)?;
         let (program, work) = (quote_path(&self.program)?, quote_path(&self.work_folder())?);
         let arguments = self
             .arguments
@@ -59,7 +67,7 @@ impl Job {
             .collect::<Result<Vec<_>>>()?
             .join(" ");
         let threads = self.resources.threads;
-        Ok(format!(
+        let text = format!(
             r#"{header}
 halibugs={program}
 folder={work}/chain-$SLURM_ARRAY_TASK_ID
@@ -83,16 +91,21 @@ if [ $status -gt 128 ] && [ -n "$requeue" ]; then
 fi
 exit $status
 "#
-        ))
+        );
+        Ok(Batch {
+            file: "chains.sh",
+            options,
+            text,
+        })
     }
 
     /// The job that runs when every task of the array has succeeded.
-    pub fn merge_script(&self) -> Result<String> {
-        let header = self.header("halibugs-merge", "merge.log", "")?;
+    pub fn merge_script(&self) -> Result<Batch> {
+        let (options, header) = self.header("halibugs-merge", "merge.log", &[])?;
         let (program, out) = (quote_path(&self.program)?, quote_path(&self.out)?);
         let (work, chains) = (quote_path(&self.work_folder())?, self.chains);
         let report = if self.report { "" } else { " --no-report" };
-        Ok(format!(
+        let text = format!(
             r#"{header}
 # Submitted with --dependency=afterok on the job array.
 halibugs={program}
@@ -100,10 +113,21 @@ out={out}
 [ ! -f "$out/run.json" ] || exec "$halibugs" resume "$out"
 exec "$halibugs" merge {work}/chain-{{1..{chains}}} --out "$out"{report}
 "#
-        ))
+        );
+        Ok(Batch {
+            file: "merge.sh",
+            options,
+            text,
+        })
     }
 
-    fn header(&self, name: &str, log: &str, more_options: &str) -> Result<String> {
+    /// A job's options, and the start of its script.
+    fn header(
+        &self,
+        name: &str,
+        log: &str,
+        more_options: &[String],
+    ) -> Result<(Vec<String>, String)> {
         // Slurm takes % and \ anywhere in a log's full path for patterns, and then cannot open it.
         let is_misread = path_text(&self.work_folder())?.contains(['%', '\\']);
         let output = if is_misread { "/dev/null" } else { log };
@@ -114,13 +138,16 @@ exec "$halibugs" merge {work}/chain-{{1..{chains}}} --out "$out"{report}
             memory,
             threads,
         } = &self.resources;
-        let mut header = format!(
-            "#!/bin/bash\n#SBATCH --job-name={name}\n#SBATCH --output={output}\n#SBATCH --open-mode=append\n"
-        );
-        let (time, threads) = (
-            minutes.map(|minutes| format!("{}:{:02}:00", minutes / 60, minutes % 60)),
-            Some(threads.to_string()),
-        );
+        let mut options = vec![
+            format!("--job-name={name}"),
+            format!("--output={output}"),
+            "--open-mode=append".to_owned(),
+        ];
+        let time = minutes.map(|minutes| match minutes {
+            0 => "UNLIMITED".to_owned(),
+            _ => format!("{}:{:02}:00", minutes / 60, minutes % 60),
+        });
+        let threads = Some(threads.to_string());
         for (option, value) in [
             ("cpus-per-task", &threads),
             ("partition", partition),
@@ -140,9 +167,11 @@ exec "$halibugs" merge {work}/chain-{{1..{chains}}} --out "$out"{report}
                     .with_hint("use letters, digits and - _ . , : + @ / only")
                     .into());
             }
-            let _ = writeln!(header, "#SBATCH --{option}={value}");
+            options.push(format!("--{option}={value}"));
         }
-        header += more_options;
+        options.extend_from_slice(more_options);
+        let mut header = "#!/bin/bash\n".to_owned();
+        header.extend(options.iter().map(|option| format!("#SBATCH {option}\n")));
         if is_misread {
             let (work, log) = (
                 quote_path(&self.work_folder())?,
@@ -150,7 +179,7 @@ exec "$halibugs" merge {work}/chain-{{1..{chains}}} --out "$out"{report}
             );
             let _ = writeln!(header, "mkdir -p {work} && exec >>{work}/{log} 2>&1");
         }
-        Ok(header)
+        Ok((options, header))
     }
 }
 

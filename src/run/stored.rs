@@ -50,7 +50,7 @@ impl Run {
         mut recent: Vec<Recent>,
     ) -> Result<Self> {
         let (folder, layout) = (Folder::at(root), manifest.layout());
-        let open = |&chain: &usize| ChainDraws::open(&folder, chain, layout.columns.len());
+        let open = |&chain: &usize| ChainDraws::open(&folder, &layout, chain);
         let mut chains = manifest
             .chains
             .iter()
@@ -114,6 +114,37 @@ impl Run {
         self.lengths()
             .iter()
             .all(|&length| length >= self.manifest.settings.draws)
+    }
+
+    /// Reads all the draws and positions, and refuses them if any is damaged or lost.
+    pub fn check(&self) -> Result<()> {
+        self.table.chains.iter().try_for_each(|chain| {
+            chain.check(&self.table.columns, &(0..u64::MAX))?;
+            chain.check_positions(&self.folder)
+        })
+    }
+
+    /// Warns of damage that leaves the monitored draws readable.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let positions = self
+            .table
+            .chains
+            .iter()
+            .map(|chain| chain.check_positions(&self.folder));
+        let faults = positions
+            .chain([self.inputs().map(drop)])
+            .filter_map(Result::err);
+        let warning = |fault: Diagnostic| Diagnostic {
+            hint: fault.hint,
+            ..Diagnostic::warning(
+                "damage",
+                format!(
+                    "{}, so DIC and the checks that need the model cannot be worked out",
+                    fault.message
+                ),
+            )
+        };
+        faults.flat_map(|error| error.0).map(warning).collect()
     }
 
     pub fn has_report(&self) -> bool {
@@ -273,9 +304,15 @@ impl Run {
     }
 
     fn read_positions(&self, selected: &Selected, thin: u64) -> Result<Spaced> {
+        let numbers = selected.chain_numbers();
+        self.table
+            .chains
+            .iter()
+            .filter(|chain| numbers.contains(&chain.number))
+            .try_for_each(|chain| chain.check_positions(&self.folder))?;
         positions::read(
             &self.folder,
-            &selected.chain_numbers(),
+            &numbers,
             self.manifest.position_length,
             selected.draws.clone(),
             thin,
@@ -294,6 +331,7 @@ impl Run {
     pub fn summarise(&self, selection: &Selection) -> Result<Summary> {
         let draws = self.draws(selection)?;
         // The draws stay readable, without the model's checks, if the inputs or the positions are damaged.
+        // `warnings` says so.
         let (sampler, positions) = (self.sampler().ok(), self.positions(selection).ok());
         let evidence = || {
             Some(Evidence {
@@ -342,8 +380,9 @@ impl Run {
         Some(fresh)
     }
 
-    /// The stored summary if it is current, and otherwise a fresh one.
+    /// The stored summary if it is current, and otherwise a fresh one. Damaged draws have neither.
     pub fn best_summary(&self) -> Result<Summary> {
+        self.draws(&Selection::default())?;
         self.stored_summary().map_or_else(|| self.summary(), Ok)
     }
 

@@ -81,11 +81,123 @@ fn damage_to_a_run_is_named() {
         "run/run.json",
         sandbox
             .read("run/run.json")
-            .replace("\"format_version\": 1", "\"format_version\": 2"),
+            .replace("\"format_version\": 2", "\"format_version\": 3"),
     );
     sandbox.run(export).fails_with("install a newer halibugs");
     truncate(&sandbox, "run/run.json");
     sandbox.run(export).fails_with("run.json is damaged");
+}
+
+/// Of a file in a run; an empty result deletes it.
+type Harm = fn(&mut Vec<u8>);
+
+const HARMS: [Harm; 4] = [
+    |bytes| {
+        let middle = bytes.len() / 3;
+        bytes[middle..][..512].fill(0);
+    },
+    |bytes| {
+        let middle = bytes.len() / 3;
+        bytes[middle] ^= 1;
+    },
+    |bytes| bytes.truncate(bytes.len() - 1),
+    Vec::clear,
+];
+
+fn harm(sandbox: &Sandbox, name: &str, harm: Harm) {
+    let mut bytes = fs::read(sandbox.path(name)).unwrap();
+    harm(&mut bytes);
+    if bytes.is_empty() {
+        fs::remove_file(sandbox.path(name)).unwrap();
+    } else {
+        sandbox.write(name, bytes);
+    }
+}
+
+/// All that a user can get out of the run.
+fn results(sandbox: &Sandbox) -> [String; 3] {
+    [
+        sandbox.draws("run"),
+        sandbox.draws("run --nodes line[2]"),
+        sandbox.read("run/summary.json"),
+    ]
+}
+
+#[test]
+fn every_reader_refuses_damaged_draws_and_resume_makes_them_again() {
+    for (part, remedy) in [
+        ("0000000001-0000000020", "chain 2 starts again"),
+        (
+            "0000000021-0000000040",
+            "chain 2 goes on from the checkpoint before",
+        ),
+    ] {
+        for each in HARMS {
+            let sandbox = extended();
+            let before = results(&sandbox);
+            harm(&sandbox, &format!("run/draws/chain-2-{part}.parquet"), each);
+            for line in [
+                "summary run",
+                "summary run --nodes tau",
+                "report run",
+                "export run --format coda --out coda",
+                "merge run --out copy",
+            ] {
+                sandbox
+                    .run(line)
+                    .fails_with("damaged")
+                    .says("halibugs resume run");
+            }
+            let opened = halibugs::Run::open(sandbox.path("run")).unwrap();
+            assert!(opened.summary().is_err() && opened.draws("tau").is_err());
+            assert!(!sandbox.path("copy").exists());
+            sandbox.run("summary run --chains 1").succeeds();
+
+            sandbox.run("resume run").succeeds().says(remedy);
+            assert_eq!(results(&sandbox), before);
+            sandbox.run("resume run").succeeds().says("is finished");
+        }
+    }
+}
+
+#[test]
+fn damaged_positions_are_reported_and_made_again_and_the_draws_stay_readable() {
+    for each in HARMS {
+        let sandbox = extended();
+        let before = results(&sandbox);
+        harm(&sandbox, "run/positions/chain-1.positions", each);
+        let file = "chain-1.positions is";
+        for line in [
+            "summary run --nodes line[2]",
+            "report run",
+            "merge run --out copy",
+        ] {
+            sandbox.run(line).fails_with(file);
+        }
+        sandbox.run("summary run --thin 2").succeeds().says(file);
+        assert_eq!(sandbox.draws("run"), before[0]);
+        let opened = halibugs::Run::open(sandbox.path("run")).unwrap();
+        assert!(opened.warnings()[0].contains(file));
+
+        sandbox.run("resume run").succeeds().says(file);
+        assert_eq!(results(&sandbox), before);
+    }
+}
+
+#[test]
+fn an_assessment_with_damaged_draws_gives_no_forecast_until_it_is_resumed() {
+    let (sandbox, _) = crate::assess::with_stock();
+    sandbox
+        .run("assess stock --fit bayes --seed 1 --chains 1 --warmup 40 --draws 40 --no-report --quiet --out a")
+        .succeeds();
+    let before = sandbox.run("forecast a").succeeds().stdout;
+    let part = "a/runs/bayes/draws/chain-1-0000000001-0000000040.parquet";
+    harm(&sandbox, part, HARMS[1]);
+    sandbox
+        .run("forecast a")
+        .fails_with("0040.parquet is damaged");
+    sandbox.run("resume a").succeeds().says("starts again");
+    assert_eq!(sandbox.run("forecast a").succeeds().stdout, before);
 }
 
 #[test]

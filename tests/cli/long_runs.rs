@@ -201,17 +201,30 @@ fn copy_folder(from: &Path, to: &Path) {
     }
 }
 
-/// The fixture was killed, so it has a journal as well as Parquet parts. A later version or another
-/// machine may go on with other bits, so the new draws are only held to the exact posterior.
 #[test]
 fn a_run_of_format_1_opens_and_resumes() {
+    assert_opens_and_resumes("format-1");
+}
+
+#[test]
+fn a_run_of_format_2_opens_and_resumes() {
+    assert_opens_and_resumes("format-2");
+}
+
+/// A fixture was killed, so it has a journal as well as Parquet parts. A later version or another
+/// machine may go on with other bits, so the new draws are only held to the exact posterior.
+fn assert_opens_and_resumes(fixture: &str) {
     let sandbox = Sandbox::new();
     copy_folder(
-        Path::new(&project("tests/fixtures/format-1")),
+        Path::new(&project(&format!("tests/fixtures/{fixture}"))),
         &sandbox.path(""),
     );
     let stored = sandbox.read("expected.csv");
     assert_eq!(sandbox.draws("run"), stored);
+    let output = sandbox.run("summary run").succeeds();
+    assert!(!output.stderr.contains("damage"), "{output:?}");
+    sandbox.run("merge run --out copy").succeeds();
+    assert_eq!(sandbox.draws("copy"), stored);
     let computed = sandbox.draws("run --nodes p,odds");
     for (p, odds) in column(&computed, "p").iter().zip(column(&computed, "odds")) {
         assert!((p / (1.0 - p) / odds - 1.0).abs() < 1e-9);

@@ -1,5 +1,7 @@
 //! `run --only-chain`, `merge`, and the scripts that `submit` writes. `.ci/checks/slurm.sh` uses real Slurm.
 
+use std::fs;
+
 use crate::toy::{TOY, toy};
 
 #[test]
@@ -70,6 +72,117 @@ fn merge_refuses_runs_that_differ_or_repeat_a_chain() {
             .fails_with(text);
     }
     assert!(!sandbox.path("merged").exists());
+}
+
+#[test]
+fn an_interrupted_merge_can_be_run_again() {
+    let sandbox = toy();
+    for chain in [1, 2] {
+        sandbox
+            .run_toy(&format!(
+                "--draws 20 --only-chain {chain} --out part{chain}"
+            ))
+            .succeeds();
+    }
+    let merge = "merge part1 part2 --out fit --no-report";
+    let remove = |name: &str| fs::remove_file(sandbox.path("fit").join(name)).unwrap();
+    let results = || (sandbox.draws("fit"), sandbox.read("fit/summary.json"));
+    sandbox.run(merge).succeeds();
+    let whole = results();
+    sandbox.run(merge).fails_with("never overwritten");
+
+    // It was stopped after the copying.
+    remove("summary.json");
+    sandbox
+        .run("merge part1 --out fit --no-report")
+        .fails_with("never overwritten");
+    sandbox.run(merge).succeeds();
+    assert_eq!(results(), whole);
+
+    // A run that has lost its run.json is not a merge's to take.
+    remove("summary.json");
+    remove("run.json");
+    sandbox.run(merge).fails_with("is not empty");
+
+    // It was stopped in the middle of a file.
+    sandbox
+        .write("fit/merging", "")
+        .write("fit/draws/chain-2-0000000001-0000000020.parquet", "PAR1");
+    sandbox
+        .run("resume fit")
+        .fails_with("`halibugs merge` again");
+    sandbox
+        .run_toy("--out fit")
+        .fails_with("`halibugs merge` again");
+    sandbox.run(merge).succeeds();
+    assert_eq!(results(), whole);
+    assert!(!sandbox.path("fit/merging").exists());
+}
+
+/// A named pipe in place of the plan holds a merge up in the middle of its copying.
+#[cfg(unix)]
+#[test]
+fn a_merge_that_is_copying_is_left_alone_until_it_is_killed() {
+    let sandbox = toy();
+    sandbox.run_toy("--draws 20 --out run").succeeds();
+    let plan = sandbox.path("run/plan.bin");
+    fs::rename(&plan, sandbox.path("plan.bin")).unwrap();
+    assert!(
+        std::process::Command::new("mkfifo")
+            .arg(&plan)
+            .status()
+            .unwrap()
+            .success()
+    );
+    let merge = "merge run --out fit --no-report";
+    let mut first = sandbox.spawn(merge);
+    first.wait_until(|| sandbox.path("fit/inputs/data-1.txt").exists());
+    assert!(sandbox.path("fit/merging").exists());
+    sandbox.run(merge).fails_with("another process is writing");
+    first.kill();
+    fs::rename(sandbox.path("plan.bin"), &plan).unwrap();
+    sandbox.run(merge).succeeds();
+    sandbox.assert_same_draws("fit", "run");
+}
+
+/// A shell script stands in for an `sbatch` that serves several clusters.
+#[cfg(unix)]
+#[test]
+fn options_are_on_sbatchs_command_line_and_the_merge_follows_the_chains_to_their_cluster() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let sandbox = toy();
+    sandbox.write(
+        "bin/sbatch",
+        "#!/bin/sh\necho \"$*$SBATCH_ARRAY_INX\" >>../calls\necho '77;west'\n",
+    );
+    fs::set_permissions(
+        sandbox.path("bin/sbatch"),
+        fs::Permissions::from_mode(0o755),
+    )
+    .unwrap();
+    let mut submit = sandbox.command_line(&format!(
+        "submit {TOY} --account fish --time UNLIMITED --out run"
+    ));
+    submit
+        .env("PATH", sandbox.path("bin"))
+        .env("SBATCH_ARRAY_INX", "1-9");
+    crate::sandbox::Output::from(submit.output().unwrap())
+        .succeeds()
+        .prints("job array 77 on cluster west");
+    let calls = sandbox.read("calls");
+    let calls: Vec<&str> = calls.lines().collect();
+    let endings = [
+        "--array=1-2 --requeue --signal=B:USR1@120 chains.sh",
+        "--dependency=afterok:77 --kill-on-invalid-dep=yes --clusters=west merge.sh",
+    ];
+    assert_eq!(calls.len(), endings.len());
+    for (call, ending) in calls.iter().zip(endings) {
+        assert!(
+            call.ends_with(&format!("--account=fish --time=UNLIMITED {ending}")),
+            "{call}"
+        );
+    }
 }
 
 #[cfg(unix)]

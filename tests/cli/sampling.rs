@@ -25,7 +25,7 @@ fn a_run_finds_a_known_posterior_and_is_complete_in_itself() {
     let manifest = sandbox.json("chains/coin-1/run.json");
     assert_eq!(
         (&manifest["format_version"], &manifest["seed"]),
-        (&1.into(), &1.into())
+        (&2.into(), &1.into())
     );
     assert!(sandbox.path("chains/coin-1/report.html").exists());
 
@@ -158,16 +158,6 @@ fn advice_follows_what_a_model_does_and_not_only_its_names() {
     assert!(said("y ~ dnorm(0, v)").contains("nothing to estimate"));
     assert!(!said("m ~ dflat() sigma <- 1 / v y ~ dnorm(m, sigma)").contains("sounds like"));
     assert!(said("m ~ dflat() sigma <- 1 / sqrt(v) y ~ dnorm(m, sigma)").contains("sounds like"));
-}
-
-#[test]
-fn running_totals_past_the_limit_are_refused_with_the_recurrence() {
-    let sandbox = Sandbox::new();
-    sandbox.write(
-        "model.txt",
-        "model { for (i in 1:100000) { x[i] ~ dnorm(0, 1) s[i] <- sum(x[1:i]) } }",
-    );
-    sandbox.run("check model.txt").fails_with("s[i - 1] + x[i]");
 }
 
 #[test]

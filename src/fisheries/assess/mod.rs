@@ -5,6 +5,7 @@ mod job;
 mod series;
 mod verdict;
 
+use std::fs;
 use std::path::Path;
 
 pub use self::job::Listener;
@@ -68,7 +69,10 @@ pub fn resume(folder: &Path, extension: Extension, listener: &dyn Listener) -> R
     let mut request = Request::read(folder)?;
     let was = (request.sampling.draws, request.sampling.until_ess);
     request.extend(&extension)?;
-    if request.finished && was == (request.sampling.draws, request.sampling.until_ess) {
+    if request.finished
+        && was == (request.sampling.draws, request.sampling.until_ess)
+        && has_sound_runs(folder)
+    {
         return Ok(Resumed::AlreadyFinished);
     }
     let plan = request.plan(folder, &request.fits)?;
@@ -85,6 +89,19 @@ pub fn resume(folder: &Path, extension: Extension, listener: &dyn Listener) -> R
     Ok(assessment.map_or(Resumed::Stopped, |assessment| {
         Resumed::Finished(Box::new(assessment))
     }))
+}
+
+/// Whether the runs of the fits, and of their repeats, are free of damage.
+fn has_sound_runs(folder: &Path) -> bool {
+    let within = |folder: &Path| {
+        let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+        entries.map(|entry| entry.path()).collect::<Vec<_>>()
+    };
+    within(folder)
+        .iter()
+        .flat_map(|group| within(group))
+        .filter(|run| run::exists(run))
+        .all(|run| Run::open(&run).and_then(|run| run.check()).is_ok())
 }
 
 /// New catch options from the stored draws of a finished assessment. Nothing is sampled or written.
@@ -110,7 +127,9 @@ pub fn forecast(
     for planned in std::mem::take(&mut plan.fits) {
         let run = folder.join("runs").join(&planned.name);
         if run::exists(&run) {
-            let stored = Sampled::new(Run::open(&run)?, false)?;
+            let run = Run::open(&run)?;
+            run.check()?;
+            let stored = Sampled::new(run, false)?;
             let fit = fit_with(
                 &context(&plan, request.seed()),
                 &planned,

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::{Folder, log};
 use crate::diagnostic::Result;
 
-/// The key of a checkpoint's record.
-const FORMAT: u64 = 1;
+/// The key of a checkpoint's record. That of format 1 lacks `last_position`.
+const FORMAT: u64 = 2;
 
 #[derive(Debug, Clone, PartialEq, Default, Serialize, Deserialize)]
 pub struct Checkpoint {
@@ -23,6 +23,9 @@ pub struct Checkpoint {
     pub divergences: u64,
     /// Transitions since the last draw that stopped at the greatest tree depth.
     pub saturations: u64,
+    /// The last draw whose position was stored, which comes before the other fields in the record.
+    #[serde(skip)]
+    pub last_position: u64,
     /// The sampler's snapshot, which follows the other fields in the record.
     #[serde(skip)]
     pub snapshot: Vec<u8>,
@@ -33,19 +36,33 @@ impl Checkpoint {
     pub fn write(&self, folder: &Folder) -> Result<()> {
         let [latest, previous] = folder.checkpoints(self.chain);
         folder.disk.replace(&latest, Some(&previous), &mut |out| {
-            let fields = postcard::to_stdvec(self).map_err(io::Error::other)?;
+            let fields =
+                postcard::to_stdvec(&(self.last_position, self)).map_err(io::Error::other)?;
             log::write(out, FORMAT, &[&fields, &self.snapshot])
         })
     }
 
     /// `None` if the file is missing or damaged.
     pub fn read(path: &Path) -> Result<Option<Self>> {
-        Ok(log::read_one(path, FORMAT)?.and_then(|bytes| {
-            let (fields, snapshot) = postcard::take_from_bytes::<Self>(&bytes).ok()?;
-            Some(Self {
-                snapshot: snapshot.to_vec(),
-                ..fields
-            })
-        }))
+        let mut checkpoint = None;
+        log::read(path, &mut |format, bytes| {
+            checkpoint = Self::decode(format, bytes);
+            false
+        })?;
+        Ok(checkpoint)
+    }
+
+    fn decode(format: u64, bytes: &[u8]) -> Option<Self> {
+        let (last_position, bytes) = match format {
+            1 => (0, bytes),
+            FORMAT => postcard::take_from_bytes(bytes).ok()?,
+            _ => return None,
+        };
+        let (fields, snapshot) = postcard::take_from_bytes::<Self>(bytes).ok()?;
+        Some(Self {
+            last_position,
+            snapshot: snapshot.to_vec(),
+            ..fields
+        })
     }
 }

@@ -13,9 +13,15 @@ use crate::diagnostic::{Diagnostic, Result};
 const MANIFEST: &str = "run.json";
 const LOCK: &str = "run.lock";
 const PLAN: &str = "plan.bin";
+/// There while a merge copies, to tell its copies from the draws of a run that has lost `run.json`.
+const MERGING: &str = "merging";
 const SUBFOLDERS: [&str; 4] = ["inputs", "draws", "positions", "checkpoints"];
 /// The key of the plan's record.
 const PLAN_FORMAT: u64 = 1;
+
+/// The hint for a folder that `is_half_merged`.
+pub const HALF_MERGED: &str =
+    "a merge into it has not finished: if it was interrupted, give the same `halibugs merge` again";
 
 /// Whether a folder holds a run, finished or not.
 pub fn exists(folder: &Path) -> bool {
@@ -169,24 +175,42 @@ impl Folder {
             .into());
         }
         let names = names_in(&self.root)?;
-        let is_ours = |name: &String| {
-            [LOCK, PLAN]
-                .iter()
-                .chain(&SUBFOLDERS)
-                .any(|ours| ours == name)
-                || name.ends_with(PARTIAL)
-        };
-        let is_abandoned = || {
-            names.iter().any(|name| name == LOCK)
-                && names.iter().all(is_ours)
-                && names_in(&self.draws()).is_ok_and(|parts| parts.is_empty())
-        };
+        let is_abandoned =
+            || is_only_ours(&names) && names_in(&self.draws()).is_ok_and(|parts| parts.is_empty());
         if names.is_empty() || is_abandoned() {
             return Ok(());
         }
+        let hint = match self.is_half_merged() {
+            true => HALF_MERGED,
+            false => "a run needs a folder of its own: choose a new or empty one with --out",
+        };
         Err(Diagnostic::error(format!("{root} is not empty"))
-            .with_hint("a run needs a folder of its own: choose a new or empty one with --out")
+            .with_hint(hint)
             .into())
+    }
+
+    /// Whether it holds just what a merge has copied so far.
+    pub fn is_half_merged(&self) -> bool {
+        self.root.join(MERGING).exists()
+            && names_in(&self.root).is_ok_and(|names| is_only_ours(&names))
+    }
+
+    /// As `create`, for a `fill` that copies draws. The copies of an interrupted one are dropped.
+    pub fn create_merged(&self, fill: &mut dyn FnMut() -> Result<()>) -> Result<Lock> {
+        if self.is_half_merged() {
+            let _lock = self.lock()?;
+            // That merge may have finished meanwhile.
+            if self.is_half_merged() {
+                self.clear();
+            }
+        }
+        let mark = self.root.join(MERGING);
+        let lock = self.create(&mut || {
+            self.disk.append(&mark, &mut |_| Ok(()))?;
+            fill()
+        })?;
+        disk::remove(&mark)?;
+        Ok(lock)
     }
 
     /// Makes and locks the folder and calls `fill`, which writes `run.json` last.
@@ -218,6 +242,7 @@ impl Folder {
     /// leaves half-written files.
     pub fn tidy(&self) -> Result<()> {
         self.make_subfolders()?;
+        disk::remove(&self.root.join(MERGING))?;
         let mut names = names_in(&self.draws())?;
         names.retain(|name| name.ends_with(PARTIAL));
         names
@@ -245,7 +270,20 @@ impl Folder {
             let _ = fs::remove_dir_all(self.root.join(name));
         }
         let _ = fs::remove_file(self.plan());
+        let _ = fs::remove_file(self.root.join(MERGING));
     }
+}
+
+/// Whether these are the names in a folder that was locked to become a run, and has no `run.json` yet.
+fn is_only_ours(names: &[String]) -> bool {
+    let is_ours = |name: &String| {
+        [LOCK, PLAN, MERGING]
+            .iter()
+            .chain(&SUBFOLDERS)
+            .any(|ours| ours == name)
+            || name.ends_with(PARTIAL)
+    };
+    names.iter().any(|name| name == LOCK) && names.iter().all(is_ours)
 }
 
 /// The names in a folder, which need not exist.

@@ -6,6 +6,8 @@
 
 mod block;
 mod checkpoint;
+mod checksum;
+mod damage;
 pub mod disk;
 mod folder;
 mod lock;
@@ -19,7 +21,7 @@ mod writer;
 
 pub use block::Block;
 pub use checkpoint::Checkpoint;
-pub use folder::{Folder, check_unused, exists, new_folder, shell_word};
+pub use folder::{Folder, HALF_MERGED, check_unused, exists, new_folder, shell_word};
 pub use lock::{FOLDER_TAKEN, Lock};
 pub use reader::ChainDraws;
 pub use writer::{ChainWriter, Recent};
@@ -37,6 +39,8 @@ pub struct Layout {
     pub thin: u64,
     /// The number of values in a position.
     pub width: usize,
+    /// Every part has a checksum. In a run of format 1, only those added since may.
+    pub has_checksums: bool,
 }
 
 impl Layout {

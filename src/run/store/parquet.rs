@@ -3,6 +3,7 @@
 //! Each column of a row group is one plain, uncompressed page: draws hardly compress, and any
 //! stretch of a column can then be read straight from its place in the file.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
@@ -11,7 +12,9 @@ use std::sync::OnceLock;
 use polars_parquet::parquet::compression::Compression;
 use polars_parquet::parquet::encoding::Encoding;
 use polars_parquet::parquet::error::ParquetError;
-use polars_parquet::parquet::metadata::{ColumnChunkMetadata, Descriptor, SchemaDescriptor};
+use polars_parquet::parquet::metadata::{
+    ColumnChunkMetadata, Descriptor, KeyValue, SchemaDescriptor,
+};
 use polars_parquet::parquet::page::{
     CompressedDataPage, CompressedPage, DataPageHeader, DataPageHeaderV1,
 };
@@ -23,8 +26,10 @@ use polars_parquet::parquet::write::{
 };
 use polars_parquet::parquet::{CowBuffer, FallibleStreamingIterator};
 
+use super::checksum::{self, Checksum, ChecksumWriter};
+use super::damage::damaged;
 use super::disk::failure;
-use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::diagnostic::Result;
 
 const CREATOR: &str = "halibugs";
 /// `.chain` and `.iteration` come before the columns of values.
@@ -65,8 +70,12 @@ pub fn write(out: &mut dyn Write, names: &[String], groups: &[RowGroup]) -> io::
     };
     let creator = format!("{CREATOR} version {}", env!("CARGO_PKG_VERSION"));
     let cause = OnceLock::new();
-    let out = ErrorKeepingWriter { out, cause: &cause };
-    let mut file = FileWriter::new(out, schema.clone(), options, Some(creator));
+    let out = RefCell::new(ChecksumWriter::new(out));
+    let writer = ErrorKeepingWriter {
+        out: &out,
+        cause: &cause,
+    };
+    let mut file = FileWriter::new(writer, schema.clone(), options, Some(creator));
     let written = groups.iter().try_for_each(|group| {
         let pages = schema.columns().iter().enumerate().map(|(index, column)| {
             let bytes = group
@@ -80,13 +89,19 @@ pub fn write(out: &mut dyn Write, names: &[String], groups: &[RowGroup]) -> io::
         });
         file.write::<ParquetError>(group.rows as u64, DynIter::new(pages))
     });
-    let ended = written.and_then(|()| file.end(None));
+    out.borrow_mut().end_body();
+    let checksum = KeyValue {
+        key: CREATOR.to_owned(),
+        value: Some(checksum::BLANK.to_owned()),
+    };
+    let ended = written.and_then(|()| file.end(Some(vec![checksum])));
     drop(file);
-    ended.map(drop).map_err(|error| {
-        cause
+    match ended {
+        Ok(_) => out.into_inner().finish(),
+        Err(error) => Err(cause
             .into_inner()
-            .unwrap_or_else(|| io::Error::other(error))
-    })
+            .unwrap_or_else(|| io::Error::other(error))),
+    }
 }
 
 impl RowGroup<'_> {
@@ -101,9 +116,25 @@ impl RowGroup<'_> {
     }
 }
 
-/// Where each column's values start in a file of one row group, which must hold just `names`.
-pub fn column_offsets(path: &Path, names: &[String], rows: u64) -> Result<Vec<u64>> {
-    let mut file = File::open(path).map_err(|error| failure("read", path, error))?;
+/// Checks a file of one row group, which must hold just `names`, and gives where each column's values start.
+pub fn column_offsets(
+    path: &Path,
+    names: &[String],
+    rows: u64,
+    needs_checksum: bool,
+) -> Result<Vec<u64>> {
+    let unreadable = |error| failure("read", path, error);
+    let mut file = File::open(path).map_err(unreadable)?;
+    match checksum::check(&file).map_err(unreadable)? {
+        Checksum::Wrong => return Err(damaged(path, "its checksum does not match its contents")),
+        Checksum::Absent if needs_checksum => {
+            return Err(damaged(
+                path,
+                "its end, which holds its checksum, is cut off or overwritten",
+            ));
+        }
+        Checksum::Absent | Checksum::Right => {}
+    }
     let metadata = read_metadata(&mut file).map_err(|error| damaged(path, &error.to_string()))?;
     let columns = match metadata.row_groups.as_slice() {
         [group]
@@ -142,12 +173,6 @@ pub fn is_ours(path: &Path) -> bool {
     creator().is_some_and(|creator| creator.starts_with(CREATOR))
 }
 
-fn damaged(path: &Path, reason: &str) -> Error {
-    Diagnostic::error(format!("{} is damaged: {reason}", path.display()))
-        .with_hint("restore it from a backup, or choose the other chains with --chains")
-        .into()
-}
-
 /// Keeps the first failure, which polars would reduce to text, and gives it a stand-in.
 fn keep(cause: &OnceLock<io::Error>, error: io::Error) -> io::Error {
     let kind = error.kind();
@@ -155,14 +180,15 @@ fn keep(cause: &OnceLock<io::Error>, error: io::Error) -> io::Error {
     kind.into()
 }
 
-struct ErrorKeepingWriter<'a> {
-    out: &'a mut dyn Write,
+struct ErrorKeepingWriter<'a, 'b> {
+    out: &'a RefCell<ChecksumWriter<'b>>,
     cause: &'a OnceLock<io::Error>,
 }
 
-impl Write for ErrorKeepingWriter<'_> {
+impl Write for ErrorKeepingWriter<'_, '_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.out
+            .borrow_mut()
             .write_all(bytes)
             .map_err(|error| keep(self.cause, error))?;
         Ok(bytes.len())

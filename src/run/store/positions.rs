@@ -5,6 +5,7 @@
 
 use std::fs::OpenOptions;
 use std::ops::Range;
+use std::path::Path;
 
 use super::disk::failure;
 use super::{Folder, log};
@@ -82,16 +83,33 @@ impl Pending {
     }
 }
 
-/// Drops the positions after the first `draws` draws, and any torn record.
-pub(super) fn truncate(folder: &Folder, chain: usize, draws: u64) -> Result<()> {
+/// The last of a chain's draws (from 1) that has a position, whatever total it was heading for.
+pub(super) fn surely_kept(width: usize, draws: u64) -> u64 {
+    draws - draws % spacing(width, draws.max(8 * most_kept(width)))
+}
+
+/// The last draw, up to `draws`, whose position is sound like all before it, and the bytes that they take up.
+pub(super) fn last_sound(path: &Path, draws: u64) -> Result<(u64, u64)> {
+    let mut last = 0;
+    let length = log::read(path, &mut |draw, _| {
+        if draw <= draws {
+            last = draw;
+        }
+        draw <= draws
+    })?;
+    Ok((last, length))
+}
+
+/// Drops the positions after the first `draws` draws, and any torn record. Gives the last draw that has one.
+pub(super) fn truncate(folder: &Folder, chain: usize, draws: u64) -> Result<u64> {
     let path = folder.positions(chain);
-    let length = log::read(&path, &mut |draw, _| draw <= draws)?;
+    let (last, length) = last_sound(&path, draws)?;
     if path.exists() {
         let file = OpenOptions::new().write(true).open(&path);
         file.and_then(|file| file.set_len(length))
             .map_err(|error| failure("write", &path, error))?;
     }
-    Ok(())
+    Ok(last)
 }
 
 /// Positions read back, at the same draws of several chains.

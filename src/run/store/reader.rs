@@ -6,9 +6,10 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
+use super::damage::{damage, is_damage};
 use super::disk::failure;
-use super::{Block, Folder, log, parquet};
-use crate::diagnostic::{Diagnostic, Result};
+use super::{Block, Checkpoint, Folder, Layout, log, parquet, positions};
+use crate::diagnostic::{Error, Result};
 
 #[derive(Debug)]
 pub struct ChainDraws {
@@ -16,6 +17,10 @@ pub struct ChainDraws {
     pub number: usize,
     /// In order, with no gaps.
     segments: Vec<Segment>,
+    /// Says that draws after those were stored, and are gone.
+    loss: Option<Error>,
+    /// The draw up to which positions were stored.
+    last_position: u64,
 }
 
 #[derive(Debug)]
@@ -28,6 +33,8 @@ struct Segment {
 enum Place {
     Part {
         path: PathBuf,
+        needs_checksum: bool,
+        /// Found when the file is first needed, and checked.
         offsets: OnceLock<Result<Vec<u64>>>,
     },
     Memory(Arc<Block>),
@@ -42,12 +49,22 @@ impl ChainDraws {
         Self {
             number,
             segments: vec![segment],
+            loss: None,
+            last_position: 0,
         }
     }
 
     /// The draws stored so far. Another process may be adding to them.
-    pub fn open(folder: &Folder, number: usize, columns: usize) -> Result<Self> {
-        // The journal is read first, because its draws may be moved into a part at any moment.
+    pub fn open(folder: &Folder, layout: &Layout, number: usize) -> Result<Self> {
+        // A checkpoint is written after the draws that it counts, so it is read before them.
+        let checkpoint = folder
+            .checkpoints(number)
+            .iter()
+            .filter_map(|path| Checkpoint::read(path).ok()?)
+            .find(|checkpoint| checkpoint.chain == number)
+            .unwrap_or_default();
+        // The journal is read next, because its draws may be moved into a part at any moment.
+        let columns = layout.columns.len();
         let mut journal = Vec::new();
         log::read(&folder.journal(number), &mut |first, bytes| {
             journal.push((
@@ -59,21 +76,19 @@ impl ChainDraws {
         let mut chain = Self {
             number,
             segments: Vec::new(),
+            loss: None,
+            last_position: 0,
         };
+        let mut last_lost = layout.draws_after(checkpoint.iteration);
         for part in folder.parts(number)? {
             if part.draws.start > chain.length() {
-                let (first, last) = (chain.length() + 1, part.draws.start);
-                let place = folder.draws();
-                return Err(Diagnostic::error(format!(
-                    "draws {first} to {last} of chain {number} are missing from {}",
-                    place.display()
-                ))
-                .with_hint("a file has been moved or deleted: put it back")
-                .into());
+                last_lost = part.draws.start;
+                break;
             }
             if part.draws.start == chain.length() {
                 let place = Place::Part {
                     path: part.path,
+                    needs_checksum: layout.has_checksums,
                     offsets: OnceLock::new(),
                 };
                 chain.segments.push(Segment {
@@ -91,7 +106,67 @@ impl ChainDraws {
                 });
             }
         }
+        if last_lost > chain.length() {
+            let message = format!(
+                "draws {} to {last_lost} of chain {number} are missing from {}: a file there is gone or damaged",
+                chain.length() + 1,
+                folder.draws().display()
+            );
+            chain.loss = Some(damage(&folder.journal(number), message));
+        }
+        chain.last_position =
+            positions::surely_kept(layout.width, chain.length()).max(checkpoint.last_position);
         Ok(chain)
+    }
+
+    /// Refuses a range of draws, which may pass the chain's end, of which any is damaged or lost.
+    pub fn check(&self, columns: &[String], draws: &Range<u64>) -> Result<()> {
+        self.segments
+            .iter()
+            .filter(|segment| segment.draws.start < draws.end && draws.start < segment.draws.end)
+            .try_for_each(|segment| segment.offsets(columns).map(drop))?;
+        match &self.loss {
+            Some(loss) if draws.end > self.length() => Err(loss.clone()),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn check_positions(&self, folder: &Folder) -> Result<()> {
+        self.damaged_positions(folder)?
+            .map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    /// The number of draws that come before any damage to them or their positions, and that damage.
+    pub fn sound_length(
+        &self,
+        folder: &Folder,
+        columns: &[String],
+    ) -> Result<(u64, Option<Error>)> {
+        let mut sound = (self.length(), self.loss.clone());
+        for segment in &self.segments {
+            match segment.offsets(columns) {
+                Err(error) if is_damage(&error) => {
+                    sound = (segment.draws.start, Some(error));
+                    break;
+                }
+                checked => checked?,
+            };
+        }
+        Ok(match self.damaged_positions(folder)? {
+            Some((last, error)) if last < sound.0 => (last, Some(error)),
+            _ => sound,
+        })
+    }
+
+    /// The last draw with a sound position, if later ones should have them.
+    fn damaged_positions(&self, folder: &Folder) -> Result<Option<(u64, Error)>> {
+        let path = folder.positions(self.number);
+        let (last, _) = positions::last_sound(&path, self.last_position)?;
+        let message = || match path.exists() {
+            true => format!("{} is damaged after draw {last}", path.display()),
+            false => format!("{} is missing", path.display()),
+        };
+        Ok((last < self.last_position).then(|| (last, damage(&path, message()))))
     }
 
     /// Reads the last part from `block`, which it has just been written from.
@@ -142,6 +217,23 @@ impl ChainDraws {
 }
 
 impl Segment {
+    /// Where each column starts in a part that is sound. Draws in memory have no offsets.
+    fn offsets(&self, columns: &[String]) -> Result<&[u64]> {
+        let Place::Part {
+            path,
+            needs_checksum,
+            offsets,
+        } = &self.place
+        else {
+            return Ok(&[]);
+        };
+        let rows = self.draws.end - self.draws.start;
+        offsets
+            .get_or_init(|| parquet::column_offsets(path, columns, rows, *needs_checksum))
+            .as_deref()
+            .map_err(Clone::clone)
+    }
+
     fn read(&self, columns: &[String], column: usize, start: u64, out: &mut [f64]) -> Result<()> {
         let row = start - self.draws.start;
         match &self.place {
@@ -149,10 +241,8 @@ impl Segment {
                 out.copy_from_slice(&block.column(column)[row as usize..][..out.len()]);
                 Ok(())
             }
-            Place::Part { path, offsets } => {
-                let rows = self.draws.end - self.draws.start;
-                let offsets = offsets.get_or_init(|| parquet::column_offsets(path, columns, rows));
-                let offset = offsets.as_ref().map_err(Clone::clone)?[column] + 8 * row;
+            Place::Part { path, .. } => {
+                let offset = self.offsets(columns)?[column] + 8 * row;
                 // A long run has more parts than a process may keep open.
                 let read = File::open(path).and_then(|mut file| {
                     file.seek(SeekFrom::Start(offset))?;

@@ -19,6 +19,7 @@ fn setting() -> (TempDir, Folder, Layout) {
             warmup: 10,
             thin: 2,
             width: 3,
+            has_checksums: true,
         },
     )
 }
@@ -35,12 +36,12 @@ fn write_until(writer: &mut ChainWriter, draws: u64, target: u64) {
     }
 }
 
-fn stored(folder: &Folder) -> ChainDraws {
-    ChainDraws::open(folder, 1, 2).unwrap()
+fn stored(folder: &Folder, layout: &Layout) -> ChainDraws {
+    ChainDraws::open(folder, layout, 1).unwrap()
 }
 
 fn assert_holds(folder: &Folder, layout: &Layout, draws: u64, step: u64) {
-    let chain = stored(folder);
+    let chain = stored(folder, layout);
     assert_eq!(chain.length(), draws);
     let expected: Vec<f64> = (0..draws)
         .step_by(step as usize)
@@ -67,9 +68,10 @@ proptest! {
             writer.flush(seal).unwrap();
             if let Some(rollback) = rollback {
                 draws = draws.saturating_sub(rollback);
-                writer = ChainWriter::reopen(&folder, &layout, &stored(&folder), draws).unwrap();
+                writer = ChainWriter::reopen(&folder, &layout, &stored(&folder, &layout), draws).unwrap();
             }
             assert_holds(&folder, &layout, draws, thin);
+            stored(&folder, &layout).check_positions(&folder).unwrap();
             let kept = positions::read(&folder, &[1], 3, 0..draws, 1).unwrap();
             let expected: Vec<f64> = (0..draws).flat_map(|draw| [draw as f64; 3]).collect();
             prop_assert_eq!(&kept.chains[0], &expected);
@@ -106,10 +108,61 @@ fn a_long_chain_fills_several_parts_and_a_missing_one_is_named() {
     let parts = folder.parts(1).unwrap();
     assert_eq!(parts.len(), 3);
     fs::remove_file(&parts[1].path).unwrap();
-    let error = ChainDraws::open(&folder, 1, 2).unwrap_err().to_string();
+    let chain = stored(&folder, &layout);
+    chain.check(&layout.columns, &(0..65_536)).unwrap();
+    let error = chain
+        .check(&layout.columns, &(0..65_537))
+        .unwrap_err()
+        .to_string();
     assert!(
         error.contains("draws 65537 to 131072 of chain 1 are missing"),
         "{error}"
+    );
+}
+
+#[test]
+fn any_changed_bit_or_lost_end_of_a_part_is_noticed() {
+    let (_scratch, folder, layout) = setting();
+    write_until(&mut ChainWriter::new(&folder, &layout, 1), 5, 5);
+    assert_holds(&folder, &layout, 5, 1);
+    let path = folder.part(1, &(0..5));
+    let sound = fs::read(&path).unwrap();
+    for index in 0..sound.len() {
+        let mut flipped = sound.clone();
+        flipped[index] ^= 1 << (index % 8);
+        for bytes in [&flipped, &sound[..index]] {
+            fs::write(&path, bytes).unwrap();
+            let (length, damage) = stored(&folder, &layout)
+                .sound_length(&folder, &layout.columns)
+                .unwrap();
+            assert_eq!(length, 0, "byte {index}");
+            assert!(damage.unwrap().to_string().contains("is damaged"));
+        }
+    }
+}
+
+#[test]
+fn a_journal_that_lacks_what_a_checkpoint_counts_is_damaged() {
+    let (_scratch, folder, layout) = setting();
+    let mut writer = ChainWriter::new(&folder, &layout, 1);
+    write_until(&mut writer, 5, 100);
+    writer.flush(false).unwrap();
+    let checkpoint = Checkpoint {
+        chain: 1,
+        iteration: layout.iteration(4),
+        ..Default::default()
+    };
+    checkpoint.write(&folder).unwrap();
+    let check = || stored(&folder, &layout).check(&layout.columns, &(0..u64::MAX));
+    check().unwrap();
+    let mut bytes = fs::read(folder.journal(1)).unwrap();
+    bytes[30] ^= 1;
+    fs::write(folder.journal(1), bytes).unwrap();
+    assert!(
+        check()
+            .unwrap_err()
+            .to_string()
+            .contains("draws 1 to 5 of chain 1 are missing")
     );
 }
 
@@ -138,6 +191,7 @@ fn any_changed_byte_of_a_checkpoint_is_noticed() {
     let first = Checkpoint {
         chain: 1,
         iteration: 7,
+        last_position: 4,
         snapshot: vec![1, 2, 3],
         ..Default::default()
     };

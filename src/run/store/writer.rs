@@ -28,6 +28,8 @@ pub struct ChainWriter<'a> {
     /// The rows of `block` that are in the journal.
     journalled: usize,
     positions: Pending,
+    /// The last draw whose position is in the file.
+    last_position: u64,
     recent: Recent,
 }
 
@@ -50,6 +52,7 @@ impl<'a> ChainWriter<'a> {
             block,
             journalled: 0,
             positions,
+            last_position: 0,
             recent,
         }
     }
@@ -86,7 +89,7 @@ impl<'a> ChainWriter<'a> {
             .rev()
             .try_for_each(|path| disk::remove(path))?;
         disk::remove(&folder.journal(chain))?;
-        positions::truncate(folder, chain, draws)?;
+        writer.last_position = positions::truncate(folder, chain, draws)?;
         Ok(writer)
     }
 
@@ -106,6 +109,10 @@ impl<'a> ChainWriter<'a> {
 
     pub fn draws(&self) -> u64 {
         self.sealed + self.block.rows() as u64
+    }
+
+    pub fn last_position(&self) -> u64 {
+        self.last_position
     }
 
     /// Adds a draw on the way to `target` of them, and gives room for its position if that is kept.
@@ -129,6 +136,7 @@ impl<'a> ChainWriter<'a> {
     pub fn flush(&mut self, seal: bool) -> Result<()> {
         // Positions go first, so that a reader who finds a draw also finds its position.
         self.positions.append_to(self.folder, self.chain)?;
+        self.last_position = *self.positions.draws.last().unwrap_or(&self.last_position);
         self.recent.positions = mem::take(&mut self.positions);
         let rows = self.block.rows();
         if rows > 0 && (seal || self.block.is_full()) {
