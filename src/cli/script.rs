@@ -1,7 +1,9 @@
 //! `halibugs script`, the ways in which people and R start BUGS, and `halibugs setup-r`.
 
+use std::env;
 use std::ffi::OsString;
-use std::io::{self, BufRead, IsTerminal};
+use std::fs::File;
+use std::io::{self, BufRead, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::OnceLock;
@@ -14,6 +16,9 @@ use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::script::{self, Host};
 use crate::text::{self, Document, Part};
 
+/// Where R2OpenBUGS reads the log.
+const R_LOG: &str = "log.txt";
+
 #[derive(clap::Args)]
 pub struct Arguments {
     /// A script in the language of WinBUGS 1.4, OpenBUGS or JAGS; without it, standard input is read
@@ -21,6 +26,18 @@ pub struct Arguments {
     /// Do not print the log if the script saves it; /PAR implies this
     #[arg(long, short)]
     quiet: bool,
+    /// Do not replace {NAME} by that environment variable
+    #[arg(long, short = 't')]
+    no_expand: bool,
+    /// The number of braces around such a name
+    #[arg(long, short, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u8).range(1..))]
+    braces: u8,
+    /// Print the script with those names replaced, and do not run it
+    #[arg(long, short)]
+    dry_run: bool,
+    /// R meant the log for log.txt, but the shell split its path at a space
+    #[arg(long, hide = true)]
+    split_log: bool,
 }
 
 #[derive(clap::Args)]
@@ -58,6 +75,9 @@ pub fn translate(mut words: Vec<OsString>) -> Vec<OsString> {
         words.insert(1, "script".into());
     }
     if words.get(1).is_some_and(|word| word == "script") {
+        if is_rest_of_log_path(&words[2..]) {
+            words.splice(2.., ["--split-log".into()]);
+        }
         // R2OpenBUGS writes a bare slash in place of /HEADLESS when debugging.
         words.retain(|word| !is_among(word, &["/headless", "/"]));
         if let Some(word) = words.iter_mut().find(|word| is_among(word, &["/par"])) {
@@ -67,8 +87,22 @@ pub fn translate(mut words: Vec<OsString>) -> Vec<OsString> {
     words
 }
 
+/// R2OpenBUGS runs `PROGRAM < script.txt > FOLDER/log.txt` in FOLDER, without quotes. The shell ends
+/// the redirection at the first space, and passes on the rest as arguments.
+fn is_rest_of_log_path(words: &[OsString]) -> bool {
+    let is_rest = |folder: PathBuf| {
+        let path = folder.join(R_LOG);
+        words
+            .iter()
+            .eq(path.to_string_lossy().split_ascii_whitespace().skip(1))
+    };
+    !words.is_empty() && env::current_dir().is_ok_and(is_rest)
+}
+
 pub fn execute(arguments: Arguments) -> Result<ExitCode> {
-    let (scripts, folder) = match arguments.file.filter(|file| file != Path::new("-")) {
+    let file = arguments.file.filter(|file| file != Path::new("-"));
+    let may_be_r = file.is_none() || arguments.quiet;
+    let (mut scripts, folder) = match file {
         Some(file) => {
             let file = script::locate(&file);
             (
@@ -87,7 +121,31 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
             )
         }
     };
-    let terminal = Terminal::new(arguments.quiet && scripts.iter().any(script::saves_log));
+    for source in scripts.iter_mut().filter(|_| !arguments.no_expand) {
+        let unset;
+        (*source, unset) =
+            script::expand(source, arguments.braces.into(), &|name| env::var(name).ok());
+        unset.iter().for_each(|warning| print::notice(warning));
+    }
+    if arguments.dry_run {
+        scripts
+            .iter()
+            .try_for_each(|source| print::out(source.text()))?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let log = if arguments.split_log {
+        let message = "R2OpenBUGS does not quote its working directory, so the shell has made an empty file named by that path up to its first space";
+        print::notice(
+            &Diagnostic::warning("path", message)
+                .with_hint("choose a working.directory with no spaces in its path"),
+        );
+        LogTarget::ForR(File::create(R_LOG).map_err(unwritable_log)?)
+    } else if arguments.quiet && scripts.iter().any(script::saves_log) {
+        LogTarget::Nowhere
+    } else {
+        LogTarget::StandardOutput
+    };
+    let terminal = Terminal::new(log, may_be_r);
     scripts.iter().try_for_each(|source| {
         script::run(source, &folder.clone().unwrap_or_default(), &terminal)
     })?;
@@ -98,7 +156,7 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
 }
 
 pub fn set_up_r(arguments: SetupArguments) -> Result<ExitCode> {
-    let program = std::env::current_exe().map_err(|error| {
+    let program = env::current_exe().map_err(|error| {
         Diagnostic::error(format!("cannot find this program's own file: {error}"))
     })?;
     print::out(&script::set_up_r(&arguments.folder, &program)?)?;
@@ -109,10 +167,21 @@ pub fn set_up_r(arguments: SetupArguments) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+fn unwritable_log(error: io::Error) -> Error {
+    Diagnostic::error(format!("cannot write {R_LOG}: {error}")).into()
+}
+
+enum LogTarget {
+    StandardOutput,
+    ForR(File),
+    Nowhere,
+}
+
 struct Terminal {
     /// Hidden unless stderr is a terminal.
     bar: ProgressBar,
-    is_quiet: bool,
+    log: LogTarget,
+    may_be_r: bool,
     /// The log is not being redirected, so the user sees its warnings already.
     shows_log: bool,
     /// The first failure to write the log.
@@ -120,13 +189,16 @@ struct Terminal {
 }
 
 impl Terminal {
-    fn new(is_quiet: bool) -> Self {
+    fn new(log: LogTarget, may_be_r: bool) -> Self {
         let style = ProgressStyle::with_template("updating {bar:30} {percent:>3}% {eta:>4} left")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
-        let shows_log = !is_quiet && io::stdout().is_terminal() && io::stderr().is_terminal();
+        let shows_log = matches!(log, LogTarget::StandardOutput)
+            && io::stdout().is_terminal()
+            && io::stderr().is_terminal();
         Self {
             bar: ProgressBar::no_length().with_style(style),
-            is_quiet,
+            log,
+            may_be_r,
             shows_log,
             failure: OnceLock::new(),
         }
@@ -135,9 +207,12 @@ impl Terminal {
 
 impl Host for Terminal {
     fn log(&self, text: &str) {
-        if !self.is_quiet
-            && let Err(error) = print::out(text)
-        {
+        let written = match &self.log {
+            LogTarget::StandardOutput => print::out(text),
+            LogTarget::ForR(file) => (&*file).write_all(text.as_bytes()).map_err(unwritable_log),
+            LogTarget::Nowhere => Ok(()),
+        };
+        if let Err(error) = written {
             self.failure.get_or_init(|| error);
         }
     }
@@ -146,6 +221,10 @@ impl Host for Terminal {
         if !self.shows_log {
             print::notice(diagnostic);
         }
+    }
+
+    fn may_be_r(&self) -> bool {
+        self.may_be_r
     }
 
     fn progress(&self, done: u64, total: u64) {

@@ -1,7 +1,7 @@
 //! The files that a script reads and writes.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
@@ -165,6 +165,30 @@ impl Files {
             cannot_write(&paths[0], &error).into()
         })
     }
+
+    /// Renames the CODA files that an earlier run with more chains left, which readers would take for this run's.
+    pub fn set_aside_chains(&self, stem: &str, chains: usize, log: &mut Log) -> Result<()> {
+        let paths = (chains + 1..).map(|chain| self.paths.output(&format!("{stem}{chain}.txt")));
+        for path in paths.take_while(|path| is_coda_chain(path)) {
+            let old = path.with_added_extension("old");
+            fs::rename(&path, &old).map_err(|error| cannot_write(&old, &error))?;
+            let message = format!(
+                "{} is from an earlier run with more chains, and is now {}",
+                path.display(),
+                old.display()
+            );
+            log.notice(&Diagnostic::note("coda", message));
+        }
+        Ok(())
+    }
+}
+
+/// Whether a file starts with an iteration and a value.
+fn is_coda_chain(path: &Path) -> bool {
+    let mut start = String::new();
+    let _ = File::open(path).and_then(|file| file.take(100).read_to_string(&mut start));
+    let line = start.lines().next().unwrap_or_default();
+    matches!(line.split_whitespace().collect::<Vec<_>>()[..], [iteration, _] if iteration.parse::<u64>().is_ok())
 }
 
 /// Tells the user when a path was found somewhere other than where the script says.

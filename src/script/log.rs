@@ -27,6 +27,9 @@ pub trait Host: Sync {
 
     /// The iterations done and to do in the current update, over all chains.
     fn progress(&self, done: u64, total: u64);
+
+    /// Whether the script was started as R's packages start theirs, and so they may parse its log.
+    fn may_be_r(&self) -> bool;
 }
 
 pub struct Log<'a> {

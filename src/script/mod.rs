@@ -15,12 +15,14 @@ mod saved;
 mod session;
 mod setup;
 mod simulation;
+mod template;
 
 pub use log::Host;
 pub use paths::locate;
 pub use r_package::install as install_r_package;
 pub use session::saves_log;
 pub use setup::set_up_r;
+pub use template::expand;
 
 use std::path::Path;
 

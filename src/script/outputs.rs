@@ -48,6 +48,8 @@ impl Session<'_> {
         };
         self.files
             .write_coda(&index, &chain, &series, self.window.thin)?;
+        self.files
+            .set_aside_chains(&chain, series[0].chains.len(), &mut self.log)?;
         self.log.line("CODA files written");
         Ok(())
     }

@@ -62,9 +62,12 @@ fn grouped(series: Vec<Series>) -> impl Iterator<Item = (u64, StoredDraws)> {
         .map(|(first, (names, values))| (first, StoredDraws::new(names, values, (first, 1))))
 }
 
-/// R's parser of these tables fails on one with a single row.
-fn write_for_r(log: &mut Log, heading: &str, mut rows: Vec<String>) {
-    if let [only] = &rows[..] {
+/// R's parser fails on a table with a single row, so one that it may read has that row twice.
+fn write_statistics(log: &mut Log, heading: &str, mut rows: Vec<String>, is_known_to_r: bool) {
+    if let [only] = &rows[..]
+        && is_known_to_r
+        && log.host.may_be_r()
+    {
         rows.push(only.clone());
     }
     log.table(heading, &rows);
@@ -156,7 +159,12 @@ impl<'a> Results<'a> {
                 "Node statistics\n\t\tmean\tsd\tMC_error\tval2.5pc\tmedian\tval97.5pc\tstart\tsample"
             }
         };
-        write_for_r(log, heading, rows.into_values().collect());
+        write_statistics(
+            log,
+            heading,
+            rows.into_values().collect(),
+            language == Language::WinBugs,
+        );
         Ok(())
     }
 
@@ -200,7 +208,7 @@ impl<'a> Results<'a> {
                 "Summary statistics\n\t\tmean\tsd\tval2.5pc\tmedian\tval97.5pc\tsample"
             }
         };
-        write_for_r(log, heading, rows);
+        write_statistics(log, heading, rows, language == Language::OpenBugs);
         Ok(())
     }
 

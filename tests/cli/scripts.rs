@@ -51,7 +51,7 @@ fn table<'a>(log: &'a str, title: &str, skip: usize) -> Vec<Vec<&'a str>> {
         .iter()
         .position(|line| line.len() != lines[0].len())
         .expect(log);
-    assert!(end > 2 && lines[end] == [""], "{log}");
+    assert!(end > 1 && lines[end] == [""], "{log}");
     lines[..end].to_vec()
 }
 
@@ -446,6 +446,102 @@ fn a_script_from_windows_finds_its_files_beside_it() {
     assert_eq!(sandbox.read("old/outIndex.txt"), "mu\t1\t5\n");
 }
 
+#[test]
+fn names_in_braces_come_from_the_environment() {
+    let sandbox = sandbox();
+    sandbox.write("in/other.txt", MODEL).write(
+        "script.txt",
+        START.replace("model.txt", "{BUGSIN}/other.txt"),
+    );
+    let with_variable = |line: &str| {
+        Output::from(
+            sandbox
+                .command_line(line)
+                .env("BUGSIN", "in")
+                .output()
+                .unwrap(),
+        )
+    };
+    with_variable("script script.txt")
+        .succeeds()
+        .prints("model compiled");
+    let printed = with_variable("script -d script.txt").succeeds().stdout;
+    assert_eq!(printed, START.replace("model.txt", "in/other.txt"));
+    for line in ["script -t script.txt", "script -b 2 script.txt"] {
+        with_variable(line).fails_with("cannot read {BUGSIN}");
+    }
+    sandbox
+        .run("script script.txt")
+        .fails_with("BUGSIN is not set");
+}
+
+#[test]
+fn a_single_row_is_repeated_only_where_r_may_read_it() {
+    let sandbox = sandbox();
+    let commands = "samplesSet(mu)\nsummarySet(mu)\nmodelUpdate(10)\nsummaryStats(mu)\n";
+    for (statistics, rows_for_r) in [("samplesStats(mu)", 1), ("stats(mu)", 2)] {
+        let rows = |output: Output| {
+            let log = output.succeeds().stdout;
+            ["Summary statistics", "Node statistics"].map(|title| table(&log, title, 0).len() - 1)
+        };
+        assert_eq!(
+            rows(run(&sandbox, &format!("{commands}{statistics}"))),
+            [1, 1]
+        );
+        assert_eq!(rows(sandbox.run("/PAR script.txt")), [2, rows_for_r]);
+        let script = File::open(sandbox.path("script.txt")).unwrap();
+        let piped = sandbox.command(&[]).stdin(script).output().unwrap();
+        assert_eq!(rows(piped.into()), [2, rows_for_r]);
+    }
+}
+
+#[test]
+fn the_chain_files_of_an_earlier_run_are_not_taken_for_this_ones() {
+    let sandbox = sandbox();
+    let bugs = format!("{START}samplesSet(mu)\nmodelUpdate(10)\nsamplesCoda('*', 'x')\n");
+    let jags = "model in model.txt\ndata in data.txt\ncompile, nchains(2)\ninitialize\nmonitor mu\nupdate 10\ncoda *\n";
+    for (script, stem) in [(&*bugs, "xCODA"), (jags, "CODA")] {
+        sandbox
+            .write("script.txt", script)
+            .run("script script.txt")
+            .succeeds();
+        let second = sandbox.read(&format!("{stem}chain2.txt"));
+        sandbox
+            .write("script.txt", script.replace("(2)", "(1)"))
+            .run("script script.txt")
+            .succeeds()
+            .says("an earlier run with more chains");
+        let summary = sandbox.run(&format!("summary {stem}index.txt --json"));
+        assert_eq!(summary.succeeds().json()["chains"], 1);
+        assert_eq!(sandbox.read(&format!("{stem}chain2.txt.old")), second);
+    }
+    sandbox.write("notes3.txt", "These are not draws.");
+    run(&sandbox, "set(mu)\nupdate(10)\ncoda(*, 'notes')").succeeds();
+    assert!(sandbox.path("notes3.txt").exists());
+}
+
+/// R2OpenBUGS starts the program through a shell only on Unix.
+#[cfg(unix)]
+#[test]
+fn r_gets_its_log_in_a_working_directory_with_spaces() {
+    let sandbox = sandbox();
+    sandbox.write("my old work/script.txt", START.replace("('", "('../"));
+    let folder = sandbox.path("my old work").canonicalize().unwrap();
+    let line = format!("\"$0\" script < script.txt > {}/log.txt", folder.display());
+    let mut shell = Command::new("sh");
+    shell
+        .args(["-c", &line, crate::sandbox::PROGRAM])
+        .current_dir(folder);
+    Output::from(shell.output().unwrap())
+        .succeeds()
+        .says("does not quote its working directory");
+    assert!(
+        sandbox
+            .read("my old work/log.txt")
+            .contains("model compiled")
+    );
+}
+
 #[cfg(unix)]
 #[test]
 fn the_stand_ins_answer_to_the_commands_that_r_runs() {
@@ -475,6 +571,7 @@ fn the_stand_ins_answer_to_the_commands_that_r_runs() {
         "bugs/OpenBUGS < 'my script.txt'",
         "bugs/wine bugs/WinBUGS14.exe /par \"$(bugs/winepath -w $PWD/my script.txt)\"",
         "./OpenBUGS 'my script.txt'",
+        "./OpenBUGS -t 'my script.txt'",
         "./OpenBUGS /PAR 'my script.txt' /",
         "./WinBUGS14.exe /par 'my script.txt'",
     ] {

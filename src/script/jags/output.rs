@@ -6,6 +6,7 @@ use crate::data::coda::{write_draws, write_index, write_number};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::run::memory::{Monitor, Statistic};
 use crate::script::files::Files;
+use crate::script::log::Log;
 
 /// The row-major offset of each cell, in R's order.
 fn r_order(shape: &[usize]) -> Vec<usize> {
@@ -85,6 +86,7 @@ pub fn write_coda(
     stem: &str,
     monitors: &[(&Monitor, u64)],
     chains: usize,
+    log: &mut Log,
 ) -> Result<()> {
     let write = |name: String, fill: &dyn Fn(&mut Vec<u8>) -> io::Result<()>| {
         let mut bytes = Vec::new();
@@ -122,6 +124,9 @@ pub fn write_coda(
             }
             Ok(())
         })?;
+        if chain == chains && !traces.is_empty() {
+            files.set_aside_chains(&format!("{stem}chain"), chains, log)?;
+        }
         write(format!("{stem}table{chain}.txt"), &|out| {
             for (monitor, _) in &tables {
                 let results = monitor.results();

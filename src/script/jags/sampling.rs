@@ -182,7 +182,7 @@ impl<'m> Sampling<'m> {
                         .with_hint("put `monitor NAME` and then `update N` before it")
                         .into());
                 }
-                write_coda(files, stem, &chosen, self.starts.len())?;
+                write_coda(files, stem, &chosen, self.starts.len(), log)?;
             }
             Command::ParametersTo(file, chain) => {
                 let chain = self.chain(*chain)?;
