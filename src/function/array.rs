@@ -1,10 +1,9 @@
 //! Functions that summarise, join or measure arrays.
 
 use super::of_shape;
-use super::{Applied, Arguments, Function, same_length, whole};
+use super::{Applied, Arguments, Cost, Function, same_length, whole};
 use crate::distribution::fixed_numbers;
 use crate::expression::{Builder, Expr, Tensor};
-use crate::limits::InputLimit;
 
 pub(super) const FUNCTIONS: &[Function] = &[
     whole("sum", "x, ...", |builder, a| {
@@ -44,8 +43,15 @@ pub(super) const FUNCTIONS: &[Function] = &[
     whole("inprod2", "a, b", inner_product),
     whole("c", "x, ...", |_, a| {
         Ok(Tensor::vector(a.iter().flat_map(column_major)))
+    })
+    .costing(|a| Cost {
+        cells: a.iter().map(|part| part.items.len()).sum(),
+        terms: 0,
     }),
-    whole("rep", "v, n", repeat),
+    whole("rep", "v, n", repeat).costing(|a| Cost {
+        cells: repeats(a).map_or(0, |(_, length)| length),
+        terms: 0,
+    }),
     of_shape("length", |shape| Tensor::scalar(shape.iter().product())),
     of_shape("dim", |shape| {
         Tensor::vector(if shape.is_empty() { &[1] } else { shape }.iter().copied())
@@ -80,7 +86,8 @@ fn column_major<'g>(array: &Tensor<Expr<'g>>) -> impl Iterator<Item = Expr<'g>> 
     })
 }
 
-fn repeat<'g>(_: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
+/// The counts of `rep`, and the length of its result.
+fn repeats(a: Arguments) -> Result<(Vec<f64>, usize), String> {
     let counts = fixed_numbers(&a[1].items).filter(|counts| {
         counts
             .iter()
@@ -92,20 +99,15 @@ fn repeat<'g>(_: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
     } else {
         1
     };
-    let (length, most) = (
-        counts.iter().sum::<f64>() * copies as f64,
-        InputLimit::ArrayCells.get(),
-    );
-    if length > most as f64 {
-        return Err(format!(
-            "would make {length} elements, more than the limit of {most}"
-        ));
-    }
+    let length = counts.iter().sum::<f64>() * copies as f64;
+    Ok((counts, length as usize))
+}
+
+fn repeat<'g>(_: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
+    let (counts, length) = repeats(a)?;
     if counts.len() == 1 {
         let items: Vec<Expr> = column_major(&a[0]).collect();
-        return Ok(Tensor::vector(
-            items.into_iter().cycle().take(length as usize),
-        ));
+        return Ok(Tensor::vector(items.into_iter().cycle().take(length)));
     }
     same_length(&a[0], &a[1])?;
     Ok(Tensor::vector(column_major(&a[0]).zip(counts).flat_map(

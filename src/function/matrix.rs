@@ -1,6 +1,6 @@
 //! Functions of matrices.
 
-use super::{Applied, Arguments, Function, whole};
+use super::{Applied, Arguments, Cost, Function, whole};
 use crate::distribution::adjacency::ProperMap;
 use crate::distribution::matrix::{exponential, inverse, log_determinant};
 use crate::distribution::{describe_shape, fixed_numbers};
@@ -46,7 +46,7 @@ pub(super) const FUNCTIONS: &[Function] = &[
             transposed(&a[0].items, columns),
         ))
     }),
-    whole("%*%", "A, B", product),
+    whole("%*%", "A, B", product).costing(product_cost),
     whole("min.bound", "C[], adj[], num[], M[]", |builder, a| {
         bound(builder, a, <[f64]>::first)
     }),
@@ -91,7 +91,8 @@ fn transposed<'g>(items: &[Expr<'g>], columns: usize) -> Vec<Expr<'g>> {
         .collect()
 }
 
-fn product<'g>(builder: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
+/// The rows of a product, the length of each of its sums, and its columns.
+fn product_sides(a: Arguments) -> Result<(usize, usize, usize), String> {
     let (left, right) = (sides(&a[0], true)?, sides(&a[1], false)?);
     // A single row or column may be turned to fit, since JAGS does not tell them apart.
     let turned = |(rows, columns): (usize, usize)| {
@@ -111,6 +112,33 @@ fn product<'g>(builder: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
             describe_shape(&a[1].shape)
         ));
     };
+    Ok((rows, inner, columns))
+}
+
+fn product_cost(a: Arguments) -> Cost {
+    let Ok((rows, inner, columns)) = product_sides(a) else {
+        return Cost::default();
+    };
+    // Zeros drop out, and the products of fixed numbers fold into one.
+    let tally = |(nonzero, fixed): (usize, usize), item: &Expr| match item.as_constant() {
+        Some(0.0) => (nonzero, fixed),
+        value => (nonzero + 1, fixed + usize::from(value.is_some())),
+    };
+    let terms = |step: usize| {
+        let left = a[0].items[step..].iter().step_by(inner).fold((0, 0), tally);
+        let right = a[1].items[step * columns..][..columns]
+            .iter()
+            .fold((0, 0), tally);
+        left.0 * right.0 - left.1 * right.1
+    };
+    Cost {
+        cells: rows.saturating_mul(columns),
+        terms: (0..inner).map(terms).sum(),
+    }
+}
+
+fn product<'g>(builder: &'g Builder, a: Arguments<'_, 'g>) -> Applied<'g> {
+    let (rows, inner, columns) = product_sides(a)?;
     let right = transposed(&a[1].items, columns);
     let items = a[0]
         .items

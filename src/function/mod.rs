@@ -19,6 +19,7 @@ pub use ode::{ode, ode_block};
 use crate::diagnostic::Diagnostic;
 use crate::distribution::{Dialect, Distribution, describe_shape, has_rank};
 use crate::expression::{Builder, Expr, Tensor};
+use crate::limits::InputLimit;
 use probability::Aspect;
 
 type Arguments<'a, 'g> = &'a [Tensor<Expr<'g>>];
@@ -33,6 +34,16 @@ pub struct Function {
     /// Set where another entry has the same name and number of arguments.
     dialect: Option<Dialect>,
     rule: Rule,
+    /// Set where the result can be far larger than any argument.
+    cost: Option<fn(Arguments) -> Cost>,
+}
+
+/// What applying a function would write out. Wrong arguments cost nothing.
+#[derive(Default)]
+struct Cost {
+    cells: usize,
+    /// The products of unknowns in them.
+    terms: usize,
 }
 
 enum Rule {
@@ -54,6 +65,7 @@ const fn elementwise(
         parameters,
         dialect: None,
         rule: Rule::Elementwise(formula),
+        cost: None,
     }
 }
 
@@ -67,6 +79,7 @@ const fn whole(
         parameters,
         dialect: None,
         rule: Rule::Whole(formula),
+        cost: None,
     }
 }
 
@@ -76,10 +89,32 @@ const fn of_shape(name: &'static str, formula: fn(&[usize]) -> Tensor<usize>) ->
         parameters: "x",
         dialect: None,
         rule: Rule::OfShape(formula),
+        cost: None,
     }
 }
 
 impl Function {
+    const fn costing(self, cost: fn(Arguments) -> Cost) -> Self {
+        Self {
+            cost: Some(cost),
+            ..self
+        }
+    }
+
+    /// The elements that applying it would write out beyond those of its arguments, unless the result is too large.
+    pub fn added_elements(&self, arguments: Arguments) -> Result<usize, Diagnostic> {
+        let Some(Cost { cells, terms }) = self.cost.map(|cost| cost(arguments)) else {
+            return Ok(0);
+        };
+        if cells > InputLimit::ArrayCells.get() {
+            return Err(
+                InputLimit::ArrayCells.exceeded(format_args!("the result of `{}`", self.name))
+            );
+        }
+        let given = arguments.iter().map(|argument| argument.items.len()).sum();
+        Ok(cells.max(terms).saturating_sub(given))
+    }
+
     pub fn reads_only_shape(&self) -> bool {
         matches!(self.rule, Rule::OfShape(_))
     }
@@ -97,6 +132,7 @@ impl Function {
         builder: &'g Builder,
         arguments: Arguments<'_, 'g>,
     ) -> Result<Tensor<Expr<'g>>, Diagnostic> {
+        self.added_elements(arguments)?;
         let outcome = match self.rule {
             Rule::Elementwise(formula) => broadcast(&formula, arguments),
             Rule::Whole(formula) => self

@@ -40,6 +40,7 @@ pub(super) fn functions() -> &'static [Function] {
                         parameters,
                         dialect: entry.dialect,
                         rule: Rule::Of(entry, aspect),
+                        cost: None,
                     },
                 ));
             }

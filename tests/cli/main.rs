@@ -7,6 +7,7 @@ mod exact;
 mod faults;
 mod jags_scripts;
 mod library;
+mod limits;
 mod long_runs;
 mod merging;
 mod report;

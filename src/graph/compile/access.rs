@@ -10,9 +10,6 @@ use crate::expression::{Expr, Tensor, Value};
 use crate::graph::names::{Shape, UNSET};
 use crate::limits::InputLimit;
 
-/// How many elements may be read through slices, for each node that a model may have.
-const READS_PER_NODE: usize = 4;
-
 /// One index, counted from 1.
 pub enum Index<'g> {
     One(usize),
@@ -271,7 +268,7 @@ impl<'g> Compiler<'_, 'g> {
 
     pub fn read(&mut self, access: &Access) -> Step<Tensor<Expr<'g>>> {
         if let Some(run) = self.plain_run(access) {
-            self.count_reads(run.items.len(), access)?;
+            self.count_reads(run.items.len(), access.span)?;
             return Ok(run);
         }
         self.settle(access)?;
@@ -287,7 +284,7 @@ impl<'g> Compiler<'_, 'g> {
                 items: self.choose(access, &offsets, &unknown)?.into(),
             });
         }
-        self.count_reads(offsets.len(), access)?;
+        self.count_reads(offsets.len(), access.span)?;
         self.demand_elements(access.array, offsets.iter().copied())?;
         let values = &self.arrays[access.array].values;
         match offsets.iter().find(|&&offset| values[offset] == UNSET) {
@@ -300,19 +297,6 @@ impl<'g> Compiler<'_, 'g> {
                     .collect(),
             }),
         }
-    }
-
-    /// Slices can make a small model endless to write out, as in a sum over all pairs.
-    pub fn count_reads(&mut self, elements: usize, access: &Access) -> Step<()> {
-        self.work += elements;
-        if self.work > READS_PER_NODE * InputLimit::Nodes.get() {
-            let error = InputLimit::Nodes.exceeded("the model, with its slices written out,");
-            let error = error.with_note(
-                "a running total is far smaller as a recurrence, such as `s[i] <- s[i - 1] + x[i]`",
-            );
-            return Err(error.at(self.source, access.span).into());
-        }
-        Ok(())
     }
 
     /// Computes these elements. All that are pending are noted at once, so one retry is enough.

@@ -107,6 +107,8 @@ pub struct Compiler<'a, 'g> {
     pub repeated: FxHashMap<(Span, Counters), Tensor<Expr<'g>>>,
     /// Elements read through slices so far.
     pub work: usize,
+    /// Cells laid out for the arrays that are not data.
+    pub cells: usize,
 
     /// Until `finish`, an element names its relation and not its node.
     pub inputs: Vec<Input>,
@@ -170,6 +172,7 @@ impl<'a, 'g> Compiler<'a, 'g> {
             depth: 0,
             repeated: FxHashMap::default(),
             work: 0,
+            cells: 0,
             inputs: vec![Input::Noise],
             input_cells: vec![0],
             cuts: FxHashMap::default(),

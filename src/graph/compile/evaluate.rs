@@ -1,5 +1,7 @@
 //! A formula, at the current loop counters, as expressions of the graph.
 
+use std::ops::RangeInclusive;
+
 use smallvec::SmallVec;
 
 use super::compiler::{Compiler, Step};
@@ -169,7 +171,7 @@ impl<'g> Compiler<'_, 'g> {
     }
 
     fn apply(
-        &self,
+        &mut self,
         function: &Function,
         arguments: &[Tensor<Expr<'g>>],
         span: Span,
@@ -183,6 +185,8 @@ impl<'g> Compiler<'_, 'g> {
                 return Ok(Tensor::scalar(result));
             }
         }
+        let added = self.placed(function.added_elements(arguments), span)?;
+        self.count_reads(added, span)?;
         self.placed(function.apply(self.builder, arguments), span)
     }
 
@@ -278,6 +282,19 @@ impl<'g> Compiler<'_, 'g> {
     }
 
     fn range(&mut self, first: &Formula, last: &Formula, span: Span) -> Step<Tensor<Expr<'g>>> {
+        let values = self.range_ends(first, last, span)?;
+        self.count_reads(values.clone().count(), span)?;
+        Ok(Tensor::vector(
+            values.map(|value| self.builder.constant(value as f64)),
+        ))
+    }
+
+    pub fn range_ends(
+        &mut self,
+        first: &Formula,
+        last: &Formula,
+        span: Span,
+    ) -> Step<RangeInclusive<i64>> {
         let (first, last) = (
             self.whole_number(first, "the end of a range")?,
             self.whole_number(last, "the end of a range")?,
@@ -288,9 +305,7 @@ impl<'g> Compiler<'_, 'g> {
                 .at(self.source, span)
                 .into());
         }
-        Ok(Tensor::vector(
-            (first..=last).map(|value| self.builder.constant(value as f64)),
-        ))
+        Ok(first..=last)
     }
 
     /// The value of simple arithmetic on counters and constants, found without building anything.

@@ -1,73 +1,216 @@
-//! Adds up the slices that a model will read, so that one past the limit is refused before they are written out.
+//! Adds up the elements that a model will read, so that one past the limit is refused before they are written out.
 
-use super::compiler::{Compiler, Step};
-use super::formula::{Access, Formula, Kind, Rule};
+use super::access::Index;
+use super::compiler::{Compiler, Sizing, Step};
+use super::formula::{Access, Formula, Kind, Rule, Statement};
+use crate::diagnostic::{Diagnostic, Result, Span};
+use crate::limits::InputLimit;
 
-/// The reads with a range among their indices that are made afresh in every pass of the loops.
-fn slices<'a>(formula: &'a Formula, found: &mut Vec<&'a Access>) {
-    let is_range = |index: &Formula| matches!(index.kind, Kind::Range(..));
-    match &formula.kind {
-        Kind::Read(access) => found.extend(
-            access
-                .indices
-                .iter()
-                .flatten()
-                .any(is_range)
-                .then_some(access),
-        ),
-        Kind::Negate(inner) => slices(inner, found),
-        Kind::Chain(first, rest) => {
-            slices(first, found);
-            rest.iter().for_each(|link| slices(&link.2, found));
-        }
-        Kind::Call(function, arguments) if !function.reads_only_shape() => arguments
-            .iter()
-            .for_each(|argument| slices(argument, found)),
-        _ => {}
-    }
+/// How many elements may be read, or laid out in arrays, for each node that a model may have.
+const ELEMENTS_PER_NODE: usize = 4;
+
+pub fn most_elements() -> usize {
+    ELEMENTS_PER_NODE.saturating_mul(InputLimit::Nodes.get())
 }
 
-impl Compiler<'_, '_> {
-    /// The elements of a slice, taking as 1 any extent that is not plain.
-    fn least_length(&self, access: &Access) -> f64 {
-        let extent = |index: &Formula| match &index.kind {
-            Kind::Range(first, last) => {
-                Some((self.plain_number(last)? - self.plain_number(first)? + 1.0).max(1.0))
+/// The reads and ranges of a statement that are written out afresh in every pass of its loops.
+fn sources(statement: &Statement) -> Vec<&Formula> {
+    let mut waiting: Vec<&Formula> = match &statement.rule {
+        Rule::Logical(formula, _) => vec![formula],
+        Rule::Stochastic(law) => law.arguments.iter().collect(),
+        Rule::Dummy => Vec::new(),
+    };
+    let mut found = Vec::new();
+    while let Some(formula) = waiting.pop() {
+        match &formula.kind {
+            Kind::Read(_) | Kind::Range(..) => found.push(formula),
+            Kind::Negate(inner) => waiting.push(inner),
+            Kind::Chain(first, rest) => {
+                waiting.push(first);
+                waiting.extend(rest.iter().map(|link| &link.2));
             }
-            _ => None,
-        };
-        // A range past the end of its array has an error of its own.
-        access
-            .indices
-            .iter()
-            .flatten()
-            .filter_map(extent)
-            .product::<f64>()
-            .min(self.arrays[access.array].values.len() as f64)
+            Kind::Call(function, arguments) if !function.reads_only_shape() => {
+                waiting.extend(arguments)
+            }
+            _ => {}
+        }
+    }
+    found
+}
+
+impl<'a> Compiler<'a, '_> {
+    /// Slices can make a small model endless to write out, as in a sum over all pairs. This catches
+    /// what cannot be foreseen.
+    pub fn count_reads(&mut self, elements: usize, span: Span) -> Step<()> {
+        self.work = self.work.saturating_add(elements);
+        if self.work > most_elements() {
+            return Err(self.too_many_reads(span).into());
+        }
+        Ok(())
     }
 
-    pub fn forecast_reads(&mut self) -> Step<()> {
-        let (work, counters) = (self.work, std::mem::take(&mut self.counters));
-        for (index, statement) in self.block.statements.iter().enumerate() {
-            let mut found = Vec::new();
-            match &statement.rule {
-                Rule::Logical(formula, _) => slices(formula, &mut found),
-                Rule::Stochastic(law) => law
-                    .arguments
-                    .iter()
-                    .for_each(|argument| slices(argument, &mut found)),
-                Rule::Dummy => {}
+    fn too_many_reads(&self, span: Span) -> Diagnostic {
+        InputLimit::Nodes
+            .exceeded("the model, with its slices written out,")
+            .at(self.source, span)
+    }
+
+    /// Whether the block could pass the limit, going by what is known without evaluating anything.
+    pub fn may_read_too_much(&mut self) -> bool {
+        let largest = self
+            .arrays
+            .iter()
+            .map(|array| array.values.len())
+            .max()
+            .unwrap_or(0);
+        let mut shares = self.shares();
+        for (statement, source, total) in &mut shares {
+            let passes = (self.starts[*statement + 1] - self.starts[*statement]) as usize;
+            *total = match &source.kind {
+                Kind::Read(access) => self.array_length(access, largest).saturating_mul(passes),
+                _ => usize::MAX,
+            };
+        }
+        // Most models are far from the limit even if every read were of a whole array.
+        self.is_too_much(&shares) && {
+            self.measure(&mut shares, &|compiler, source| {
+                Ok(compiler.most_length(source, largest))
+            });
+            self.is_too_much(&shares)
+        }
+    }
+
+    /// Refuses a block that passes the limit. It evaluates the indices out of their turn, so the
+    /// compiler is of no more use.
+    pub fn forecast_reads(mut self) -> Result<()> {
+        self.statement_forms = vec![Vec::new(); self.block.statements.len()];
+        let mut shares = self.shares();
+        self.measure(&mut shares, &Self::length);
+        let largest = shares.iter().max_by_key(|share| share.2);
+        let Some(&(_, source, _)) = largest.filter(|_| self.is_too_much(&shares)) else {
+            return Ok(());
+        };
+        let is_range = |index: &Formula| matches!(index.kind, Kind::Range(..));
+        let note = match &source.kind {
+            Kind::Read(access) if access.indices.iter().flatten().any(is_range) => {
+                "a running total is far smaller as a recurrence, such as `s[i] <- s[i - 1] + x[i]`"
             }
-            for access in found {
-                for relation in self.starts[index]..self.starts[index + 1] {
-                    self.counters = self
-                        .iterations
-                        .counters(self.relations[relation as usize].iteration);
-                    self.count_reads(self.least_length(access) as usize, access)?;
+            _ => {
+                "each pass of its loops has a copy of this, with every element that an unknown index could choose"
+            }
+        };
+        Err(self.too_many_reads(source.span).with_note(note).into())
+    }
+
+    /// Each source with its statement, and room for the elements that it reads in all.
+    fn shares(&self) -> Vec<(usize, &'a Formula, usize)> {
+        let statements = self.block.statements.iter().enumerate();
+        statements
+            .flat_map(|(index, statement)| {
+                sources(statement)
+                    .into_iter()
+                    .map(move |source| (index, source, 0))
+            })
+            .collect()
+    }
+
+    fn is_too_much(&self, shares: &[(usize, &Formula, usize)]) -> bool {
+        shares
+            .iter()
+            .map(|share| share.2)
+            .fold(self.work, usize::saturating_add)
+            > most_elements()
+    }
+
+    /// Adds up each source over the passes. One with an error of its own is left to be reported as usual.
+    fn measure(
+        &mut self,
+        shares: &mut [(usize, &Formula, usize)],
+        length: &dyn Fn(&mut Self, &Formula) -> Step<usize>,
+    ) {
+        let (work, limit) = (self.work, most_elements());
+        for (statement, source, total) in shares {
+            *total = 0;
+            for relation in self.starts[*statement]..self.starts[*statement + 1] {
+                self.counters = self
+                    .iterations
+                    .counters(self.relations[relation as usize].iteration);
+                match length(self, source) {
+                    _ if *total > limit => break,
+                    Ok(0 | 1) => {}
+                    Ok(length) => *total = total.saturating_add(length),
+                    Err(_) => break,
                 }
             }
         }
-        (self.work, self.counters) = (work, counters);
-        Ok(())
+        self.counters.clear();
+        self.work = work;
+    }
+
+    /// An array that takes its shape from a formula is guessed to be like the `largest` of the others.
+    fn array_length(&self, access: &Access, largest: usize) -> usize {
+        match self.extras[access.array].sizing {
+            Sizing::Deferred(_) => largest,
+            _ => self.arrays[access.array].values.len(),
+        }
+    }
+
+    /// Takes an index that is not plain to span its dimension.
+    fn most_length(&self, source: &Formula, largest: usize) -> usize {
+        let plain_length = |index: &Formula| match &index.kind {
+            Kind::Range(first, last) => {
+                Some((self.plain_number(last)? - self.plain_number(first)? + 1.0) as usize)
+            }
+            _ => self.plain_number(index).map(|_| 1),
+        };
+        let Kind::Read(access) = &source.kind else {
+            return plain_length(source).unwrap_or(largest);
+        };
+        let shape = &self.arrays[access.array].shape;
+        if shape.is_empty() || shape.len() != access.indices.len() {
+            return self.array_length(access, largest);
+        }
+        let extent = |(index, &extent): (&Option<Formula>, &usize)| {
+            index.as_ref().and_then(plain_length).unwrap_or(extent)
+        };
+        access
+            .indices
+            .iter()
+            .zip(shape)
+            .map(extent)
+            .fold(1, usize::saturating_mul)
+    }
+
+    /// 0 if it has an error of its own.
+    fn length(&mut self, source: &Formula) -> Step<usize> {
+        let access = match &source.kind {
+            Kind::Read(access) => access,
+            Kind::Range(first, last) => {
+                return Ok(self.range_ends(first, last, source.span)?.count());
+            }
+            _ => return Ok(0),
+        };
+        self.settle(access)?;
+        let indices = self.indices(access)?;
+        let array = &self.arrays[access.array];
+        if let [] | [Index::Whole] = indices[..] {
+            return Ok(array.values.len());
+        }
+        let shape = array.shape.clone();
+        let mut length = usize::from(shape.len() == indices.len());
+        for (index, extent) in indices.iter().zip(shape) {
+            length = length.saturating_mul(match index {
+                _ if index.largest() > extent => 0,
+                Index::One(_) => 1,
+                Index::Range(first, last) => last + 1 - first,
+                Index::List(positions) => positions.len(),
+                Index::Whole => extent,
+                Index::Unknown(position) => {
+                    let (first, last) = self.reach(access, *position, extent)?;
+                    last + 1 - first
+                }
+            });
+        }
+        Ok(length)
     }
 }

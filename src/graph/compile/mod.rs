@@ -4,6 +4,7 @@
 //! 2. `unroll` runs the loops to list the *relations* (one for each pass of each statement), sizes
 //!    the arrays, and has `mark` note the elements that each relation defines.
 //! 3. `schedule` evaluates each relation once, after those it reads, into one expression graph.
+//!    Before that, `forecast` refuses a model whose graph would be too large.
 //! 4. `order` looks for cycles and puts parents before children.
 //! 5. `finish` assembles the model, and checks the data against it.
 
@@ -48,7 +49,7 @@ pub fn compile(source: &Source, data: &Values, dialect: Option<Dialect>) -> Resu
         },
     };
     let tree = syntax::parse(source, reading)?;
-    build(source, &tree, &*data.for_model(source)?).map_err(|Error(mut errors)| {
+    build(source, &tree, &*data.for_model(source)?, 0).map_err(|Error(mut errors)| {
         if errors.len() > MOST_ERRORS {
             let more = errors.len() - MOST_ERRORS;
             errors.truncate(MOST_ERRORS);
@@ -69,7 +70,8 @@ pub fn compile(source: &Source, data: &Values, dialect: Option<Dialect>) -> Resu
     })
 }
 
-fn build(source: &Source, tree: &Tree, data: &Values) -> Result<Model> {
+/// The first `cleared` of the two blocks are known to be within the limit on size.
+fn build(source: &Source, tree: &Tree, data: &Values, cleared: usize) -> Result<Model> {
     let dialect = tree.dialect;
     let mut resolver = Resolver::new(source, tree, dialect);
     let blocks = [
@@ -85,11 +87,18 @@ fn build(source: &Source, tree: &Tree, data: &Values) -> Result<Model> {
     let mut compiler = Compiler::new(source, tree, data, dialect, &blocks, &builder, names);
     compiler.warnings.extend(resolver.warnings);
     compiler.declare()?;
-    compiler.unroll()?;
-    compiler.evaluate_relations()?;
-    compiler.leave_data_block();
-    compiler.unroll()?;
-    compiler.evaluate_relations()?;
+    for block in 0..blocks.len() {
+        if block > 0 {
+            compiler.leave_data_block();
+        }
+        compiler.unroll()?;
+        if block >= cleared && compiler.may_read_too_much() {
+            compiler.forecast_reads()?;
+            drop(builder);
+            return build(source, tree, data, block + 1);
+        }
+        compiler.evaluate_relations()?;
+    }
     let parts = compiler.into_parts();
     parts.with_graph(builder.finish())
 }

@@ -8,11 +8,6 @@ pub const DEEPEST: usize = 100;
 
 impl Compiler<'_, '_> {
     pub fn evaluate_relations(&mut self) -> Result<()> {
-        if let failure @ Err(_) = self.forecast_reads() {
-            self.counters.clear();
-            self.record(failure, &[]);
-            return self.checkpoint();
-        }
         self.statement_forms = vec![Vec::new(); self.block.statements.len()];
         for statement in 0..self.block.statements.len() {
             // One error is enough for a statement.

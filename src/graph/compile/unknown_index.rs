@@ -27,10 +27,18 @@ impl<'g> Compiler<'_, 'g> {
         offsets: &[usize],
         unknown: &[UnknownIndex<'g>],
     ) -> Step<Vec<Expr<'g>>> {
-        let (mut shifts, mut narrowed) = (smallvec![0], SmallVec::<[_; 2]>::new());
+        let mut reaches = SmallVec::<[_; 2]>::new();
         for index in unknown {
             // Without this, `x[t] <- x[t - lag]` would depend on all of x, itself included.
-            let (first, last) = self.reach(access, index)?;
+            reaches.push(self.reach(access, index.position, index.extent)?);
+        }
+        let widths = reaches.iter().map(|(first, last)| last + 1 - first);
+        self.count_reads(
+            widths.fold(offsets.len(), usize::saturating_mul),
+            access.span,
+        )?;
+        let (mut shifts, mut narrowed) = (smallvec![0], SmallVec::<[_; 2]>::new());
+        for (index, (first, last)) in unknown.iter().zip(reaches) {
             shifts = spread(
                 &shifts,
                 &(first..=last).collect::<SmallVec<[_; 8]>>(),
@@ -38,7 +46,6 @@ impl<'g> Compiler<'_, 'g> {
             );
             narrowed.push((index.position - (first - 1) as f64, last + 1 - first));
         }
-        self.count_reads(offsets.len() * shifts.len(), access)?;
         let candidates = |offset: usize| shifts.iter().map(move |shift| offset + shift);
         self.demand_elements(access.array, offsets.iter().copied().flat_map(candidates))?;
 
@@ -78,10 +85,15 @@ impl<'g> Compiler<'_, 'g> {
     }
 
     /// The first and last positions within its dimension that an index can take.
-    fn reach(&mut self, access: &Access, index: &UnknownIndex<'g>) -> Step<(usize, usize)> {
-        let (domain, extent) = (index.position.domain(), index.extent as f64);
+    pub fn reach(
+        &mut self,
+        access: &Access,
+        position: Expr<'g>,
+        extent: usize,
+    ) -> Step<(usize, usize)> {
+        let (domain, extent) = (position.domain(), extent as f64);
         let (lowest, highest, is_exact) =
-            self.range_of_node(index.position)?
+            self.range_of_node(position)?
                 .unwrap_or((domain.lower, domain.upper, false));
         let (first, last) = (lowest.floor().max(1.0), highest.floor().min(extent));
         let message = |compiler: &Self| {

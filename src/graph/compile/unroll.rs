@@ -1,11 +1,15 @@
 //! Running the loops: the list of relations, the arrays' sizes, and who defines each element.
 
 use super::compiler::{Compiler, Relation, Sizing, State, Step, Stop};
-use super::formula::{Access, Formula, Item, Kind, Loop, Rule};
+use super::forecast::most_elements;
+use super::formula::{Access, Formula, Item, Kind, Loop, Rule, Statement};
 use crate::diagnostic::Result;
 use crate::expression::Tensor;
 use crate::graph::names::{NONE, Shape, UNSET, describe, in_loops, same_shape};
 use crate::limits::InputLimit;
+
+/// To list this many takes some tens of megabytes.
+const MANY_RELATIONS: usize = 1_000_000;
 
 /// The values of a loop's counter.
 enum Passes {
@@ -71,18 +75,27 @@ impl Compiler<'_, '_> {
         Ok(())
     }
 
+    /// The cells of an array, if they are within the limits alone, and with `others` in other arrays.
+    fn room(&self, target: &Access, shape: &[usize], others: usize) -> Step<usize> {
+        let cells = shape.iter().copied().fold(1, usize::saturating_mul);
+        let name = &self.arrays[target.array].name;
+        let error = if cells > InputLimit::ArrayCells.get() {
+            InputLimit::ArrayCells.exceeded(format_args!("the array `{name}`"))
+        } else if others.saturating_add(cells) > most_elements() {
+            InputLimit::Nodes.exceeded(format_args!("the model, with its arrays up to `{name}`,"))
+        } else {
+            return Ok(cells);
+        };
+        Err(error
+            .at(self.source, target.span)
+            .with_note(format!("it would be {}", describe(shape)))
+            .into())
+    }
+
     pub fn allocate(&mut self, target: &Access, shape: Shape) -> Step<()> {
-        let cells = shape
-            .iter()
-            .fold(1usize, |cells, &extent| cells.saturating_mul(extent));
+        let cells = self.room(target, &shape, self.cells)?;
+        self.cells += cells;
         let array = &mut self.arrays[target.array];
-        if cells > InputLimit::ArrayCells.get() {
-            let error = InputLimit::ArrayCells.exceeded(format_args!("the array `{}`", array.name));
-            return Err(error
-                .at(self.source, target.span)
-                .with_note(format!("it would be {}", describe(&shape)))
-                .into());
-        }
         (array.shape, array.values) = (shape, vec![UNSET; cells]);
         self.extras[target.array].sizing = Sizing::Known;
         Ok(())
@@ -129,6 +142,13 @@ impl Compiler<'_, '_> {
             }
         }
         self.checkpoint()?;
+        // A small model is better told the whole size of its array, and of any other mistakes.
+        if total > MANY_RELATIONS {
+            let outcome = self.check_last_passes(&block.outline);
+            self.record(outcome, &[]);
+            self.counters.clear();
+            self.checkpoint()?;
+        }
 
         let mut passes = vec![Vec::new(); block.statements.len()];
         let outcome = self.list_passes(&block.outline, NONE, &mut passes);
@@ -151,6 +171,7 @@ impl Compiler<'_, '_> {
             |compiler, index| matches!(compiler.sizing_of(index), Sizing::Growing(_)),
             Self::grow,
         )?;
+        self.check_grown()?;
         // Arrays with an empty index go last, as they may borrow its extent from the others.
         for may_borrow in [false, true] {
             for (index, statement) in block.statements.iter().enumerate() {
@@ -269,6 +290,52 @@ impl Compiler<'_, '_> {
                 return Err(error
                     .with_note(format!("this loop has {} passes", passes.len()))
                     .into());
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses an array that the last pass of its loops alone takes past the limit.
+    fn check_last_passes(&mut self, items: &[Item]) -> Step<()> {
+        for item in items {
+            match item {
+                Item::Statement(index) if matches!(self.sizing_of(*index), Sizing::Growing(_)) => {
+                    let target = &self.block.statements[*index].target;
+                    let extent = |index: &Option<Formula>| match &index.as_ref()?.kind {
+                        Kind::Range(_, last) => self.plain_number(last),
+                        _ => self.plain_number(index.as_ref()?),
+                    };
+                    let shape: Option<Shape> = target
+                        .indices
+                        .iter()
+                        .map(|index| Some(extent(index)? as usize))
+                        .collect();
+                    self.room(target, &shape.unwrap_or_default(), 0)?;
+                }
+                Item::Statement(_) => {}
+                Item::Loop(each) => {
+                    let passes = self.passes(each)?;
+                    if let Some(last) = passes.len().checked_sub(1) {
+                        self.counters.push(passes.get(last));
+                        self.check_last_passes(&each.body)?;
+                        self.counters.pop();
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses arrays that are too large, before any of them is laid out.
+    fn check_grown(&mut self) -> Result<()> {
+        let (mut total, mut is_counted) = (self.cells, vec![false; self.arrays.len()]);
+        for (index, Statement { target, .. }) in self.block.statements.iter().enumerate() {
+            if self.sizing_of(index) == Sizing::Growing(true)
+                && !std::mem::replace(&mut is_counted[target.array], true)
+            {
+                let outcome = self.room(target, &self.arrays[target.array].shape, total);
+                self.record(outcome.map(|cells| total += cells), &[]);
+                self.checkpoint()?;
             }
         }
         Ok(())
