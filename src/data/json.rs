@@ -192,6 +192,8 @@ fn nested(
             .at(scanner.source, scanner.span_from(start))
             .with_hint("pad short rows with null"));
         }
+        cell_count(name, &[cells.numbers.len()])
+            .map_err(|error| error.at(scanner.source, scanner.span_from(start)))?;
         (length, shape) = (length + 1, inner);
         separator(scanner, b']')?;
     }

@@ -3,6 +3,7 @@
 use super::scanner::Scanner;
 use super::values::{Array, Values, cell_count, describe};
 use crate::diagnostic::{Diagnostic, Result, Span};
+use crate::limits::InputLimit;
 
 /// Where a value stands, which decides the order of its elements.
 #[derive(Clone, Copy, PartialEq)]
@@ -331,6 +332,9 @@ fn vector(
     match function {
         Some("c" | "C") if scanner.peek() == Some(b')') => {}
         Some("c" | "C") => loop {
+            if cells.len() > InputLimit::ArrayCells.get() {
+                check_room(scanner, name, start, cells.len())?;
+            }
             let mut ahead = *scanner;
             match ahead.number() {
                 Some(value) if ahead.eat(b',') => {

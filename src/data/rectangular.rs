@@ -8,6 +8,7 @@ use super::scanner::Scanner;
 use super::table::EmptyRows;
 use super::values::{Array, Values, cell_count};
 use crate::diagnostic::{Diagnostic, Result, Source, Span};
+use crate::limits::InputLimit;
 use crate::text::starts_with_error_value;
 
 /// One column's header: the array, and its indices after the row number.
@@ -171,6 +172,11 @@ fn rows(
             {
                 cells.pop();
             }
+        }
+        if cells.len() > InputLimit::ArrayCells.get() {
+            return Err(
+                InputLimit::ArrayCells.exceeded(format_args!("the table in {}", source.name()))
+            );
         }
         let count = cells.len() - before;
         if count == 0 {

@@ -88,3 +88,26 @@ fn an_index_of_short_reach_is_not_taken_for_a_long_one() {
         sandbox.run("check model.txt").stdout
     );
 }
+
+/// Each file is faulty after its 100th number, which the reader must not get to.
+#[test]
+fn a_data_file_is_read_no_further_than_the_limit() {
+    let sandbox = Sandbox::new();
+    sandbox.write("model.txt", "model { m ~ dnorm(0, 1) }");
+    for (start, each, end) in [
+        ("list(a = c(", "1, ", "?"),
+        ("{\"a\": [", "1, ", "?"),
+        ("a[] b[]\n", "1 1\n", "1 1 1\n"),
+        ("a,b\n", "1,1\n", "\""),
+    ] {
+        sandbox.write("data.txt", format!("{start}{}{end}", each.repeat(200)));
+        let mut check = sandbox.command_line("check model.txt --data data.txt");
+        Output::from(
+            check
+                .env("HALIBUGS_MAX_ARRAY_CELLS", "100")
+                .output()
+                .unwrap(),
+        )
+        .fails_with("past the limit of 100 cells");
+    }
+}

@@ -17,12 +17,32 @@ pub type Row = Vec<Cell>;
 pub fn split(
     source: &Source,
     separator: u8,
+    position: usize,
+) -> Result<(Vec<Row>, Vec<Row>), Diagnostic> {
+    // A cell takes some 60 bytes, so a table that may be past the limit is first read without keeping it.
+    let ends = source
+        .text()
+        .bytes()
+        .filter(|byte| [separator, b'\t', b'\n'].contains(byte));
+    if ends.count() >= InputLimit::ArrayCells.get() {
+        first_rows(source, separator, position, 1)?;
+    }
+    first_rows(source, separator, position, usize::MAX)
+}
+
+/// Reads the whole table, and keeps at most `most` of its rows and of its comments.
+fn first_rows(
+    source: &Source,
+    separator: u8,
     mut position: usize,
+    most: usize,
 ) -> Result<(Vec<Row>, Vec<Row>), Diagnostic> {
     let text = source.text();
     let (mut rows, mut comments) = (Vec::new(), Vec::new());
     let mut room = InputLimit::ArrayCells.get();
     while position < text.len() {
+        rows.truncate(most);
+        comments.truncate(most);
         let line = text[position..].split('\n').next().unwrap_or_default();
         let content =
             line.trim_start_matches(|mark| mark == ' ' || (mark == '\t' && separator != b'\t'));
