@@ -2,7 +2,8 @@
 //!
 //! Between a backward recurrence and a forward one, as in a filter, each item has its own earliest
 //! and latest level, and either choice scatters its like over hundreds of small steps. Here an item
-//! waits until it is needed, and then takes along every item of its shape that is ready.
+//! waits until it is needed, and then takes along every item of its shape that is ready. A
+//! recurrence runs to its end before the work that reads it is needed.
 
 use std::hash::BuildHasher;
 
@@ -10,36 +11,70 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::lower::{Items, Kind};
 
-/// Two items have one shape if their operations agree this far down their operands.
-const SHAPE_DEPTH: usize = 2;
+/// The commonest shapes are followed along paths. One that a path meets this often is on a recurrence.
+const FOLLOWED_SHAPES: usize = 64;
+const LEAST_ROUNDS: u8 = 8;
 
+/// Two items have one shape if their operations agree, and those of their operands.
 fn shapes(items: &Items) -> Vec<u64> {
-    let own = |kind: Kind| match kind {
+    let operation = |item: u32| match items.items[item as usize].kind {
         Kind::Unary(operation) => 3 * operation as u64 + 1,
         Kind::Binary(operation) => 3 * operation as u64 + 2,
-        _ => {
-            3 * FxBuildHasher
-                .hash_one(std::mem::discriminant(&kind))
-                .wrapping_shr(2)
-        }
+        kind => 3 * (FxBuildHasher.hash_one(std::mem::discriminant(&kind)) >> 2),
     };
-    let mut shapes: Vec<u64> = items.items.iter().map(|item| own(item.kind)).collect();
-    for _ in 0..SHAPE_DEPTH {
-        let deeper = |item: usize| {
-            // The operands count as a set, so that sums of different lengths are alike.
-            let bit = |operand: u32| 1u64 << (shapes[operand as usize] % 61);
-            let set = items
-                .operands(item as u32)
-                .iter()
-                .fold(0, |set, term| set | bit(term.node));
-            FxBuildHasher.hash_one((own(items.items[item].kind), set))
-        };
-        shapes = (0..shapes.len()).map(deeper).collect();
-    }
-    shapes
+    let shape = |item: u32| {
+        // The operands count as a set, so that sums of different lengths are alike.
+        let bits = (items.operands(item).iter()).map(|term| 1u64 << (operation(term.node) % 61));
+        FxBuildHasher.hash_one((operation(item), bits.fold(0, |set, bit| set | bit)))
+    };
+    (0..items.items.len() as u32).map(shape).collect()
 }
 
-/// Gives new `levels` to `members`, which ascend. Each has its latest level there at first.
+/// Whether each item may lie on a recurrence. One of a rare shape may, as at its ends.
+fn recurrent<E: Iterator<Item = (usize, u32)>>(
+    shapes: &[u64],
+    members: &[u32],
+    edges: impl Fn(u32) -> E,
+) -> Vec<bool> {
+    let mut counts = FxHashMap::<u64, usize>::default();
+    members
+        .iter()
+        .for_each(|&item| *counts.entry(shapes[item as usize]).or_default() += 1);
+    let mut commonest: Vec<(usize, u64)> = counts
+        .into_iter()
+        .map(|(shape, count)| (count, shape))
+        .collect();
+    commonest.sort_unstable_by(|a, b| b.cmp(a));
+    let places: FxHashMap<u64, usize> = commonest
+        .iter()
+        .map(|entry| entry.1)
+        .zip(0..FOLLOWED_SHAPES)
+        .collect();
+    // For each item and shape, the most items of that shape on a path to it.
+    let (mut passed, mut longest) = (
+        vec![[0u8; FOLLOWED_SHAPES]; shapes.len()],
+        [0; FOLLOWED_SHAPES],
+    );
+    for &item in members {
+        let mut own = [0u8; FOLLOWED_SHAPES];
+        for (operand, _) in edges(item) {
+            own = std::array::from_fn(|place| own[place].max(passed[operand][place]));
+        }
+        if let Some(&place) = places.get(&shapes[item as usize]) {
+            own[place] = own[place].saturating_add(1);
+            longest[place] = longest[place].max(own[place]);
+        }
+        passed[item as usize] = own;
+    }
+    let is_recurrent = |shape| {
+        places
+            .get(shape)
+            .is_none_or(|&place| longest[place] >= LEAST_ROUNDS)
+    };
+    shapes.iter().map(is_recurrent).collect()
+}
+
+/// Gives `levels` to `members`, which ascend.
 ///
 /// `edges` gives an item's operands among the members, each with the levels that must lie between the two.
 pub fn gather<E: Iterator<Item = (usize, u32)>>(
@@ -60,9 +95,20 @@ pub fn gather<E: Iterator<Item = (usize, u32)>>(
         }
     }
     uses.sort_unstable();
-    let mut due: Vec<(u32, u32)> = members
-        .iter()
-        .map(|&item| (levels[item as usize], item))
+    // The way out of a recurrence counts as longer than any within one, so all of it is due before what follows.
+    let (is_recurrent, mut heights) = (
+        recurrent(&shapes, members, &edges),
+        vec![0u64; levels.len()],
+    );
+    for &user in members.iter().rev() {
+        for (operand, length) in edges(user) {
+            let is_exit = is_recurrent[operand] && !is_recurrent[user as usize];
+            let length = u64::from(length) + (u64::from(is_exit) << 32);
+            heights[operand] = heights[operand].max(heights[user as usize] + length);
+        }
+    }
+    let mut due: Vec<_> = (members.iter())
+        .map(|&item| (std::cmp::Reverse(heights[item as usize]), item))
         .collect();
     due.sort_unstable();
 
@@ -73,10 +119,10 @@ pub fn gather<E: Iterator<Item = (usize, u32)>>(
         .filter(|&item| waiting[item as usize] == 0)
         .collect();
     let mut is_placed = vec![false; levels.len()];
-    for turn in due.chunk_by(|a, b| a.0 == b.0) {
+    for (level, turn) in (0..).zip(due.chunk_by(|a, b| a.0 == b.0)) {
         next.drain(..)
             .for_each(|item| ready.entry(shape(item)).or_default().push(item));
-        for &(level, needed) in turn {
+        for &(_, needed) in turn {
             if is_placed[needed as usize] {
                 continue;
             }

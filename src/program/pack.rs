@@ -50,6 +50,24 @@ impl Gather {
     }
 }
 
+/// The loads that reading these sources as a batch adds: none if they are consecutive, and else those of a gather.
+pub fn loads(sources: &[Slot], width: usize) -> usize {
+    let steps_by = |slots: &[Slot], stride: Slot| {
+        let mut filled = (0..).zip(slots).filter(|pair| *pair.1 != ZERO_SLOT);
+        let first = filled.next();
+        first.is_none_or(|(place, first)| {
+            filled.all(|(at, slot)| slot + stride * place == first + stride * at)
+        })
+    };
+    let is_plain = |slots: &[Slot]| steps_by(slots, 0) || steps_by(slots, 1);
+    let count = |register: &[Slot]| if is_plain(register) { 1 } else { width };
+    if is_plain(sources) {
+        0
+    } else {
+        sources.chunks(width).map(count).sum()
+    }
+}
+
 /// The transpose of a gather, from its sources and their copies in order of the copies.
 pub fn scatter(copies: &[(Slot, Slot)], width: usize) -> Scatter {
     let (mut scatter, mut scattered, mut rest) = (Scatter::default(), Vec::new(), copies);

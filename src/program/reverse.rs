@@ -5,7 +5,7 @@
 use smallvec::SmallVec;
 
 use super::pack::scatter;
-use super::step::{Flow, Instruction, Reverse, ReverseStep, Slot, Span, Step, Tile, Way};
+use super::step::{Flow, Instruction, Operand, Reverse, ReverseStep, Slot, Span, Step, Tile, Way};
 use super::{Program, verify};
 use crate::expression::Binary;
 
@@ -69,7 +69,11 @@ fn spans(slots: &mut [Slot], gap: usize) -> Vec<Span> {
 
 /// The batches that a step reads lane by lane, and the slots that it reads otherwise.
 fn operands(step: &Step) -> (SmallVec<[Slot; 4]>, SmallVec<[Slot; 4]>) {
-    let (mut batches, mut singles) = (SmallVec::new(), SmallVec::new());
+    let [mut batches, mut singles]: [SmallVec<[Slot; 4]>; 2] = Default::default();
+    let mut sort = |operand: Operand| match operand.broadcast {
+        true => singles.push(operand.slot),
+        false => batches.push(operand.slot),
+    };
     match *step {
         Step::Unary { operand, .. } | Step::PooledSoftplus { operand, .. } => batches.push(operand),
         Step::Binary { left, right, .. } => batches.extend([left, right]),
@@ -79,14 +83,8 @@ fn operands(step: &Step) -> (SmallVec<[Slot; 4]>, SmallVec<[Slot; 4]>) {
             batches.push(operand);
             singles.push(factor);
         }
-        Step::Columns { ref columns, .. } => {
-            for column in columns {
-                match column.broadcast {
-                    true => singles.push(column.operand),
-                    false => batches.push(column.operand),
-                }
-            }
-        }
+        Step::MulAdd { operands, .. } => operands.into_iter().for_each(sort),
+        Step::Columns { ref columns, .. } => columns.iter().for_each(|column| sort(column.operand)),
         Step::Matrix { ref operands, .. } => singles.extend_from_slice(operands),
         Step::Dot {
             ref runs,
@@ -255,12 +253,16 @@ impl Planner {
             match way {
                 Way::Flows(flows) => {
                     let length = step.results().len();
-                    // The two sides are written register by register, so a store could undo an addition.
-                    if let (Step::Binary { .. }, &[left, right]) = (step, &batches[..])
-                        && (left.abs_diff(right) as usize) < length
-                    {
-                        let both = left.min(right)..left.max(right) + length as Slot;
-                        both.for_each(|slot| self.add(slot));
+                    // Their operands are written register by register, so a store could undo an addition.
+                    if matches!(step, Step::Binary { .. } | Step::MulAdd { .. }) {
+                        for (place, &one) in batches.iter().enumerate() {
+                            for &other in &batches[..place] {
+                                if (one.abs_diff(other) as usize) < length {
+                                    let both = one.min(other)..one.max(other) + length as Slot;
+                                    both.for_each(|slot| self.add(slot));
+                                }
+                            }
+                        }
                     }
                     for (flow, start) in flows.iter_mut().zip(batches) {
                         if *flow != Flow::Skip {

@@ -61,8 +61,7 @@ pub fn schedule(items: &Items, tiles: &Tiles) -> Vec<(Turn, u32)> {
         }
     }
     let is_deep = |index: usize| deepest[phase(index)] > DEEP;
-    let is_late =
-        |index: usize| is_deep(index) || heights[index] < depths[index] && depths[index] > SHALLOW;
+    let is_late = |index: usize| heights[index] < depths[index] && depths[index] > SHALLOW;
     let mut levels: Vec<u32> = (0..count)
         .map(|index| match is_late(index) {
             true => deepest[phase(index)] - heights[index],

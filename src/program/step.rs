@@ -47,6 +47,13 @@ pub enum Step {
         factor: Slot,
         length: u32,
     },
+    /// `scales` times the first two operands, plus the third.
+    MulAdd {
+        out: Slot,
+        length: u32,
+        scales: Numbers,
+        operands: [Operand; 3],
+    },
     /// Linear combinations with the same number of terms, taken term by term.
     Columns {
         out: Slot,
@@ -97,6 +104,7 @@ impl Step {
             | Self::Binary { out, length, .. }
             | Self::PooledSoftplus { out, length, .. }
             | Self::Scale { out, length, .. }
+            | Self::MulAdd { out, length, .. }
             | Self::Columns { out, length, .. }
             | Self::Matrix { out, length, .. } => (out, length),
             Self::Dot { out, .. } | Self::Plate { out, .. } => (out, 1),
@@ -199,11 +207,16 @@ pub struct Numbers {
     pub stride: usize,
 }
 
-pub struct Column {
-    pub coefficients: Numbers,
-    pub operand: Slot,
+#[derive(Clone, Copy)]
+pub struct Operand {
+    pub slot: Slot,
     /// All lanes read the one slot.
     pub broadcast: bool,
+}
+
+pub struct Column {
+    pub coefficients: Numbers,
+    pub operand: Operand,
 }
 
 #[derive(Default)]
@@ -216,32 +229,61 @@ pub struct Tape {
 impl Tape {
     /// The slot that an instruction writes, and those that it reads.
     pub fn slots(&self, instruction: &Instruction) -> (Slot, impl Iterator<Item = Slot>) {
-        let (out, named, listed) = match *instruction {
-            Instruction::Unary { out, operand, .. } | Instruction::Affine { out, operand, .. } => {
-                (out, [Some(operand), None], 0..0)
+        let mut instruction = *instruction;
+        let (out, named, listed) = instruction.slots_mut();
+        let (named, listed) = (named.map(|slot| slot.copied()), &self.terms[listed]);
+        let listed = listed.iter().map(|term| term.0);
+        (*out, named.into_iter().flatten().chain(listed))
+    }
+
+    pub fn for_each_slot(&mut self, mut change: impl FnMut(&mut Slot)) {
+        for instruction in &mut self.instructions {
+            let (out, named, _) = instruction.slots_mut();
+            named
+                .into_iter()
+                .flatten()
+                .chain([out])
+                .for_each(&mut change);
+        }
+        self.terms.iter_mut().for_each(|term| change(&mut term.0));
+    }
+}
+
+impl Instruction {
+    /// Its result, the operands that it names, and those among the tape's terms.
+    fn slots_mut(&mut self) -> (&mut Slot, [Option<&mut Slot>; 3], Span) {
+        match self {
+            Self::Unary { out, operand, .. } | Self::Affine { out, operand, .. } => {
+                (out, [Some(operand), None, None], 0..0)
             }
-            Instruction::Multiply { out, left, right }
-            | Instruction::Binary {
+            Self::Multiply { out, left, right }
+            | Self::Add {
                 out, left, right, ..
-            } => (out, [Some(left), Some(right)], 0..0),
-            Instruction::Linear {
+            }
+            | Self::Binary {
+                out, left, right, ..
+            } => (out, [Some(left), Some(right), None], 0..0),
+            Self::MulAdd {
+                out,
+                left,
+                right,
+                addend,
+                ..
+            } => (out, [left, right, addend].map(Some), 0..0),
+            Self::Linear {
                 out, start, end, ..
-            } => (out, [None; 2], start..end),
-            Instruction::Pick {
+            } => (out, [None, None, None], *start as usize..*end as usize),
+            Self::Pick {
                 out,
                 index,
                 start,
                 end,
-            } => (out, [Some(index), None], start..end),
-        };
-        let listed = &self.terms[listed.start as usize..listed.end as usize];
-        (
-            out,
-            named
-                .into_iter()
-                .flatten()
-                .chain(listed.iter().map(|term| term.0)),
-        )
+            } => (
+                out,
+                [Some(index), None, None],
+                *start as usize..*end as usize,
+            ),
+        }
     }
 }
 
@@ -262,6 +304,21 @@ pub enum Instruction {
         out: Slot,
         left: Slot,
         right: Slot,
+    },
+    /// `scale · left + right`
+    Add {
+        out: Slot,
+        left: Slot,
+        right: Slot,
+        scale: f64,
+    },
+    /// `scale · left · right + addend`
+    MulAdd {
+        out: Slot,
+        left: Slot,
+        right: Slot,
+        addend: Slot,
+        scale: f64,
     },
     Affine {
         out: Slot,

@@ -1,7 +1,7 @@
 //! Checks once, as a program is made, all that its kernels take on trust.
 
 use super::Program;
-use super::step::{Numbers, PANEL, Reverse, Scatter, Slot, Step, Tape, Way};
+use super::step::{Numbers, Operand, PANEL, Reverse, Scatter, Slot, Step, Tape, Way};
 use crate::expression::{Binary, Unary};
 
 /// Whether every access of every step lies within the program's memory and the step's own lists.
@@ -49,6 +49,13 @@ impl Bounds {
             0 => numbers.cells.len() >= self.width,
             1 => numbers.cells.len() >= length,
             _ => false,
+        }
+    }
+
+    fn operand(&self, operand: Operand, length: usize) -> bool {
+        match operand.broadcast {
+            true => self.slot(operand.slot),
+            false => self.batch(operand.slot, length),
         }
     }
 
@@ -128,6 +135,17 @@ impl Bounds {
                     && self.batch(operand, length as usize)
                     && self.slot(factor)
             }
+            Step::MulAdd {
+                out,
+                length,
+                ref scales,
+                operands,
+            } => {
+                let length = length as usize;
+                self.batch(out, length)
+                    && self.numbers(scales, length)
+                    && operands.iter().all(|&each| self.operand(each, length))
+            }
             Step::Columns {
                 out,
                 length,
@@ -139,10 +157,7 @@ impl Bounds {
                     && offsets.iter().all(|offsets| self.numbers(offsets, length))
                     && columns.iter().all(|column| {
                         self.numbers(&column.coefficients, length)
-                            && match column.broadcast {
-                                true => self.slot(column.operand),
-                                false => self.batch(column.operand, length),
-                            }
+                            && self.operand(column.operand, length)
                     })
             }
             Step::Dot {

@@ -6,7 +6,9 @@
 use super::{Constants, Memory, each, matrix, picked, plate};
 use crate::expression::{Binary, Unary};
 use crate::math::vector::{self, Kernel, Lanes, WIDEST};
-use crate::program::step::{Column, Flow, Instruction, Reverse, Scatter, Slot, Step, Tape, Way};
+use crate::program::step::{
+    Column, Flow, Instruction, Numbers, Operand, Reverse, Scatter, Slot, Step, Tape, Way,
+};
 use crate::program::{Program, Workspace};
 
 pub struct Backward<'a> {
@@ -114,6 +116,12 @@ impl Kernel for Backward<'_> {
                     });
                     adjoints.add(factor, 0, sum.total());
                 }
+                Step::MulAdd {
+                    out,
+                    length,
+                    ref scales,
+                    operands,
+                } => pass.mul_add::<V>(out, length, scales, operands, flows),
                 Step::Columns {
                     out,
                     length,
@@ -231,8 +239,10 @@ fn linear<V: Lanes>(adjoints: Memory, out: Slot, length: u32, columns: &[Column]
     let mut flows = flows.iter();
     for &Column {
         ref coefficients,
-        operand,
-        broadcast,
+        operand: Operand {
+            slot: operand,
+            broadcast,
+        },
     } in columns
     {
         let coefficients = Constants::of(coefficients);
@@ -318,6 +328,39 @@ impl Pass {
     }
 
     #[inline(always)]
+    fn mul_add<V: Lanes>(
+        self,
+        out: Slot,
+        length: u32,
+        scales: &Numbers,
+        operands: [Operand; 3],
+        flows: &[Flow],
+    ) {
+        let (Self { values, adjoints }, mut flows) = (self, flows.iter().copied());
+        let (scales, [left, right, _]) = (Constants::of(scales), operands);
+        let sinks = operands.map(|operand| {
+            let flow = (!operand.broadcast).then(|| flows.next()).flatten();
+            Sink(adjoints, operand.slot, flow.unwrap_or(Flow::Skip))
+        });
+        // For the operands that all lanes share.
+        let mut sums = [V::splat(0.0); 3];
+        each!(lane in length => {
+            let weight: V = adjoints.get(out, lane);
+            let scaled = weight * scales.get(lane);
+            let slopes = [scaled.mul_or_zero(values.operand(right, lane)), scaled.mul_or_zero(values.operand(left, lane)), weight];
+            for side in 0..3 {
+                sinks[side].take(lane, slopes[side]);
+                sums[side] = sums[side] + slopes[side];
+            }
+        });
+        for side in 0..3 {
+            if operands[side].broadcast {
+                adjoints.add(operands[side].slot, 0, sums[side].total());
+            }
+        }
+    }
+
+    #[inline(always)]
     fn scalars(self, tape: &Tape) {
         let Self { values, adjoints } = self;
         for &instruction in tape.instructions.iter().rev() {
@@ -352,6 +395,26 @@ impl Pass {
                     for (slot, slope) in [(left, by_left), (right, by_right)] {
                         adjoints.add(slot, 0, slope.mul_or_zero(adjoints.one(out)));
                     }
+                }
+                Instruction::Add {
+                    out,
+                    left,
+                    right,
+                    scale,
+                } => spread(adjoints, adjoints.one(out), &[(left, scale), (right, 1.0)]),
+                Instruction::MulAdd {
+                    out,
+                    left,
+                    right,
+                    addend,
+                    scale,
+                } if adjoints.one(out) != 0.0 => {
+                    let (by_left, by_right) = (scale * values.one(right), scale * values.one(left));
+                    spread(
+                        adjoints,
+                        adjoints.one(out),
+                        &[(left, by_left), (right, by_right), (addend, 1.0)],
+                    );
                 }
                 Instruction::Affine {
                     out,

@@ -3,7 +3,9 @@
 use super::{Constants, Memory, each, matrix, picked, plate};
 use crate::expression::{Binary, Unary};
 use crate::math::vector::{self, Kernel, Lanes};
-use crate::program::step::{Column, Gather, Instruction, Numbers, Reverse, Slot, Step, Tape};
+use crate::program::step::{
+    Column, Gather, Instruction, Numbers, Operand, Reverse, Slot, Step, Tape,
+};
 use crate::program::{Program, Workspace};
 
 pub struct Forward<'a> {
@@ -60,6 +62,18 @@ impl Kernel for Forward<'_> {
                 } => {
                     let factor = V::splat(values.one(factor));
                     each!(lane in length => values.set(out, lane, factor * values.get(operand, lane)));
+                }
+                Step::MulAdd {
+                    out,
+                    length,
+                    ref scales,
+                    operands: [left, right, addend],
+                } => {
+                    let scales = Constants::of(scales);
+                    each!(lane in length => {
+                        let product = values.operand::<V>(left, lane) * values.operand(right, lane);
+                        values.set(out, lane, product.mul_add(scales.get(lane), values.operand(addend, lane)))
+                    });
                 }
                 Step::Columns {
                     out,
@@ -236,16 +250,16 @@ fn linear<V: Lanes>(
     let (mut sums, mut columns) = (offsets.map_or(so_far, Constants::of), columns);
     // Two columns a pass, where they are alike, halve the loads and stores of the sums.
     while let [first, second, rest @ ..] = columns
-        && first.broadcast == second.broadcast
+        && first.operand.broadcast == second.operand.broadcast
     {
         let ([a, b], [x, y]) = (
             [
                 Constants::of(&first.coefficients),
                 Constants::of(&second.coefficients),
             ],
-            [first.operand, second.operand],
+            [first.operand.slot, second.operand.slot],
         );
-        if first.broadcast {
+        if first.operand.broadcast {
             let [x, y] = [V::splat(values.one(x)), V::splat(values.one(y))];
             each!(lane in length => values.set(out, lane, y.mul_add(b.get(lane), x.mul_add(a.get(lane), sums.get(lane)))));
         } else {
@@ -258,8 +272,10 @@ fn linear<V: Lanes>(
     }
     for &Column {
         ref coefficients,
-        operand,
-        broadcast,
+        operand: Operand {
+            slot: operand,
+            broadcast,
+        },
     } in columns
     {
         let coefficients = Constants::of(coefficients);
@@ -300,6 +316,22 @@ fn scalars(values: Memory, tape: &Tape) {
                 left,
                 right,
             } => (out, operation.apply(values.one(left), values.one(right))),
+            Instruction::Add {
+                out,
+                left,
+                right,
+                scale,
+            } => (out, scale * values.one(left) + values.one(right)),
+            Instruction::MulAdd {
+                out,
+                left,
+                right,
+                addend,
+                scale,
+            } => (
+                out,
+                scale * (values.one(left) * values.one(right)) + values.one(addend),
+            ),
             Instruction::Affine {
                 out,
                 operand,

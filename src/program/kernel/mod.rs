@@ -12,7 +12,7 @@ mod forward;
 mod matrix;
 mod plate;
 
-use super::step::{Numbers, Reverse, Slot, Step, ZERO_SLOT};
+use super::step::{Numbers, Operand, Reverse, Slot, Step, ZERO_SLOT};
 use super::{Program, Workspace};
 use crate::math::vector::Lanes;
 
@@ -90,6 +90,14 @@ impl Memory {
     fn gather<V: Lanes>(self, slots: &[Slot], lane: usize) -> V {
         // SAFETY: see the module's note; lists of slots are padded as batches are.
         unsafe { V::gather(self.0, slots.as_ptr().add(lane)) }
+    }
+
+    #[inline(always)]
+    fn operand<V: Lanes>(self, operand: Operand, lane: usize) -> V {
+        match operand.broadcast {
+            true => V::splat(self.one(operand.slot)),
+            false => self.get(operand.slot, lane),
+        }
     }
 
     #[inline(always)]

@@ -4,21 +4,19 @@ use std::hash::{Hash, Hasher};
 
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 
+use super::lanes::{LaneNodes, Reads};
 use super::{Class, Layout, UNPLACED};
-use crate::expression::{Binary, Term, Unary};
+use crate::expression::{Binary, Unary};
 use crate::program::lower::Kind;
-use crate::program::step::{self, Gather, Numbers, Slot, Step, ZERO_SLOT};
+use crate::program::pack;
+use crate::program::step::{self, Gather, Numbers, Operand, Slot, Step, ZERO_SLOT};
 
 /// Items that read the same batches get a batch of their own from this many. Where there are
 /// several smaller groups, one gather costs less than a step for each, and for all that follows.
 pub(super) const OWN_BATCH: usize = 96;
 pub(super) const SMALL_BATCH: usize = 8;
-
-/// A batch's items by lane. A lane is empty where skipping it would cost a gather.
-pub(super) type LaneNodes = Vec<Option<u32>>;
-
-/// The operands of an item that a batch reads lane by lane.
-pub(super) type Reads<'a> = &'a dyn Fn(u32) -> &'a [Term];
+/// Cheap operations make a batch from this many.
+pub(super) const LEAST_CHEAP: usize = 6;
 
 /// The members in groups of one key, each in the members' order, and the groups by their first.
 pub(super) fn grouped(members: &[u32], key: impl Fn(u32) -> u64) -> Vec<Vec<u32>> {
@@ -38,7 +36,7 @@ impl Layout<'_> {
             Class::Unary(operation) if step::unary_cost(operation) >= 1.0 => 3,
             Class::PooledSoftplus => 3,
             Class::Binary(Binary::LnAddExp) => 2,
-            Class::Unary(_) | Class::Binary(_) => 6,
+            Class::Unary(_) | Class::Binary(_) | Class::MulAdd => LEAST_CHEAP,
             Class::Linear => return self.batch_sums(members, rest),
             Class::Other => usize::MAX,
         };
@@ -94,55 +92,12 @@ impl Layout<'_> {
             stands
         });
         odd.sort_unstable();
-        match odd.len() >= least {
+        let is_worth = odd.len() >= least && (least < LEAST_CHEAP || self.beats_tape(&odd, reads));
+        match is_worth {
             true => groups.push(odd),
             false => rest.extend(odd),
         }
         groups
-    }
-
-    /// Whether a batch of these items would need a gather.
-    fn is_scattered(&self, group: &[u32], reads: Reads) -> bool {
-        let lanes = self.lanes(group, reads);
-        (0..reads(group[0]).len()).any(|position| {
-            let slot = |item: u32| i64::from(self.slots[reads(item)[position].node as usize]);
-            let slots = || {
-                (0i64..)
-                    .zip(&lanes)
-                    .filter_map(|(lane, item)| Some((lane, slot((*item)?))))
-            };
-            let first = slots().next().map_or(0, |(_, slot)| slot);
-            !(slots().all(|(_, slot)| slot == first)
-                || slots().all(|(lane, slot)| slot == first + lane))
-        })
-    }
-
-    /// Follows the order of an operand whose slots are distinct and nearly consecutive, if any is.
-    pub(super) fn lanes(&self, group: &[u32], reads: Reads) -> LaneNodes {
-        let width = self.program.instructions.width();
-        let follow = |position: usize| {
-            let slot = |item: u32| self.slots[reads(item)[position].node as usize] as usize;
-            let (first, last) = (
-                group.iter().map(|&item| slot(item)).min()?,
-                group.iter().map(|&item| slot(item)).max()?,
-            );
-            if last == UNPLACED as usize || last - first > group.len() + group.len() / 4 + 2 {
-                return None;
-            }
-            let mut lanes = vec![None; (last - first + 1).next_multiple_of(width)];
-            group
-                .iter()
-                .all(|&item| lanes[slot(item) - first].replace(item).is_none())
-                .then_some(lanes)
-        };
-        (0..reads(group[0]).len())
-            .rev()
-            .find_map(follow)
-            .unwrap_or_else(|| {
-                (0..group.len().next_multiple_of(width))
-                    .map(|lane| group.get(lane).copied())
-                    .collect()
-            })
     }
 
     fn operands(&self, lanes: &LaneNodes, position: usize) -> LaneNodes {
@@ -153,7 +108,7 @@ impl Layout<'_> {
     }
 
     /// The slot that all lanes read, if there is just one.
-    pub(super) fn broadcast(&mut self, operands: &LaneNodes) -> Option<Slot> {
+    fn broadcast(&mut self, operands: &LaneNodes) -> Option<Slot> {
         let first = operands[0]?;
         operands
             .iter()
@@ -162,8 +117,16 @@ impl Layout<'_> {
             .then(|| self.slot(first))
     }
 
+    pub(super) fn operand(&mut self, operands: &LaneNodes) -> Operand {
+        let shared = self.broadcast(operands);
+        Operand {
+            slot: shared.unwrap_or_else(|| self.consecutive(operands)),
+            broadcast: shared.is_some(),
+        }
+    }
+
     /// The first of consecutive slots that hold the operands, gathering them if they are scattered.
-    pub(super) fn consecutive(&mut self, operands: &LaneNodes) -> Slot {
+    fn consecutive(&mut self, operands: &LaneNodes) -> Slot {
         let constant = |lane: &Option<u32>| match lane.map(|item| self.kind(item)) {
             Some(Kind::Constant(number)) => Some(number),
             None => Some(1.0),
@@ -174,6 +137,7 @@ impl Layout<'_> {
             self.program.constants.extend((start..).zip(numbers));
             return start;
         }
+        self.place_together(operands);
         let sources: Vec<Slot> = operands
             .iter()
             .map(|lane| lane.map_or(ZERO_SLOT, |item| self.slot(item)))
@@ -189,6 +153,33 @@ impl Layout<'_> {
         if let Some(&out) = self.gathers.get(&sources) {
             return out;
         }
+        // What does not vary is gathered once, with the setup.
+        let is_fixed = |&item: &u32| !self.items.items[item as usize].varies;
+        let varies = self.varies;
+        self.varies &= self.tile.is_some() || !operands.iter().flatten().all(is_fixed);
+        let out = self.gather(sources);
+        self.varies = varies;
+        out
+    }
+
+    /// Gives these operands their slots in this order, if none has one yet.
+    fn place_together(&mut self, operands: &LaneNodes) {
+        let filled = || {
+            (0..)
+                .zip(operands)
+                .filter_map(|(lane, item)| Some((lane, (*item)?)))
+        };
+        if filled().all(|(_, item)| self.slots[item as usize] == UNPLACED) {
+            let start = self.reserve_batch(operands.len());
+            for (lane, item) in filled() {
+                if self.slots[item as usize] == UNPLACED {
+                    self.settle(item, start + lane);
+                }
+            }
+        }
+    }
+
+    fn gather(&mut self, sources: Vec<Slot>) -> Slot {
         let (out, width) = (
             self.allocate_batch(sources.len()),
             self.program.instructions.width(),
@@ -273,6 +264,21 @@ impl Layout<'_> {
                     }
                 };
                 (step, step::binary_cost(operation))
+            }
+            Class::MulAdd => {
+                let operands =
+                    [0, 1, 2].map(|position| self.operand(&self.operands(lanes, position)));
+                let scales = pack::numbers(lanes, |item| self.items.operands(item)[0].coefficient);
+                let out = self.allocate_batch(size);
+                (
+                    Step::MulAdd {
+                        out,
+                        length,
+                        scales,
+                        operands,
+                    },
+                    0.3,
+                )
             }
             Class::Linear | Class::Other => {
                 unreachable!("sums are batched apart, and the rest not at all")

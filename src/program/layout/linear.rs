@@ -5,7 +5,8 @@ use std::hash::BuildHasher;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Layout;
-use super::batch::{LaneNodes, OWN_BATCH, Reads, SMALL_BATCH, grouped};
+use super::batch::{LEAST_CHEAP, OWN_BATCH, SMALL_BATCH, grouped};
+use super::lanes::{LaneNodes, Reads};
 use crate::expression::Term;
 use crate::math::vector::Aligned;
 use crate::program::lower::Kind;
@@ -107,7 +108,7 @@ impl Layout<'_> {
     ) {
         let terms = reads(members[0]).len();
         let least = match terms + columns.len() > 0 && terms <= MOST_COLUMNS {
-            true => (terms / 2).max(6),
+            true => (terms / 2).max(LEAST_CHEAP),
             false => usize::MAX,
         };
         for group in self.batches_of(members, least, reads, rest) {
@@ -175,11 +176,9 @@ impl Layout<'_> {
             .iter()
             .map(|lane| lane.map(|item| reads(item)[position].node)))
         .collect();
-        let shared = self.broadcast(&operands);
         Column {
             coefficients: numbers(lanes, |item| reads(item)[position].coefficient),
-            operand: shared.unwrap_or_else(|| self.consecutive(&operands)),
-            broadcast: shared.is_some(),
+            operand: self.operand(&operands),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Gives each item a slot, and packs each turn into vector batches and a scalar tape.
 
 mod batch;
+mod lanes;
 mod linear;
 mod single;
 
@@ -23,12 +24,15 @@ const STEP_COST: f64 = 4.0;
 /// The slots that tiles share. A tile that needs more takes the rest for itself.
 const TILE_SLOTS: usize = 4096;
 const UNPLACED: Slot = Slot::MAX;
+/// Added to an item, it stands for the slot that the item will get.
+const DEFERRED: Slot = 1 << 31;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Class {
     Unary(Unary),
     PooledSoftplus,
     Binary(Binary),
+    MulAdd,
     Linear,
     Other,
 }
@@ -95,6 +99,7 @@ pub fn lay_out(graph: &Graph, mut items: Items, instructions: InstructionSet) ->
         .iter()
         .map(|&item| layout.slot(item))
         .collect();
+    layout.resolve();
     // A batch's spare lanes may read a register past the last slot.
     layout.program.slots = layout.program.slots.next_multiple_of(WIDEST) + WIDEST;
     assert!(is_sound(&layout.program), "a step reaches past its memory");
@@ -182,6 +187,7 @@ impl Layout<'_> {
             Kind::Unary(_) if self.pooled.binary_search(&item).is_ok() => Class::PooledSoftplus,
             Kind::Unary(operation) if step::unary_is_batched(operation) => Class::Unary(operation),
             Kind::Binary(operation) if operation != Binary::Power => Class::Binary(operation),
+            Kind::MulAdd => Class::MulAdd,
             Kind::Linear { .. } => Class::Linear,
             _ => Class::Other,
         }
@@ -191,8 +197,11 @@ impl Layout<'_> {
     fn reserve(&mut self, length: usize) -> Slot {
         let start = self.program.slots;
         self.program.slots += length;
-        Slot::try_from(start + length).expect("the node limit keeps slots within 32 bits")
-            - length as Slot
+        assert!(
+            start + length < DEFERRED as usize,
+            "the node limit keeps slots within 31 bits"
+        );
+        start as Slot
     }
 
     /// The same, from a register's boundary.
@@ -220,15 +229,36 @@ impl Layout<'_> {
             .unwrap_or_else(|| self.reserve_batch(length))
     }
 
-    /// A constant gets its slot when it is first read alone.
+    /// Constants and the results of the tape can lie anywhere. Each gets its slot when
+    /// something other than the tape first reads it, so that a batch finds them in its own order.
     fn slot(&mut self, item: u32) -> Slot {
-        if let (UNPLACED, Kind::Constant(number)) = (self.slots[item as usize], self.kind(item)) {
-            self.slots[item as usize] = self.reserve(1);
-            self.program
-                .constants
-                .push((self.slots[item as usize], number));
+        if self.slots[item as usize] == UNPLACED {
+            let slot = self.reserve(1);
+            self.settle(item, slot);
         }
         self.slots[item as usize]
+    }
+
+    fn settle(&mut self, item: u32, slot: Slot) {
+        self.slots[item as usize] = slot;
+        if let Kind::Constant(number) = self.kind(item) {
+            self.program.constants.push((slot, number));
+        }
+    }
+
+    /// Puts slots in the places of the tapes' deferred items.
+    fn resolve(&mut self) {
+        let mut steps = [&mut self.program.setup, &mut self.program.steps].map(std::mem::take);
+        for step in steps.iter_mut().flatten() {
+            if let Step::Tape(tape) = step {
+                tape.for_each_slot(|slot| {
+                    if let Some(item) = slot.checked_sub(DEFERRED) {
+                        *slot = self.slot(item);
+                    }
+                });
+            }
+        }
+        [self.program.setup, self.program.steps] = steps;
     }
 
     fn place_inputs(&mut self) {

@@ -1,6 +1,6 @@
 //! Steps for the items that join no batch: calls, long sums, and the scalar tape.
 
-use super::Layout;
+use super::{DEFERRED, Layout};
 use crate::expression::Binary;
 use crate::program::lower::Kind;
 use crate::program::pack::runs;
@@ -15,6 +15,17 @@ impl Layout<'_> {
     pub(super) fn single(&mut self, item: u32) {
         let kind = self.kind(item);
         let operands = self.items.operands(item);
+        let is_scalar = match kind {
+            Kind::Linear { .. } => operands.len() < LONG_SUM,
+            Kind::Unary(_) | Kind::Binary(_) | Kind::MulAdd | Kind::Pick => true,
+            _ => false,
+        };
+        if is_scalar && self.tile.is_none() {
+            let terms = operands
+                .iter()
+                .map(|term| (DEFERRED + term.node, term.coefficient));
+            return self.scalar(kind, DEFERRED + item, &terms.collect::<Vec<_>>());
+        }
         let mut terms: Vec<(Slot, f64)> = operands
             .iter()
             .map(|term| (self.slot(term.node), term.coefficient))
@@ -110,6 +121,28 @@ impl Layout<'_> {
                     right,
                 },
                 step::binary_cost(operation),
+            ),
+            (Kind::MulAdd, &[(left, scale), (right, _), (addend, _)]) => (
+                Instruction::MulAdd {
+                    out,
+                    left,
+                    right,
+                    addend,
+                    scale,
+                },
+                0.3,
+            ),
+            (
+                Kind::Linear { offset: 0.0 },
+                &[(left, scale), (right, 1.0)] | &[(right, 1.0), (left, scale)],
+            ) => (
+                Instruction::Add {
+                    out,
+                    left,
+                    right,
+                    scale,
+                },
+                0.2,
             ),
             (Kind::Linear { offset }, &[(operand, scale)]) => (
                 Instruction::Affine {

@@ -262,6 +262,53 @@ fn work_between_long_recurrences_keeps_its_value_and_gradient() {
     }
 }
 
+/// Each operand is shared, in place, shifted onto another, or scattered; in batches and on the tape.
+#[test]
+fn products_in_sums_keep_their_values_and_slopes() {
+    let inputs: Vec<f64> = (0..400).map(|index| f64::from(index).sin()).collect();
+    let patterns: [fn(usize) -> usize; 4] = [
+        |_| 399,
+        |lane| lane,
+        |lane| lane + 3,
+        |lane| 200 + 7 * lane % 101,
+    ];
+    for (choice, length) in (0..64).flat_map(|choice| [(choice, 2), (choice, 100)]) {
+        let builder = Builder::new();
+        let (mut outputs, mut wanted, mut slopes) = (Vec::new(), Vec::new(), vec![0.0; 400]);
+        for lane in 0..length {
+            let [a, b, c] = [1, 4, 16].map(|place| patterns[choice / place % 4](lane));
+            let ([x, y, z], scale) = (
+                [a, b, c].map(|index| builder.input(index, Domain::REAL)),
+                lane as f64 - 4.5,
+            );
+            outputs.push((scale * (x * y) + z).value());
+            wanted.push(scale * inputs[a] * inputs[b] + inputs[c]);
+            slopes[a] += scale * inputs[b];
+            slopes[b] += scale * inputs[a];
+            slopes[c] += 1.0;
+        }
+        for program in on_each_set(&builder.graph(), &outputs, &|_| true) {
+            let (mut workspace, mut found) = (program.workspace(), wanted.clone());
+            // The second pass meets the adjoints that the first has left.
+            for _ in 0..2 {
+                let mut gradient = vec![0.0; 400];
+                program.evaluate(&mut workspace, &inputs, &mut found);
+                program.backward(&mut workspace, &vec![1.0; length], &mut gradient);
+                for (found, wanted) in found
+                    .iter()
+                    .chain(&gradient)
+                    .zip(wanted.iter().chain(&slopes))
+                {
+                    assert!(
+                        agrees(*found, *wanted, 1e-12, 1e-11),
+                        "choice {choice}: {found}, not {wanted}"
+                    );
+                }
+            }
+        }
+    }
+}
+
 #[test]
 fn binary_kernels_match_the_scalar_functions_at_the_edges() {
     let edges = [

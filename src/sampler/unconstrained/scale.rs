@@ -150,8 +150,9 @@ impl<'g> Scale<Expr<'g>> {
             information,
             pull,
         } = conditional;
-        let spread = (precision + information).sqrt().recip();
-        let offset = spread * (pull - information * mean);
+        let spread = (precision + information).recip().sqrt();
+        // In a series the mean comes last, so it meets one product.
+        let offset = spread * pull - spread * information * mean;
         match self.is_limited() {
             true => (
                 (self.squash(mean + spread * offset, spread).effect - mean) / spread,

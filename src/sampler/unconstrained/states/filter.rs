@@ -99,9 +99,13 @@ pub fn pass_back<'g>(
         };
 
         // With μ the mean and r the pull given the earlier states, what is left is
-        // (−½ τ I μ² + τ μ r + ½ r²) / (τ + I).
+        // (−½ τ I μ² + τ μ r + ½ r²) / (τ + I). The terms are grouped so that few operations lie between
+        // a state's I or r and its parent's, since only those must wait for one another.
         let (variance, zero) = ((precision + information).recip(), builder.constant(0.0));
-        let share = precision * variance;
+        let (share, kept) = (
+            precision * variance,
+            information / (precision + information),
+        );
         for (parents, line) in groups.into_iter().zip(lines) {
             let mut slopes: BTreeMap<usize, [Expr; 2]> = own
                 .iter()
@@ -110,22 +114,19 @@ pub fn pass_back<'g>(
             for (&parent, &slope) in parents.iter().zip(&line[1..]) {
                 slopes.entry(parent).or_insert([zero; 2])[0] = slope;
             }
-            let by_mean = share * (pull - information * line[0]);
-            let by_pull = share * line[0] + variance * pull;
             for (&row, &[slope, tie]) in &slopes {
-                members[row].conditional.pull =
-                    members[row].conditional.pull + slope * by_mean - tie * by_pull;
-                let (with_slope, with_tie) = (
-                    share * (information * slope + tie),
-                    share * slope - variance * tie,
-                );
+                let with_slope =
+                    |other: Expr<'g>| precision * (slope * other) * kept + share * tie * other;
+                let with_tie = share * slope - variance * tie;
+                members[row].conditional.pull = members[row].conditional.pull + with_tie * pull
+                    - with_slope(builder.constant(1.0)) * line[0];
                 for (&column, &[other_slope, other_tie]) in slopes.range(..=row) {
                     let cell = if column == row {
                         &mut members[row].conditional.information
                     } else {
                         ties[row].entry(column).or_insert(zero)
                     };
-                    *cell = *cell + with_slope * other_slope + with_tie * other_tie;
+                    *cell = *cell + with_slope(other_slope) + with_tie * other_tie;
                 }
             }
         }
