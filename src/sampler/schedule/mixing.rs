@@ -66,6 +66,8 @@ pub struct Record {
     pub work: f64,
     pub sweeps: f64,
     pub divergences: f64,
+    /// The sweeps whose trajectory was cut short.
+    pub saturated: f64,
 }
 
 impl Record {

@@ -172,6 +172,7 @@ impl Schedule {
                         },
                     );
                     self.record.divergences += f64::from(own.divergent && is_watched);
+                    self.record.saturated += f64::from(own.saturated && is_watched);
                     transition.absorb(own);
                 }
             };

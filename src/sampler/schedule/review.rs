@@ -125,7 +125,14 @@ impl Schedule {
                 .stages
                 .iter()
                 .any(|sweep| sweep.updates.len() > 1);
-        let is_poor = time > TOLERATED_TIME
+        // The first record of NUTS is of a metric that knows no slow direction yet, and is often ten times
+        // slower than the next. Unless its trajectories are being cut short, it costs little to wait.
+        let is_learning = is_first
+            && setting.compiled.sweeps.strategy.uses_nuts()
+            && !is_split
+            && record.saturated < 0.5 * record.sweeps;
+        let is_slow = time > TOLERATED_TIME && !is_learning;
+        let is_poor = is_slow
             || is_split && time > TARGET_TIME / 2.0
             || record.divergences > 0.02 * record.sweeps
             || self.parts[running[0]].work > DEAR_SWEEP * setting.model.size();
@@ -162,7 +169,7 @@ impl Schedule {
             }
         }
         let is_unchanged = running == self.running();
-        let is_content = is_plain && is_unchanged && time <= TOLERATED_TIME && work > FREE_WORK;
+        let is_content = is_plain && is_unchanged && !is_slow && work > FREE_WORK;
         // A funnel shows only now and then, so one good stretch does not undo the last review.
         let share = if may_change { WARMUP_SHARE } else { 1.0 };
         // One dear sweep is the least that there can be, and no sign that more were wanted.
