@@ -6,11 +6,12 @@ Each STOCK is a folder of Lowestoft or CSV files with no stock.toml. $HALIBUGS n
 
 import argparse
 import json
-import os
 import subprocess
 import tempfile
 from pathlib import Path
 from statistics import fmean
+
+from cases import HALIBUGS
 
 FITS = ["state-space", "bayes"]
 # Only medians are compared, which short chains give to a percent or two.
@@ -32,8 +33,7 @@ OPTIONS = [
 
 def row(stock: Path) -> list[str]:
     with tempfile.TemporaryDirectory() as out:
-        program = os.environ.get("HALIBUGS", "target/release/halibugs")
-        command = [program, "assess", str(stock), "--fit", ",".join(FITS), "--out", out, *OPTIONS]
+        command = [HALIBUGS, "assess", str(stock), "--fit", ",".join(FITS), "--out", out, *OPTIONS]
         subprocess.run(command, capture_output=True, check=True)
         fits = json.loads(Path(out, "assessment.json").read_text())["fits"]
     both = [fits[name]["retrospective"] for name in FITS]

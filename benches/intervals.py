@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from cases import HALIBUGS
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -111,9 +112,8 @@ def assess(stock: Stock, method: str, seed: int) -> tuple[dict[str, int], bool, 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         write(stock, method, folder)
-        program = os.environ.get("HALIBUGS", "target/release/halibugs")
         command = [
-            program,
+            HALIBUGS,
             "assess",
             scratch,
             "--out",

@@ -44,7 +44,7 @@ for way in "${@:-crate}"; do
         cd "$scratch/$way/work"
         PATH=$scratch/$way/bin
         halibugs example halibut-1999 h >/dev/null
-        halibugs assess h --quiet >forecast.txt
+        halibugs assess h --fit known-selection,estimated-selection,ml,spa --quiet >forecast.txt
     )
     forecast=$(sed -n '/^Catch at status-quo F/,/^$/p' "$scratch/$way/work/forecast.txt")
     for fit in known-selection estimated-selection ml spa; do

@@ -64,6 +64,22 @@ impl Fit {
             .flat_map(|series| series.keys().copied());
         Range::around(years.filter(|&year| year <= last))
     }
+
+    /// The series by which its biomass is judged, and the words for it.
+    pub fn main_biomass(&self) -> (&'static str, &'static str) {
+        match self.series.contains_key("ssb") {
+            true => ("ssb", "spawning biomass"),
+            false => ("biomass", "biomass"),
+        }
+    }
+
+    /// The same for fishing mortality.
+    pub fn main_f(&self) -> (&'static str, &'static str) {
+        match self.series.contains_key("fbar") {
+            true => ("fbar", "mean F"),
+            false => ("f", "F"),
+        }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize)]

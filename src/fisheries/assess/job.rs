@@ -12,7 +12,7 @@ use crate::fisheries::advice::settings::Windows;
 use crate::fisheries::assessment::request::Request;
 use crate::fisheries::assessment::retrospective::{Peel, Retrospective, with_problems};
 use crate::fisheries::assessment::{Assessment, FitOutcome};
-use crate::fisheries::checks::conflict::{LeftOut, biomass_series};
+use crate::fisheries::checks::conflict::LeftOut;
 use crate::fisheries::fit::Fit;
 use crate::fisheries::method::{Context, Estimator, ModelInputs, Posterior};
 use crate::fisheries::output;
@@ -177,7 +177,7 @@ impl Job<'_> {
             self.listener.begin(&format!("{name}: without each survey"));
             let folders = (1..).map(|number| format!("leave-out/{name}-{number}"));
             let fits = self.repeat(planned, folders.zip(stocks).collect(), is_whole)?;
-            let series = biomass_series(&outcome.fit);
+            let series = outcome.fit.main_biomass().0;
             let left_out = |(survey, (mut fit, problems)): (String, (Fit, Vec<String>))| LeftOut {
                 survey,
                 biomass: fit.series.swap_remove(series).unwrap_or_default(),

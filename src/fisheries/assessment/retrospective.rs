@@ -7,7 +7,6 @@ use serde::Serialize;
 
 use super::Sampled;
 use crate::diagnostic::{Diagnostic, Result, Severity};
-use crate::fisheries::checks::conflict::biomass_series;
 use crate::fisheries::checks::{Check, Finding, Test, hindcast};
 use crate::fisheries::fit::{Estimates, Fit, Prediction};
 use crate::fisheries::plan::PlannedFit;
@@ -139,23 +138,7 @@ impl Retrospective {
     }
 
     pub fn bias(&self, full: &Fit) -> Check {
-        let f = if self.mohns_rho.contains_key("fbar") {
-            ("fbar", "mean F")
-        } else {
-            ("f", "F")
-        };
-        let biomass = biomass_series(full);
-        let judged = [
-            (
-                biomass,
-                if biomass == "ssb" {
-                    "spawning biomass"
-                } else {
-                    "biomass"
-                },
-            ),
-            f,
-        ];
+        let judged = [full.main_biomass(), full.main_f()];
         let rhos = judged
             .iter()
             .filter_map(|(series, title)| Some((title, *self.mohns_rho.get(*series)?)));

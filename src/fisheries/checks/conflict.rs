@@ -28,18 +28,10 @@ impl LeftOut {
     }
 }
 
-pub fn biomass_series(fit: &Fit) -> &'static str {
-    if fit.series.contains_key("ssb") {
-        "ssb"
-    } else {
-        "biomass"
-    }
-}
-
 pub fn surveys(full: &Fit, year: i32, refits: &[LeftOut]) -> Check {
     let last = full
         .series
-        .get(biomass_series(full))
+        .get(full.main_biomass().0)
         .and_then(|series| series.get(&year));
     let Some((last, (low, high))) = last.and_then(|last| Some((last.estimate, last.interval()?)))
     else {
@@ -65,13 +57,8 @@ pub fn surveys(full: &Fit, year: i32, refits: &[LeftOut]) -> Check {
 
 /// Compares F and biomass in `year` with those of the other fits that define them alike.
 pub fn fits(own: &Fit, year: i32, others: &[(&str, &Fit)]) -> Check {
-    let f = if own.series.contains_key("fbar") {
-        ("fbar", "mean F")
-    } else {
-        ("f", "F")
-    };
     let (mut faults, mut compared) = (Vec::new(), 0);
-    for (series, title) in [f, (biomass_series(own), "biomass")] {
+    for (series, title) in [own.main_f(), (own.main_biomass().0, "biomass")] {
         let value = |fit: &Fit| {
             let value: Estimate = *fit.series.get(series)?.get(&year)?;
             let is_alike = fit.definitions.get(series) == own.definitions.get(series);

@@ -165,12 +165,7 @@ pub fn residual_runs(outcome: &FitOutcome) -> Sheet {
 /// The four standard series, year by year.
 pub fn yearly_summary(planned: &PlannedFit, outcome: &FitOutcome, units: &Units) -> Sheet {
     let (fit, stock) = (&outcome.fit, &planned.stock);
-    let f = if fit.series.contains_key("fbar") {
-        "fbar"
-    } else {
-        "f"
-    };
-    let names = ["recruitment", "ssb", "biomass", f]
+    let names = ["recruitment", "ssb", "biomass", fit.main_f().0]
         .into_iter()
         .filter(|name| fit.series.contains_key(*name));
     let titles = names

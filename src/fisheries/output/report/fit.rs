@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use super::{banded, centres, dynamics, folded, plain_table, scaled, table};
 use crate::diagnostic::Result;
 use crate::fisheries::assessment::{Assessment, FitOutcome, Sampled};
-use crate::fisheries::checks::conflict::biomass_series;
 use crate::fisheries::fit::{Cell, Comparison, Fit};
 use crate::fisheries::output::advice::advisers;
 use crate::fisheries::output::evidence;
@@ -95,7 +94,7 @@ pub fn section(
         section.figure(figure);
     }
     if !outcome.left_out.is_empty() {
-        let series = biomass_series(fit);
+        let series = fit.main_biomass().0;
         let title = format!(
             "{} without each survey: {}",
             series_title(series),
