@@ -23,6 +23,9 @@ echo 'model { for (i in 1:2) { for (j in 1:2) { b[i, j] ~ dnorm(i, j) } } }' >mo
 "$halibugs" export run --format parquet --out draws.parquet
 
 python3 - <<'EOF'
+import zlib
+from pathlib import Path
+
 import pyarrow.csv
 import pyarrow.parquet
 
@@ -30,6 +33,11 @@ expected = pyarrow.csv.read_csv("draws.csv").to_pydict()
 assert expected[".iteration"] == 3 * list(range(102, 1101, 2))
 assert pyarrow.parquet.read_table("draws.parquet").to_pydict() == expected
 assert pyarrow.parquet.read_table("run/draws").select(list(expected)).to_pydict() == expected
+
+# The checksum is as docs/long-runs.md describes it.
+part = next(Path("run/draws").glob("*.parquet"))
+checksum = pyarrow.parquet.read_metadata(part).metadata[b"halibugs"]
+assert checksum == b"crc32=%08x" % zlib.crc32(part.read_bytes().replace(checksum, b"crc32="))
 EOF
 
 Rscript - <<'EOF'

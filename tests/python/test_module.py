@@ -170,6 +170,23 @@ class Module(unittest.TestCase):
             pd.testing.assert_frame_equal(copy.summary, fit.summary)
         self.assertFalse(halibugs.sample(NORMAL, {"y": [1, 2, 3]}, seed=1).folder.exists())
 
+    def test_damage_to_a_run_is_reported(self) -> None:
+        def flip_a_bit(pattern: str) -> None:
+            path = next(self.scratch.glob(pattern))
+            contents = bytearray(path.read_bytes())
+            contents[len(contents) // 2] ^= 1
+            path.write_bytes(contents)
+
+        fit = halibugs.sample(NORMAL, {"y": [1, 2, 3]}, seed=1, out=self.scratch)
+        flip_a_bit("positions/*")
+        with self.assertWarnsRegex(halibugs.HalibugsWarning, "positions is damaged"):
+            opened = halibugs.open_run(self.scratch)
+        np.testing.assert_array_equal(opened.draws["m"], fit.draws["m"])
+        self.assertRaisesRegex(halibugs.HalibugsError, "positions is damaged", opened.report)
+        flip_a_bit("draws/*")
+        with warnings.catch_warnings(action="ignore"):
+            self.assertRaisesRegex(halibugs.HalibugsError, "parquet is damaged", halibugs.open_run, self.scratch)
+
     def test_an_assessment_gives_data_frames(self) -> None:
         with self.assertWarnsRegex(halibugs.HalibugsWarning, "differ from the landings"):
             assessment = halibugs.assess(STOCK, "spa")
