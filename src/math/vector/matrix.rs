@@ -129,3 +129,37 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     let rest: f64 = left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum();
     ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7])) + rest
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::tests::{assert_close, cell};
+    use super::*;
+
+    fn check(set: InstructionSet, rows: usize, columns: usize, cell: impl Fn(usize, usize) -> f64) {
+        let matrix = Rows::new(rows, columns, &cell);
+        let vector: Vec<f64> = (0..64).map(|place| 1.0 - place as f64 / 23.0).collect();
+        let (mut projected, mut combined) = (vec![f64::NAN; matrix.rows], vec![1.0; matrix.stride]);
+        set.run(Project(&matrix, &vector[..matrix.stride], &mut projected));
+        set.run(Combine(&matrix, &vector[..matrix.rows], &mut combined));
+        for (row, &found) in projected[..rows].iter().enumerate() {
+            let terms = (0..columns).map(|column| cell(row, column) * vector[column]);
+            assert_close(found, terms.sum(), set);
+        }
+        for (column, &found) in combined[..columns].iter().enumerate() {
+            let terms = (0..rows).map(|row| cell(row, column) * vector[row]);
+            assert_close(found, 1.0 + terms.sum::<f64>(), set);
+        }
+    }
+
+    #[test]
+    fn products_match_plain_sums_on_every_instruction_set() {
+        for set in InstructionSet::available() {
+            for rows in 1..=21 {
+                for columns in [1, 5, rows, 8, 19, 33] {
+                    check(set, rows, columns, cell);
+                    check(set, rows, columns, |i, j| cell(i, j) * f64::from(j >= i));
+                }
+            }
+        }
+    }
+}

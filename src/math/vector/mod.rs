@@ -11,7 +11,10 @@ mod lanes;
 mod matrix;
 #[cfg(target_arch = "aarch64")]
 mod neon;
+mod probe;
 mod square;
+#[cfg(test)]
+mod tests;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -21,6 +24,7 @@ pub use aligned::Aligned;
 pub use elementary::{decay, digamma, exp, exp_m1, ln, ln_1p, ln_gamma, softplus_and_logistic};
 pub use lanes::Lanes;
 pub use matrix::{Rows, dot};
+use probe::Probe;
 pub use square::Square;
 
 /// The most lanes of any instruction set.
@@ -60,20 +64,20 @@ impl InstructionSet {
         kinds.into_iter().rev().map(Self).collect()
     }
 
-    /// The widest available, unless `HALIBUGS_SIMD` names another that is available.
+    /// The widest that agrees with scalar code, and none wider than `HALIBUGS_SIMD` names.
     pub fn chosen() -> Self {
-        static CHOSEN: LazyLock<InstructionSet> = LazyLock::new(|| {
-            let (available, wanted) = (
-                InstructionSet::available(),
-                std::env::var("HALIBUGS_SIMD").unwrap_or_default(),
-            );
-            available
-                .iter()
-                .copied()
-                .find(|set| set.name() == wanted)
-                .unwrap_or(available[0])
-        });
-        *CHOSEN
+        CHOICE.0
+    }
+
+    /// What to tell the user, if the chosen set is not the one that they would expect.
+    pub fn note() -> Option<&'static str> {
+        CHOICE.1.as_deref()
+    }
+
+    fn probe(self) -> Probe {
+        let mut probe = Probe::default();
+        self.run(&mut probe);
+        probe
     }
 
     pub fn name(self) -> &'static str {
@@ -117,7 +121,52 @@ fn run_scalar(kernel: impl Kernel) {
     kernel.run::<f64>();
 }
 
-/// The name of the instruction set in use. Draws may differ in their last bits between sets.
+static CHOICE: LazyLock<(InstructionSet, Option<String>)> = LazyLock::new(|| {
+    let wanted = std::env::var_os("HALIBUGS_SIMD").unwrap_or_default();
+    choose(&wanted.to_string_lossy(), InstructionSet::probe)
+});
+
+fn choose(
+    wanted: &str,
+    probe: impl Fn(InstructionSet) -> Probe,
+) -> (InstructionSet, Option<String>) {
+    let (available, scalar) = (InstructionSet::available(), InstructionSet(Kind::Scalar));
+    let first = available.iter().position(|set| set.name() == wanted);
+    let mut reasons = Vec::new();
+    if first.is_none() && !wanted.is_empty() {
+        let names: Vec<_> = available.iter().map(|set| set.name()).collect();
+        reasons.push(format!(
+            "HALIBUGS_SIMD is `{wanted}`, but this processor's choices are {}",
+            names.join(", ")
+        ));
+    }
+    let (mut chosen, expected) = (scalar, probe(scalar));
+    for &set in &available[first.unwrap_or(0)..] {
+        if set == scalar || probe(set).agrees_with(&expected) {
+            chosen = set;
+            break;
+        }
+        reasons.push(format!(
+            "the {} kernels give wrong answers on this machine",
+            set.name()
+        ));
+    }
+    let note = (!reasons.is_empty()).then(|| {
+        let reasons = reasons.join(", and ");
+        format!("{reasons}, so {} kernels are used", chosen.name())
+    });
+    (chosen, note)
+}
+
+/// The name of the instruction set in use, and of any system but Linux, since each has its own
+/// `exp` and `ln`. Draws may differ in their last bits where this differs.
 pub fn instruction_set() -> &'static str {
-    InstructionSet::chosen().name()
+    static NAME: LazyLock<String> = LazyLock::new(|| {
+        let set = InstructionSet::chosen().name();
+        match std::env::consts::OS {
+            "linux" => set.to_owned(),
+            system => format!("{set} ({system})"),
+        }
+    });
+    &NAME
 }

@@ -235,3 +235,56 @@ impl Kernel for Multiply<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::tests::{assert_close, cell};
+    use super::*;
+
+    fn square(size: usize, cell: impl Fn(usize, usize) -> f64) -> Square {
+        let mut square = Square::default();
+        square.reset(size);
+        for (i, j) in places(size) {
+            square.row_mut(i)[j] = cell(i, j);
+        }
+        square
+    }
+
+    fn places(size: usize) -> impl Iterator<Item = (usize, usize)> {
+        (0..size * size).map(move |place| (place / size, place % size))
+    }
+
+    fn check(set: InstructionSet, size: usize) {
+        let identity = |i: usize, j: usize| f64::from(i == j);
+        let sum = |term: &dyn Fn(usize) -> f64| (0..size).map(term).sum::<f64>();
+        let definite = |i, j| cell(i, j) + cell(j, i) + 2.0 * size as f64 * identity(i, j) + 1.0;
+        let [mut product, mut work, mut inverse] = [(); 3].map(|()| square(size, identity));
+        let (mut factor, mut is_definite) = (square(size, definite), true);
+        set.run(Multiply(&square(size, cell), &factor, &mut product));
+        set.run(Factorise(&mut factor, &mut is_definite));
+        assert!(is_definite);
+        set.run(Invert(&factor, &mut work, &mut inverse));
+
+        let upper = |i: usize, j: usize| if j < i { 0.0 } else { factor.row(i)[j] };
+        let inverse = |i: usize, j: usize| inverse.row(i.max(j))[i.min(j)];
+        for (i, j) in places(size) {
+            let wanted = sum(&|k| cell(k, i) * definite(k, j));
+            assert_close(product.row(i)[j], wanted, set);
+            assert_close(sum(&|k| upper(k, i) * upper(k, j)), definite(i, j), set);
+            let undone = sum(&|k| inverse(i, k) * definite(k, j));
+            assert_close(undone, identity(i, j), set);
+        }
+
+        let mut indefinite = square(size, definite);
+        indefinite.row_mut(size - 1)[size - 1] = -1.0;
+        set.run(Factorise(&mut indefinite, &mut is_definite));
+        assert!(!is_definite);
+    }
+
+    #[test]
+    fn factors_inverses_and_products_are_right_on_every_instruction_set() {
+        for set in InstructionSet::available() {
+            (1..=20).chain([33, 41]).for_each(|size| check(set, size));
+        }
+    }
+}
