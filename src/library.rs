@@ -237,10 +237,12 @@ struct Relay<'a> {
 
 impl<'a> Relay<'a> {
     fn to(observer: &'a dyn Observer) -> Self {
-        Self {
+        let relay = Self {
             observer,
             notices: Mutex::default(),
-        }
+        };
+        run::kernel_note().inspect(|note| relay.notice(note));
+        relay
     }
 }
 

@@ -24,12 +24,7 @@ impl Console {
     /// Also sets the number of threads for all that the process does.
     pub fn new(options: &SessionOptions) -> Self {
         if let Some(threads) = options.threads {
-            // The main thread is one of them, so `--threads 1` starts none. If there is a pool
-            // already, each run makes its own.
-            let _ = rayon::ThreadPoolBuilder::new()
-                .num_threads(threads)
-                .use_current_thread()
-                .build_global();
+            run::set_threads(threads);
         }
         Self {
             meter: (!options.quiet).then(|| Mutex::new(Meter::new())),

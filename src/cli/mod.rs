@@ -83,6 +83,10 @@ pub fn main() -> ExitCode {
 }
 
 fn execute(command: Command) -> Result<ExitCode> {
+    // A request's notices go to its client.
+    if !matches!(command, Command::Request(_)) {
+        crate::run::kernel_note().iter().for_each(print::notice);
+    }
     match command {
         Command::Assess(arguments) => assess::execute(arguments),
         Command::Forecast(arguments) => forecast::execute(arguments),

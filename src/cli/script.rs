@@ -125,7 +125,7 @@ pub fn execute(arguments: Arguments) -> Result<ExitCode> {
         let unset;
         (*source, unset) =
             script::expand(source, arguments.braces.into(), &|name| env::var(name).ok());
-        unset.iter().for_each(|warning| print::notice(warning));
+        unset.iter().for_each(print::notice);
     }
     if arguments.dry_run {
         scripts

@@ -3,9 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
-
+/// A process has one.
 pub struct Signals {
     received: Arc<AtomicUsize>,
     ends_at_once: Arc<AtomicBool>,
@@ -14,27 +12,41 @@ pub struct Signals {
 }
 
 impl Signals {
-    /// SIGHUP is left alone, so that `nohup` works.
+    /// If a handler cannot be set, a signal is like a crash, from which a run also resumes.
     pub fn catch() -> Self {
-        let (received, ends_at_once) = (Arc::default(), Arc::new(AtomicBool::new(true)));
-        for signal in [SIGINT, SIGTERM] {
-            // Without a handler a signal is like a crash, from which a run also resumes.
-            let _ = flag::register_conditional_shutdown(
-                signal,
-                128 + signal,
-                Arc::clone(&ends_at_once),
-            );
-            let _ = flag::register_usize(
-                signal,
-                Arc::<AtomicUsize>::clone(&received),
-                signal as usize,
-            );
-        }
-        Self {
-            received,
-            ends_at_once,
+        let signals = Self {
+            received: Arc::default(),
+            ends_at_once: Arc::new(AtomicBool::new(true)),
             stoppable: Mutex::new(0),
+        };
+        signals.set_handlers();
+        signals
+    }
+
+    /// SIGHUP is left alone, so that `nohup` works.
+    #[cfg(unix)]
+    fn set_handlers(&self) {
+        use signal_hook::consts::{SIGINT, SIGTERM};
+        use signal_hook::flag;
+
+        for signal in [SIGINT, SIGTERM] {
+            let (ends_at_once, received) = (self.ends_at_once.clone(), self.received.clone());
+            let _ = flag::register_conditional_shutdown(signal, 128 + signal, ends_at_once);
+            let _ = flag::register_usize(signal, received, signal as usize);
         }
+    }
+
+    /// The console's Ctrl-C and Ctrl-Break both count as SIGINT.
+    #[cfg(windows)]
+    fn set_handlers(&self) {
+        const SIGINT: u8 = 2;
+        let (ends_at_once, received) = (self.ends_at_once.clone(), self.received.clone());
+        let _ = ctrlc::set_handler(move || {
+            if ends_at_once.load(Ordering::SeqCst) {
+                std::process::exit((128 + SIGINT).into());
+            }
+            received.store(SIGINT.into(), Ordering::SeqCst);
+        });
     }
 
     pub fn set_stoppable(&self, stoppable: bool) {
@@ -61,7 +73,7 @@ impl Signals {
 /// Makes a write past `ulimit -f` fail as on a full disk, where it would kill the process.
 pub fn survive_file_size_limit() {
     #[cfg(unix)]
-    let _ = flag::register(
+    let _ = signal_hook::flag::register(
         signal_hook::consts::SIGXFSZ,
         Arc::new(AtomicBool::new(false)),
     );

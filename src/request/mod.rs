@@ -15,7 +15,7 @@ pub use reply::Reply;
 pub use wire::Request;
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::run::in_pool;
+use crate::run::{Observer, in_pool, kernel_note};
 
 /// Raise it when a package and a program that differ in it could misread each other.
 const VERSION: u64 = 1;
@@ -28,6 +28,7 @@ pub fn serve(request: &Request, reply: &Reply) -> Result<()> {
     }
     let settings = inputs::settings(request)?;
     settings.check()?;
+    kernel_note().inspect(|note| reply.notice(note));
     in_pool(settings.threads, &|| match request.required("job")? {
         "chains" => chains::serve(request, &settings, reply),
         "run" => runs::start(request, &settings, reply),

@@ -19,16 +19,18 @@ mod store;
 mod stored;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod until;
 
 pub use chains::CHAIN_FAILURE;
 pub use compiled::{Inspection, compile, initial_values, inspect};
 pub use merge::merge;
-pub use observer::{Observer, Progress};
+pub use observer::{Observer, Progress, kernel_note};
 pub use selection::{Selected, Selection};
-pub use session::{RunOutcome, in_pool, prepare_chains, resume, start, start_compiled};
+pub use session::{RunOutcome, prepare_chains, resume, start, start_compiled};
 pub use settings::{Extension, Inputs, Named, Settings, fresh_seed};
 pub use sources::Stored;
-pub use store::disk::write_atomically;
+pub use store::disk::{rename, write_atomically};
 pub use store::{FOLDER_TAKEN, Lock, check_unused, exists, new_folder, shell_word};
 pub use stored::Run;
+pub use threads::{in_pool, set_threads};

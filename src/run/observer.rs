@@ -1,6 +1,12 @@
 //! How a run tells its caller what is happening, and is told to stop.
 
 use crate::diagnostic::Diagnostic;
+use crate::math::vector::InstructionSet;
+
+/// Says that the vector kernels in use are not the expected ones. Each front end passes it on.
+pub fn kernel_note() -> Option<Diagnostic> {
+    InstructionSet::note().map(|note| Diagnostic::note("kernels", note))
+}
 
 /// How far one chain has got, in iterations.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,7 +1,5 @@
 //! Brings a stored chain back to its latest sound checkpoint.
 
-use std::fs;
-
 use super::chains::Task;
 use super::compiled::Compiled;
 use super::manifest::{Manifest, PROGRAM_VERSION};
@@ -96,7 +94,7 @@ impl<'a> Recovery<'a, '_> {
             ),
         );
         if !is_latest {
-            fs::rename(&previous, &latest).map_err(|error| failure("write", &latest, error))?;
+            disk::rename(&previous, &latest).map_err(|error| failure("write", &latest, error))?;
         }
         // Draws past the checkpoint are made again only if they would come out the same.
         if !repeats && length > self.layout.draws_after(checkpoint.iteration) {

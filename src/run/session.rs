@@ -15,6 +15,7 @@ use super::recovery::Recovery;
 use super::settings::{Extension, Inputs, Settings, fresh_seed};
 use super::store::{ChainWriter, Folder, Lock, disk};
 use super::stored::{Run, stored_plan};
+use super::threads::in_pool;
 use super::until::{Decision, review};
 use crate::diagnostic::{Diagnostic, Result};
 use crate::graph::Model;
@@ -381,21 +382,4 @@ fn create(
             .transpose()?;
         manifest.write(folder)
     })
-}
-
-/// Does a job in a pool of this many threads, which the chains and their gradients share.
-pub fn in_pool<T: Send>(threads: Option<usize>, job: &(dyn Fn() -> Result<T> + Sync)) -> Result<T> {
-    match threads {
-        Some(threads)
-            if rayon::current_thread_index().is_none()
-                || rayon::current_num_threads() != threads =>
-        {
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-            pool.map_err(|error| {
-                Diagnostic::error(format!("cannot start {threads} threads: {error}"))
-            })?
-            .install(job)
-        }
-        _ => job(),
-    }
 }

@@ -158,7 +158,7 @@ impl Files {
                 .iter()
                 .zip(&paths)
                 .rev()
-                .try_for_each(|(draft, path)| fs::rename(draft, path))
+                .try_for_each(|(draft, path)| crate::run::rename(draft, path))
         });
         moved.map_err(|error| {
             drafts.iter().for_each(|draft| drop(fs::remove_file(draft)));
@@ -171,7 +171,7 @@ impl Files {
         let paths = (chains + 1..).map(|chain| self.paths.output(&format!("{stem}{chain}.txt")));
         for path in paths.take_while(|path| is_coda_chain(path)) {
             let old = path.with_added_extension("old");
-            fs::rename(&path, &old).map_err(|error| cannot_write(&old, &error))?;
+            crate::run::rename(&path, &old).map_err(|error| cannot_write(&old, &error))?;
             let message = format!(
                 "{} is from an earlier run with more chains, and is now {}",
                 path.display(),

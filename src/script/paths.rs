@@ -59,7 +59,10 @@ impl Paths {
             split_piece(text).map_or((text, None), |(file, piece)| (file, Some(piece)));
         // WinBUGS supplies the extension.
         let found = ["", ".odc", ".txt"].iter().find_map(|extension| {
-            self.search(&Written::new(&format!("{}{extension}", file.trim())))
+            let name = format!("{}{extension}", file.trim());
+            // On Windows the drive may well be here, and the search would leave it out.
+            let native = Some(self.working.join(&name)).filter(|path| path.exists());
+            native.or_else(|| self.search(&Written::new(&name)))
         });
         let Some(found) = found else {
             return (literal, false);
@@ -108,8 +111,12 @@ impl Paths {
     /// The file to write.
     pub fn output(&self, text: &str) -> PathBuf {
         let written = Written::new(text);
-        let Some((name, folders)) = written.parts.split_last().filter(|_| !cfg!(windows)) else {
-            return self.working.join(text);
+        let literal = self.working.join(text);
+        // Windows takes a path as written, unless the script's inputs show it to be another machine's.
+        let is_native =
+            cfg!(windows) && (self.drive.is_none() || literal.parent().is_some_and(Path::is_dir));
+        let Some((name, folders)) = written.parts.split_last().filter(|_| !is_native) else {
+            return literal;
         };
         let root = if written.is_absolute {
             Path::new("/")

@@ -70,9 +70,8 @@ fn fifty_kills_change_no_draw() {
     assert_ends_as_if_uninterrupted(&sandbox);
 }
 
-#[cfg(unix)]
 #[test]
-fn a_going_run_can_be_read_but_not_written_and_signals_stop_it_at_a_checkpoint() {
+fn a_going_run_can_be_read_but_not_written() {
     let sandbox = toy();
     let mut first = sandbox.spawn(&format!("run {TOY} {ENDLESS}"));
     first.wait_until(|| stored_draws(&sandbox, 2) > 0);
@@ -86,6 +85,17 @@ fn a_going_run_can_be_read_but_not_written_and_signals_stop_it_at_a_checkpoint()
     sandbox
         .run("merge run --out copy")
         .fails_with("another process is writing");
+    first.kill();
+    assert_ends_as_if_uninterrupted(&sandbox);
+}
+
+/// On Windows a test cannot send Ctrl-C to one child alone, so `platforms/smoke.py` does it from outside Wine.
+#[cfg(unix)]
+#[test]
+fn signals_stop_a_run_at_a_checkpoint() {
+    let sandbox = toy();
+    let mut first = sandbox.spawn(&format!("run {TOY} {ENDLESS}"));
+    first.wait_until(|| stored_draws(&sandbox, 2) > 0);
     first.signal("INT").exits(130).says("halibugs resume run");
 
     let before = stored_draws(&sandbox, 1);

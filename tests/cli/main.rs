@@ -10,6 +10,7 @@ mod library;
 mod limits;
 mod long_runs;
 mod merging;
+mod platforms;
 mod report;
 mod sampling;
 mod sandbox;

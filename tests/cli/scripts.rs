@@ -1,7 +1,6 @@
 //! WinBUGS and OpenBUGS scripts, started and read as R2WinBUGS and R2OpenBUGS do.
 
 use std::fs::File;
-use std::process::Command;
 
 use crate::sandbox::{Output, Sandbox, project};
 
@@ -442,7 +441,10 @@ fn a_script_from_windows_finds_its_files_beside_it() {
     sandbox
         .run("script old/script.txt")
         .succeeds()
-        .says("is taken to be old/model.txt");
+        .says(match cfg!(windows) {
+            true => r"is taken to be old\MODEL.txt",
+            false => "is taken to be old/model.txt",
+        });
     assert_eq!(sandbox.read("old/outIndex.txt"), "mu\t1\t5\n");
 }
 
@@ -528,7 +530,7 @@ fn r_gets_its_log_in_a_working_directory_with_spaces() {
     sandbox.write("my old work/script.txt", START.replace("('", "('../"));
     let folder = sandbox.path("my old work").canonicalize().unwrap();
     let line = format!("\"$0\" script < script.txt > {}/log.txt", folder.display());
-    let mut shell = Command::new("sh");
+    let mut shell = std::process::Command::new("sh");
     shell
         .args(["-c", &line, crate::sandbox::PROGRAM])
         .current_dir(folder);
@@ -559,7 +561,7 @@ fn the_stand_ins_answer_to_the_commands_that_r_runs() {
     sandbox.write("my script.txt", START);
     let shell = |line: &str| {
         Output::from(
-            Command::new("sh")
+            std::process::Command::new("sh")
                 .args(["-c", line])
                 .current_dir(sandbox.path(""))
                 .output()

@@ -8,8 +8,8 @@ use crate::graph::Model;
 use crate::posterior::{self, StoredDraws, Summary};
 use crate::run::compiled::{Compiled, stopped};
 use crate::run::observer::Observer;
-use crate::run::session::in_pool;
 use crate::run::settings::{Inputs, Settings, fresh_seed};
+use crate::run::threads::in_pool;
 use crate::run::until::{Decision, review};
 
 pub fn sample(

@@ -4,6 +4,8 @@ use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::Duration;
 
 use crate::diagnostic::{Diagnostic, Error, Result};
 
@@ -39,10 +41,36 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
 
 /// Removes a file, if it is there.
 pub fn remove(path: &Path) -> Result<()> {
-    match fs::remove_file(path) {
+    match patiently(|| fs::remove_file(path)) {
         Err(error) if error.kind() != ErrorKind::NotFound => Err(failure("remove", path, error)),
         _ => Ok(()),
     }
+}
+
+/// Moves a file, replacing any that is at `to`.
+pub fn rename(from: &Path, to: &Path) -> io::Result<()> {
+    patiently(|| fs::rename(from, to))
+}
+
+/// Windows may refuse to change a file while a reader, a virus scanner or a backup has it open.
+/// So such a refusal is tried again, for about five seconds.
+fn patiently(change: impl Fn() -> io::Result<()>) -> io::Result<()> {
+    const ACCESS_DENIED: i32 = 5;
+    const SHARING_VIOLATION: i32 = 32;
+    let is_in_use = |error: &io::Error| {
+        cfg!(windows)
+            && matches!(
+                error.raw_os_error(),
+                Some(ACCESS_DENIED | SHARING_VIOLATION)
+            )
+    };
+    for pause in 1..=100 {
+        match change() {
+            Err(error) if is_in_use(&error) => thread::sleep(Duration::from_millis(pause)),
+            outcome => return outcome,
+        }
+    }
+    change()
 }
 
 pub fn make_folder(path: &Path) -> Result<()> {
@@ -82,9 +110,9 @@ impl Disk {
         let partial = path.with_file_name(format!(".{name}{PARTIAL}"));
         let mut write = || {
             let synced = self.fill(File::create(&partial)?, path, fill)?;
-            match previous.map(|previous| fs::rename(path, previous)) {
+            match previous.map(|previous| rename(path, previous)) {
                 Some(Err(error)) if error.kind() != ErrorKind::NotFound => return Err(error),
-                _ => fs::rename(&partial, path)?,
+                _ => rename(&partial, path)?,
             }
             if synced {
                 sync_entry(path);
@@ -135,5 +163,26 @@ fn sync_entry(path: &Path) {
         && let Some(folder) = path.parent()
     {
         let _ = File::open(Path::new(".").join(folder)).and_then(|folder| folder.sync_all());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_is_being_read_is_replaced() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("run.json");
+        fs::write(&path, "old").unwrap();
+        let reader = File::open(&path).unwrap();
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                thread::sleep(Duration::from_millis(100));
+                assert_eq!(io::read_to_string(reader).unwrap(), "old");
+            });
+            write_atomically(&path, b"new").unwrap();
+        });
+        assert_eq!(fs::read_to_string(&path).unwrap(), "new");
     }
 }

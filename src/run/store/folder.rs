@@ -42,7 +42,15 @@ pub fn shell_word(path: &Path) -> String {
         text.into_owned()
     };
     if cfg!(windows) {
-        return format!("\"{text}\"");
+        if text
+            .chars()
+            .all(|mark| mark.is_alphanumeric() || r"\/:._-".contains(mark))
+        {
+            return text;
+        }
+        // A backslash at the end would escape the quote.
+        let end = if text.ends_with('\\') { "." } else { "" };
+        return format!("\"{text}{end}\"");
     }
     shlex::try_quote(&text).map_or_else(|_| text.clone(), String::from)
 }

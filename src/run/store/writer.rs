@@ -1,6 +1,5 @@
 //! Takes one chain's draws and positions as they come, and moves them to disk.
 
-use std::fs;
 use std::mem;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -98,9 +97,9 @@ impl<'a> ChainWriter<'a> {
         let (place, parts) = (folder.root().join("set-aside"), folder.parts(chain)?);
         for part in parts.iter().rev() {
             disk::make_folder(&place)?;
-            let moved = fs::rename(
+            let moved = disk::rename(
                 &part.path,
-                place.join(part.path.file_name().unwrap_or_default()),
+                &place.join(part.path.file_name().unwrap_or_default()),
             );
             moved.map_err(|error| failure("move", &part.path, error))?;
         }
