@@ -126,8 +126,9 @@ impl Schedule {
                 .iter()
                 .any(|sweep| sweep.updates.len() > 1);
         // The first record of NUTS is of a metric that knows no slow direction yet, and is often ten times
-        // slower than the next. Unless its trajectories are being cut short, it costs little to wait.
+        // slower than the next. Where trials are dear it pays to wait, unless trajectories are being cut short.
         let is_learning = is_first
+            && work > FREE_WORK
             && setting.compiled.sweeps.strategy.uses_nuts()
             && !is_split
             && record.saturated < 0.5 * record.sweeps;
