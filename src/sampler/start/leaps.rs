@@ -40,6 +40,37 @@ pub fn scatter(model: &Model, climber: &mut Climber, around: &[f64], rng: &mut R
     }
 }
 
+/// Moves each unknown whose prior is fixed, and has its centre far from the value nearest 0, to about
+/// one unit from that value. A vague `dunif(0, 1000)` is centred on 500, where the density may be level
+/// and no climb finds the way down. Returns whether there was any such unknown.
+pub fn to_unit_scale(
+    model: &Model,
+    joint: &Joint,
+    climber: &mut Climber,
+    origin: &[f64],
+    rng: &mut Rng,
+) -> bool {
+    const FAR: f64 = 10.0;
+    let (mut memory, mut has_moved) = (origin.to_vec(), false);
+    for (&node, &held) in climber.density.target.owners.iter().zip(&climber.held) {
+        let is_fixed = (model.parents(node).iter()).all(|parent| parent.as_constant().is_some());
+        let inputs = joint::unknowns(model, node);
+        for input in inputs.filter(|_| !held && is_fixed && model.form(node).length == 1) {
+            let domain = joint.domains[input];
+            let base = 0f64.max(domain.lower).min(domain.upper);
+            let gap = origin[input] - base;
+            if gap.abs() > FAR && (domain.lower.is_finite() || domain.upper.is_finite()) {
+                let size = rng.sample::<f64, _>(StandardNormal).exp().min(FAR);
+                (memory[input], has_moved) = (base + size.copysign(gap), true);
+            }
+        }
+    }
+    if has_moved {
+        climber.move_to(&memory);
+    }
+    has_moved
+}
+
 /// Puts every rescaled effect at the centre of its prior, as complete pooling would. Effects can each
 /// be caught in a mode of their own, and a random leap seldom frees them all at once.
 pub fn pool(climber: &mut Climber, around: &[f64]) {

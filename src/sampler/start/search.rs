@@ -202,6 +202,8 @@ impl<'a> Search<'a> {
         let climbs = self.repeat(1, effort.near, rng, |search, attempt, rng| {
             match (attempt % 3, search.heaviest()) {
                 _ if attempt == 0 => {}
+                _ if attempt % 6 == 1
+                    && leaps::to_unit_scale(model, joint, &mut search.climber, &origin, rng) => {}
                 (0, Some(_)) if effort.mirrors => {
                     leaps::mirror(model, &mut search.climber, &search.peaks, rng)
                 }

@@ -2,6 +2,8 @@
 
 use super::*;
 use crate::sampler::start::{Climber, pool};
+use crate::sampler::sweep::Sweeps;
+use crate::sampler::unconstrained::Density;
 use crate::sampler::walker::stream;
 
 const METHODS: [Method; 3] = [Method::Auto, Method::Gibbs, Method::Hmc];
@@ -36,6 +38,45 @@ fn latent_counts_start_at_no_less_than_those_seen() {
         "y = structure(.Data = c(0, 0, 3, 17, 250, 190), .Dim = c(3, 2))",
         "N",
         |counts| counts[0] >= 0.0 && counts[1] >= 17.0 && counts[2] >= 250.0,
+    );
+}
+
+#[test]
+fn a_thinned_poisson_has_no_false_peak_where_its_mean_is_huge() {
+    let model = compile(
+        "base ~ dnorm(0, 0.01) slope ~ dnorm(0, 0.01) sing ~ dbeta(6, 4) hear ~ dbeta(8, 12)
+         for (s in 1:40) {
+           birds[s] ~ dpois(exp(base + slope * (s - 20) / 8))
+           singing[s] ~ dbin(sing, birds[s])
+           heard[s] ~ dbin(hear, singing[s])
+         }",
+        &format!("heard = c({})", ["0, 2, 1, 0, 1"; 8].join(", ")),
+    );
+    let sweeps = Sweeps::new(&model, Strategy::Hamiltonian, &Rewrites::default()).unwrap();
+    let target = sweeps.stages[0].target.as_ref().unwrap();
+    let (mut density, mut memory) = (Density::new(target), vec![0.0; sweeps.memory]);
+    density.prepare(&memory);
+    let bulk = density.value(&mut memory, &[1.2, 0.0, 0.4, -0.4]);
+    for step in 0..2000 {
+        let (slope, logit) = (10.0 + 0.01 * f64::from(step), -15.0 - f64::from(step % 40));
+        let far = density.value(&mut memory, &[0.0, slope, logit, logit / 2.0]);
+        assert!(
+            far < bulk,
+            "{far} at a slope of {slope}, and {bulk} in the bulk"
+        );
+    }
+}
+
+/// From the priors' centres every site is taken for empty, and `extra` then has no slope.
+#[test]
+fn a_rate_with_a_wide_uniform_prior_is_not_left_on_its_plateau() {
+    let calls = ["0, 1, 0, 0, 0", "4, 3, 5, 2, 4", "3, 6, 2, 4, 3"].repeat(20);
+    assert_starts(
+        "psi ~ dunif(0, 1) extra ~ dunif(0, 1000) noise ~ dunif(0, 1000)
+         for (i in 1:60) { z[i] ~ dbern(psi) for (j in 1:5) { y[i, j] ~ dpois(extra * z[i] + noise) } }",
+        &format!("y = structure(.Data = c({}), .Dim = c(60, 5))", calls.join(", ")),
+        "extra",
+        |extra| extra[0] < 20.0,
     );
 }
 

@@ -14,6 +14,9 @@ use crate::sampler::joint::summation::{MOST_TABULATED, size};
 use crate::sampler::joint::total::{condense, flatten};
 use crate::sampler::joint::{Joint, noise, owner};
 
+/// The sum cancels against the mean of the Poisson. Beyond this, rounding makes false peaks of what is left.
+const GREATEST_MEAN: f64 = 1e15;
+
 pub fn is_candidate(model: &Model, joint: &Joint, node: usize, input: usize) -> bool {
     let distribution = model.form(node).distribution;
     distribution.discrete
@@ -87,7 +90,9 @@ pub fn solve<'g>(
                 &[Tensor::scalar(slope.exp())],
                 noise::no_limits(builder),
             );
-            (condense(1.0 - shift), slope.exp(), draw[0])
+            // It is 0 up to the greatest mean, and undefined beyond.
+            let guard = (GREATEST_MEAN.ln() - slope).sqrt().min(0.0);
+            (condense(1.0 - shift), slope.exp() + guard, draw[0])
         }
         _ => {
             let fixed = |&(shift, power): &(Expr, i32)| Some((shift.as_constant()?, power));
