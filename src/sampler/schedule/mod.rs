@@ -244,6 +244,9 @@ impl Schedule {
             && !setting.repertoire.watched.is_empty()
         {
             self.review(setting, lead, stride as f64, turn);
+        } else if !REVIEWS.contains(&(now + 1)) {
+            // Not just before a review, which needs a record.
+            self.drop_overrun(stride as f64);
         }
     }
 

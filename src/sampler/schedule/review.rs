@@ -35,6 +35,9 @@ const WITHOUT_GRADIENTS: f64 = 0.5;
 /// factorisation could not be computed, so that the draws are wrong however long the run.
 const DIVERGENCE_SWEEPS: f64 = 20.0;
 const FAILURE_SWEEPS: f64 = 2000.0;
+/// A part of a pair has overrun if it takes this many times the other's work, over this many rows.
+const OVERRUN: f64 = 4.0;
+const LEAST_OVERRUN_ROWS: usize = 10;
 /// A change must promise to be this many times faster.
 const LEAST_GAIN: f64 = 1.4;
 
@@ -201,6 +204,29 @@ impl Schedule {
             self.record = record;
         } else {
             self.parts.iter_mut().for_each(|part| part.spent = 0.0);
+        }
+    }
+
+    /// Ends a pair if one sweep of a part has grown to more than a whole iteration may take, as NUTS does
+    /// once its trajectories are let run. The two could no longer share the work equally.
+    pub(super) fn drop_overrun(&mut self, stride: f64) {
+        let (&[one, other], iterations) = (&self.running()[..], self.record.rows as f64 * stride)
+        else {
+            return;
+        };
+        let is_first = self.parts[one].spent > self.parts[other].spent;
+        let [dear, kept] = if is_first { [one, other] } else { [other, one] };
+        let work = self.parts[dear].spent / iterations;
+        let is_overrun = self.record.rows >= LEAST_OVERRUN_ROWS
+            && self.parts[dear].sweeps == 1
+            && work > MOST_WORK.max(OVERRUN * self.parts[kept].spent / iterations);
+        if is_overrun {
+            let part = &mut self.parts[dear];
+            let slowing = (part.work / work).min(1.0);
+            part.rates.iter_mut().for_each(|rate| *rate *= slowing);
+            (part.work, part.sweeps) = (work, 0);
+            self.parts.iter_mut().for_each(|part| part.spent = 0.0);
+            self.record = Record::default();
         }
     }
 
