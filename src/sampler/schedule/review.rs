@@ -319,3 +319,33 @@ impl Schedule {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The sweeps of a pair that has taken this work in each of twenty iterations.
+    fn after_overrun(sweeps: [u32; 2], work: [f64; 2]) -> Vec<u32> {
+        let part = |place: usize| Part {
+            sweeps: sweeps[place],
+            spent: 20.0 * work[place],
+            ..Part::default()
+        };
+        let mut schedule = Schedule {
+            parts: vec![part(0), part(1)],
+            ..Schedule::default()
+        };
+        (0..20).for_each(|_| schedule.record.push([0.0].into_iter()));
+        schedule.drop_overrun(1.0);
+        schedule.parts.iter().map(|part| part.sweeps).collect()
+    }
+
+    #[test]
+    fn a_pair_ends_only_if_one_sweep_outgrows_its_partner_and_the_iteration() {
+        assert_eq!(after_overrun([1, 5], [4e7, 5e5]), [0, 5]);
+        assert_eq!(after_overrun([5, 1], [5e5, 4e7]), [5, 0]);
+        assert_eq!(after_overrun([1, 1], [4e7, 2e7]), [1, 1]);
+        assert_eq!(after_overrun([1, 5], [1e6, 1e4]), [1, 5]);
+        assert_eq!(after_overrun([3, 5], [4e7, 5e5]), [3, 5]);
+    }
+}
