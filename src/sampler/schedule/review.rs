@@ -35,7 +35,7 @@ const WITHOUT_GRADIENTS: f64 = 0.5;
 /// factorisation could not be computed, so that the draws are wrong however long the run.
 const DIVERGENCE_SWEEPS: f64 = 20.0;
 const FAILURE_SWEEPS: f64 = 2000.0;
-/// A part of a pair has overrun if it takes this many times the other's work, over this many rows.
+/// A part of a pair has overrun if it takes this many times its own earlier work and the other's, over this many rows.
 const OVERRUN: f64 = 4.0;
 const LEAST_OVERRUN_ROWS: usize = 10;
 /// A change must promise to be this many times faster.
@@ -208,23 +208,25 @@ impl Schedule {
     }
 
     /// Ends a pair if one sweep of a part has grown to more than a whole iteration may take, as NUTS does
-    /// once its trajectories are let run. The two could no longer share the work equally.
+    /// once its trajectories are let run. The two could no longer share the work equally, so the faster goes on alone.
     pub(super) fn drop_overrun(&mut self, stride: f64) {
         let (&[one, other], iterations) = (&self.running()[..], self.record.rows as f64 * stride)
         else {
             return;
         };
         let is_first = self.parts[one].spent > self.parts[other].spent;
-        let [dear, kept] = if is_first { [one, other] } else { [other, one] };
+        let [dear, cheap] = if is_first { [one, other] } else { [other, one] };
         let work = self.parts[dear].spent / iterations;
         let is_overrun = self.record.rows >= LEAST_OVERRUN_ROWS
             && self.parts[dear].sweeps == 1
-            && work > MOST_WORK.max(OVERRUN * self.parts[kept].spent / iterations);
+            && work > OVERRUN * self.parts[dear].work
+            && work > MOST_WORK.max(OVERRUN * self.parts[cheap].spent / iterations);
         if is_overrun {
             let part = &mut self.parts[dear];
-            let slowing = (part.work / work).min(1.0);
+            let slowing = std::mem::replace(&mut part.work, work) / work;
             part.rates.iter_mut().for_each(|rate| *rate *= slowing);
-            (part.work, part.sweeps) = (work, 0);
+            let is_faster = self.rate_of(&[dear]) > self.rate_of(&[cheap]);
+            self.parts[if is_faster { cheap } else { dear }].sweeps = 0;
             self.parts.iter_mut().for_each(|part| part.spent = 0.0);
             self.record = Record::default();
         }
@@ -324,15 +326,17 @@ impl Schedule {
 mod tests {
     use super::*;
 
-    /// The sweeps of a pair that has taken this work in each of twenty iterations.
-    fn after_overrun(sweeps: [u32; 2], work: [f64; 2]) -> Vec<u32> {
-        let part = |place: usize| Part {
-            sweeps: sweeps[place],
-            spent: 20.0 * work[place],
-            ..Part::default()
+    /// Each part has its sweeps, the work of one at the last review, its work in each iteration since, and its rate.
+    fn sweeps_after(parts: [(u32, f64, f64, f64); 2]) -> Vec<u32> {
+        let part = |(sweeps, work, since, rate): (u32, f64, f64, f64)| Part {
+            reserve: None,
+            sweeps,
+            work,
+            spent: 20.0 * since,
+            rates: vec![rate],
         };
         let mut schedule = Schedule {
-            parts: vec![part(0), part(1)],
+            parts: parts.map(part).into(),
             ..Schedule::default()
         };
         (0..20).for_each(|_| schedule.record.push([0.0].into_iter()));
@@ -341,11 +345,14 @@ mod tests {
     }
 
     #[test]
-    fn a_pair_ends_only_if_one_sweep_outgrows_its_partner_and_the_iteration() {
-        assert_eq!(after_overrun([1, 5], [4e7, 5e5]), [0, 5]);
-        assert_eq!(after_overrun([5, 1], [5e5, 4e7]), [5, 0]);
-        assert_eq!(after_overrun([1, 1], [4e7, 2e7]), [1, 1]);
-        assert_eq!(after_overrun([1, 5], [1e6, 1e4]), [1, 5]);
-        assert_eq!(after_overrun([3, 5], [4e7, 5e5]), [3, 5]);
+    fn a_pair_that_one_sweep_outgrows_leaves_the_faster_part() {
+        let (grown, cheap) = ((1, 2e6, 4e7, 1e-8), (5, 1e5, 5e5, 1e-8));
+        assert_eq!(sweeps_after([grown, cheap]), [0, 5]);
+        assert_eq!(sweeps_after([cheap, grown]), [5, 0]);
+        assert_eq!(sweeps_after([grown, (5, 1e5, 5e5, 1e-11)]), [1, 0]);
+        // It was always dear; its partner is dear too; it is still cheap.
+        assert_eq!(sweeps_after([(1, 4e7, 4e7, 1e-8), cheap]), [1, 5]);
+        assert_eq!(sweeps_after([grown, (1, 2e7, 2e7, 1e-8)]), [1, 1]);
+        assert_eq!(sweeps_after([(1, 1e5, 3e6, 1e-8), cheap]), [1, 5]);
     }
 }

@@ -53,9 +53,10 @@ pub fn to_unit_scale(
     const FAR: f64 = 10.0;
     let (mut memory, mut has_moved) = (origin.to_vec(), false);
     for (&node, &held) in climber.density.target.owners.iter().zip(&climber.held) {
-        let is_fixed = (model.parents(node).iter()).all(|parent| parent.as_constant().is_some());
-        let inputs = joint::unknowns(model, node);
-        for input in inputs.filter(|_| !held && is_fixed && model.form(node).length == 1) {
+        let is_fixed = !held
+            && model.form(node).length == 1
+            && (model.parents(node).iter()).all(|parent| parent.as_constant().is_some());
+        for input in joint::unknowns(model, node).take(usize::from(is_fixed)) {
             let domain = joint.domains[input];
             let base = 0f64.max(domain.lower).min(domain.upper);
             let gap = origin[input] - base;

@@ -69,6 +69,30 @@ fn a_thinned_poisson_has_no_false_peak_where_its_mean_is_huge() {
 
 /// From the priors' centres every site is taken for empty, and `extra` then has no slope.
 #[test]
+fn a_thinned_poisson_is_right_or_impossible_along_its_ridge() {
+    let model = compile(
+        "a ~ dflat() b ~ dflat() n ~ dpois(exp(a)) y ~ dbin(ilogit(b), n)",
+        "y = 1",
+    );
+    let sweeps = Sweeps::new(&model, Strategy::Hamiltonian, &Rewrites::default()).unwrap();
+    let target = sweeps.stages[0].target.as_ref().unwrap();
+    let (mut density, mut memory) = (Density::new(target), vec![0.0; sweeps.memory]);
+    density.prepare(&memory);
+    let mut error = |a: f64| {
+        let ln_mean = a - (a - 1.2f64).exp().ln_1p();
+        density.value(&mut memory, &[a, 1.2 - a]) - (ln_mean - ln_mean.exp())
+    };
+    let constant = error(0.0);
+    for a in (0..4000).map(|step| 0.01 * f64::from(step)) {
+        let gap = error(a) - constant;
+        assert!(
+            gap.abs() < 0.01 || a > 27.0 && gap == f64::NEG_INFINITY,
+            "{gap} at {a}"
+        );
+    }
+}
+
+#[test]
 fn a_rate_with_a_wide_uniform_prior_is_not_left_on_its_plateau() {
     let calls = ["0, 1, 0, 0, 0", "4, 3, 5, 2, 4", "3, 6, 2, 4, 3"].repeat(20);
     assert_starts(

@@ -150,7 +150,7 @@ impl<'g> Scale<Expr<'g>> {
             information,
             pull,
         } = conditional;
-        let spread = (precision + information).recip().sqrt();
+        let spread = (precision + information).sqrt().recip();
         // In a series the mean comes last, so it meets one product.
         let offset = spread * pull - spread * information * mean;
         match self.is_limited() {

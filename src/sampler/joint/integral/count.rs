@@ -14,8 +14,9 @@ use crate::sampler::joint::summation::{MOST_TABULATED, size};
 use crate::sampler::joint::total::{condense, flatten};
 use crate::sampler::joint::{Joint, noise, owner};
 
-/// The sum cancels against the mean of the Poisson. Beyond this, rounding makes false peaks of what is left.
-const GREATEST_MEAN: f64 = 1e15;
+/// The sum cancels against the mean of the Poisson, with an error of 0.002 at this mean. Sites that share
+/// the mean share the error, so a greater one makes false peaks.
+const GREATEST_MEAN: f64 = 1e12;
 
 pub fn is_candidate(model: &Model, joint: &Joint, node: usize, input: usize) -> bool {
     let distribution = model.form(node).distribution;
