@@ -1,5 +1,6 @@
 //! Programs against plain arithmetic and finite differences, on every instruction set at hand.
 
+mod layouts;
 mod plates;
 
 use std::ops::{Add, Div, Mul};
