@@ -1,5 +1,5 @@
-//! One entry point per parser. The parsers are included by path, so that the fuzzer does not
-//! have to build the samplers and their dependencies.
+//! One entry point per reader. The readers are included by path, so that the fuzzer does not
+//! have to build the run folder, the reports and their dependencies.
 
 #![allow(dead_code, unused_imports)]
 
@@ -11,6 +11,28 @@ mod diagnostic;
 mod distribution;
 #[path = "../../src/expression/mod.rs"]
 mod expression;
+#[path = "../../src/fisheries"]
+mod fisheries {
+    pub mod advice;
+    pub mod amount;
+    pub mod baseline;
+    pub mod bayes;
+    pub mod checks;
+    pub mod estimate;
+    pub mod fit;
+    pub mod grid;
+    pub mod input;
+    pub mod method;
+    pub mod plan;
+    pub mod projection;
+    pub mod published;
+    pub mod settings;
+    pub mod stock;
+}
+#[path = "../../src/function/mod.rs"]
+mod function;
+#[path = "../../src/graph/mod.rs"]
+mod graph;
 #[path = "../../src/script/jags/commands.rs"]
 mod jags;
 #[path = "../../src/script/language/mod.rs"]
@@ -19,6 +41,14 @@ mod language;
 mod limits;
 #[path = "../../src/math/mod.rs"]
 mod math;
+#[path = "../../src/plot/mod.rs"]
+mod plot;
+#[path = "../../src/posterior/mod.rs"]
+mod posterior;
+#[path = "../../src/program/mod.rs"]
+mod program;
+#[path = "../../src/sampler/mod.rs"]
+mod sampler;
 #[path = "../../src/syntax/mod.rs"]
 mod syntax;
 #[path = "../../src/text/mod.rs"]
@@ -39,9 +69,14 @@ mod run {
 }
 
 use std::hint::black_box;
+use std::path::Path;
+use std::{fs, str};
 
-use diagnostic::{Error, Result, Source};
+use diagnostic::{Diagnostic, Error, Result, Source};
 use distribution::Dialect;
+use fisheries::input::files::{Files, SETTINGS_FILE};
+use fisheries::method::{Context, Estimator};
+use fisheries::plan::{AssessmentPlan, Choice};
 use syntax::Reading;
 use text::{Document, Part};
 
@@ -124,5 +159,93 @@ pub fn coda(bytes: &[u8]) {
                 .flatten()
                 .all(|draws| draws.len() == coda.values[0][0].len())
         );
+    }
+}
+
+/// Several files in one input, each after a line `--- NAME`, as in `tests/wrong`.
+fn sections(bytes: &[u8]) -> Vec<(&str, Vec<u8>)> {
+    let mut files: Vec<(&str, Vec<u8>)> = Vec::new();
+    for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+        match (
+            line.strip_prefix(b"--- ").map(str::from_utf8),
+            files.last_mut(),
+        ) {
+            (Some(Ok(name)), _) => files.push((name.trim(), Vec::new())),
+            (_, Some((_, contents))) => contents.extend(line),
+            _ => {}
+        }
+    }
+    files
+}
+
+fn show_all(warnings: &[Diagnostic]) {
+    warnings
+        .iter()
+        .for_each(|warning| drop(black_box(warning.to_string())));
+}
+
+/// The sections `model.txt` and `data.txt`.
+pub fn compiler(bytes: &[u8]) {
+    let files = sections(bytes);
+    let read = |wanted: &str| {
+        let (name, bytes) = files.iter().find(|(name, _)| *name == wanted)?;
+        shown(text::from_bytes(name, bytes))
+    };
+    let Some(source) = read("model.txt") else {
+        return;
+    };
+    let values = read("data.txt").and_then(|source| shown(data::parse(&source)));
+    let values = values.unwrap_or_default();
+    for dialect in [Dialect::Bugs, Dialect::Jags] {
+        if let Some(model) = shown(graph::compile(&source, &values, Some(dialect))) {
+            show_all(&model.warnings);
+        }
+    }
+}
+
+/// A folder with no `stock.toml`, with a section for each file.
+pub fn lowestoft(bytes: &[u8]) {
+    if may_name_other_folders(bytes) {
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
+    for (name, contents) in sections(bytes) {
+        // The system refuses some names.
+        let _ = fs::write(folder.path().join(name), contents);
+    }
+    prepared(AssessmentPlan::read(folder.path(), Choice::Defaults, None));
+}
+
+/// A `stock.toml` for the files in `fuzz/stock`.
+pub fn stock(bytes: &[u8]) {
+    let source = shown(text::from_bytes(SETTINGS_FILE, bytes));
+    if let Some(source) = source.filter(|_| !may_name_other_folders(bytes)) {
+        let mut files = Files::new(&Path::new(env!("CARGO_MANIFEST_DIR")).join("stock"));
+        files.insert(SETTINGS_FILE, source);
+        prepared(AssessmentPlan::from_files(files, Choice::Defaults, None));
+    }
+}
+
+/// The fuzzer is kept to its own files.
+fn may_name_other_folders(bytes: &[u8]) -> bool {
+    bytes.contains(&b'/')
+}
+
+/// Goes as far as the model and data that each Bayesian fit would be sampled with.
+fn prepared(plan: Result<AssessmentPlan>) {
+    let Some(plan) = shown(plan) else {
+        return;
+    };
+    show_all(&plan.warnings);
+    let context = Context {
+        seed: 1,
+        forecast_years: plan.forecast.years,
+        windows: plan.forecast.windows(),
+        biomass_unit: &plan.units.biomass,
+    };
+    for fit in &plan.fits {
+        if let Estimator::Bayesian(method) = &fit.method {
+            shown(method.inputs(&fit.stock, &context));
+        }
     }
 }
