@@ -127,7 +127,7 @@ def interrupt_and_resume(program: Program) -> None:
 def r2winbugs_script(program: Program) -> None:
     """Starts the stand-in as R2WinBUGS does, on a script in Windows' own encoding, line ends and paths."""
     # On Unix the stand-ins' own path may hold no spaces.
-    program.run("setup-r", "../bugs")
+    program.run("setup-r", str(program.folder.parent / "bugs"))
     here = ("Z:" if "wine" in program.runner else "") + program.folder.as_posix()
     backslashed = here.replace("/", "\\")
     (program.folder / "inits.txt").write_text("list(level=1.00000E+00)\n", encoding="utf-8")
