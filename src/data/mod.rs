@@ -7,6 +7,7 @@ mod list;
 mod list_writer;
 mod numerals;
 mod rectangular;
+mod released;
 mod scanner;
 mod table;
 #[cfg(test)]
@@ -17,6 +18,7 @@ use crate::diagnostic::{Diagnostic, Result, Source};
 use scanner::Scanner;
 
 pub(crate) use list_writer::ListWriter;
+pub(crate) use released::without_dropped_rows;
 pub(crate) use table::Table;
 pub(crate) use values::{Array, Values, describe};
 
@@ -27,13 +29,19 @@ pub(crate) fn parse(source: &Source) -> Result<Values> {
         None => Err(Diagnostic::error(format!("{} is empty", source.name()))
             .with_hint("a file with no values on purpose should hold `list()`")
             .into()),
+        _ if is_table(source) => columns::parse(source),
         Some(b'{' | b'[') => json::parse(&mut scanner),
         _ if list::starts_dump(&scanner) => list::parse_dump(&mut scanner),
-        _ if list::starts_list(&scanner) || rectangular::starts_header(&scanner) => {
-            blocks(&mut scanner)
-        }
-        _ => columns::parse(source),
+        _ => blocks(&mut scanner),
     }
+}
+
+fn is_table(source: &Source) -> bool {
+    let mut scanner = Scanner::new(source);
+    !(matches!(scanner.peek(), None | Some(b'{' | b'['))
+        || list::starts_dump(&scanner)
+        || list::starts_list(&scanner)
+        || rectangular::starts_header(&scanner))
 }
 
 /// One BUGS file may hold several lists and rectangles, and stray closing marks after them.

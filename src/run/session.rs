@@ -137,7 +137,9 @@ pub fn resume(root: &Path, extension: &Extension, observer: &dyn Observer) -> Re
     let run = Run::open(root)?;
     in_pool(extension.threads, &|| {
         let mut manifest = extend(&run, extension)?;
-        let mut compiled = Compiled::new(&run.inputs()?, &manifest.settings, observer)?;
+        let (inputs, warnings) = run.sampled_inputs()?;
+        warnings.iter().for_each(|warning| observer.notice(warning));
+        let mut compiled = Compiled::new(&inputs, &manifest.settings, observer)?;
         compiled.monitor(&manifest.nodes)?;
         manifest.check_positions(&compiled.model)?;
         let plan = match stored_plan(&folder, &compiled.model)? {

@@ -13,7 +13,8 @@ use super::selection::{Column, Selected, Selection, Table};
 use super::settings::Inputs;
 use super::store::positions::{self, Spaced};
 use super::store::{ChainDraws, Folder, Recent};
-use crate::diagnostic::{Diagnostic, Result, list};
+use crate::data;
+use crate::diagnostic::{Diagnostic, Result, count, list};
 use crate::graph::{Evaluator, Model, Quantity};
 use crate::posterior::{self, Draws, Evidence, Positions, Summary};
 use crate::sampler::{Plan, Sampler};
@@ -124,16 +125,16 @@ impl Run {
         })
     }
 
-    /// Warns of damage that leaves the monitored draws readable.
+    /// Warns of damage that leaves the monitored draws readable, and of data that the chains did not see.
     pub fn warnings(&self) -> Vec<Diagnostic> {
+        let inputs = self.sampled_inputs().map(|inputs| inputs.1);
+        let unseen = inputs.as_deref().unwrap_or_default().to_vec();
         let positions = self
             .table
             .chains
             .iter()
             .map(|chain| chain.check_positions(&self.folder));
-        let faults = positions
-            .chain([self.inputs().map(drop)])
-            .filter_map(Result::err);
+        let faults = positions.chain([inputs.map(drop)]).filter_map(Result::err);
         let warning = |fault: Diagnostic| Diagnostic {
             hint: fault.hint,
             ..Diagnostic::warning(
@@ -144,7 +145,8 @@ impl Run {
                 ),
             )
         };
-        faults.flat_map(|error| error.0).map(warning).collect()
+        let damage = faults.flat_map(|error| error.0).map(warning);
+        damage.chain(unseen).collect()
     }
 
     pub fn has_report(&self) -> bool {
@@ -156,12 +158,31 @@ impl Run {
         self.manifest.read_inputs(&self.folder)
     }
 
+    /// The inputs as its chains saw them, with a warning for each file of which they did not see all.
+    pub(super) fn sampled_inputs(&self) -> Result<(Inputs, Vec<Diagnostic>)> {
+        let (mut inputs, mut warnings) = (self.inputs()?, Vec::new());
+        let sources = inputs.data.iter_mut().chain(&mut inputs.inits);
+        for source in sources.filter(|_| self.manifest.format_version == 1) {
+            if let Some((read, rows)) = data::without_dropped_rows(source) {
+                let message = format!(
+                    "this run left out {} of {}, as the version that began it did with rows that are empty or start with `#`",
+                    count(rows, "row"),
+                    source.name()
+                );
+                let hint = "if they are data, its results are wrong: start a new run";
+                warnings.push(Diagnostic::warning("data", message).with_hint(hint));
+                *source = read;
+            }
+        }
+        Ok((inputs, warnings))
+    }
+
     /// The model, which is compiled when it is first needed.
     pub fn model(&self) -> Result<&Model> {
         if let Some(model) = self.model.get() {
             return Ok(model);
         }
-        let model = compile(&self.inputs()?, self.manifest.settings.dialect)?;
+        let model = compile(&self.sampled_inputs()?.0, self.manifest.settings.dialect)?;
         self.manifest.check_positions(&model)?;
         Ok(self.model.get_or_init(|| Arc::new(model)))
     }

@@ -221,6 +221,27 @@ fn a_run_of_format_2_opens_and_resumes() {
     assert_opens_and_resumes("format-2");
 }
 
+/// Its table has five rows, of which one is empty and one has the label `#2`.
+#[test]
+fn a_run_of_format_1_goes_on_without_the_rows_that_it_left_out() {
+    let sandbox = Sandbox::new();
+    let fixture = project("tests/fixtures/format-1-dropped-rows");
+    copy_folder(Path::new(&fixture), &sandbox.path("run"));
+    for command in ["summary run", "report run", "resume run --draws 2000"] {
+        sandbox
+            .run(command)
+            .succeeds()
+            .says("left out 2 rows of data.csv");
+    }
+    assert!(column(&sandbox.draws("run"), "n").iter().all(|&n| n == 3.0));
+    let mu = &sandbox.json("run/summary.json")["nodes"]["mu"];
+    let figure = |key: &str| mu[key].as_f64().unwrap();
+    assert!(
+        (figure("mean") - 6.0).abs() < 4.0 * figure("mcse_mean"),
+        "{mu}"
+    );
+}
+
 /// A fixture was killed, so it has a journal as well as Parquet parts. A later version or another
 /// machine may go on with other bits, so the new draws are only held to the exact posterior.
 fn assert_opens_and_resumes(fixture: &str) {
