@@ -160,7 +160,7 @@ pub fn check(case: &Case, ways: &[Way]) -> Vec<String> {
             .map(|number| {
                 let mut chain = warmed_up(&sampler, number, WARMUP);
                 complaints.extend(way.missing_reserve(&mut chain));
-                trace(&sampler, &mut chain, &monitors, DRAWS)
+                trace(&sampler, &mut chain, &monitors, case.draws.unwrap_or(DRAWS))
             })
             .collect();
         for (index, (monitor, &[centre, square])) in monitors.iter().zip(&truths).enumerate() {

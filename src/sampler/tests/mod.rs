@@ -67,6 +67,7 @@ struct Case {
     gibbs: Vec<String>,
     hmc: Vec<String>,
     reserves: Vec<Strategy>,
+    draws: Option<usize>,
 }
 
 /// A method as users choose it, or a strategy that `auto` takes only when a trial favours it.
