@@ -36,7 +36,7 @@ build() (
     mkdir -p "$scratch/$name" "$dist"
     python3 -m zipfile --extract "$scratch"/*.whl "$scratch/wheel"
     install "$scratch"/wheel/*.data/scripts/halibugs* "$scratch/$name"
-    cp -r README.md LICENSE-* docs "$scratch/$name"
+    cp -r README.md CONTRIBUTING.md LICENSE-* docs "$scratch/$name"
     case $target in
     *-windows-*) (cd "$scratch" && python3 -m zipfile --create "$dist/$name.zip" "$name") ;;
     *) tar -czf "$dist/$name.tar.gz" -C "$scratch" --owner=0 --group=0 "$name" ;;

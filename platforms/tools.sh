@@ -1,4 +1,4 @@
-# Sourced by the other scripts here: what it takes to build and run for another platform on Debian or Ubuntu.
+# Sourced by the other scripts here, and by .ci/setup: what it takes to build and run for another platform on Debian or Ubuntu.
 # shellcheck shell=bash
 
 platforms=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
@@ -7,19 +7,31 @@ mkdir -p "$tools"
 cd "$platforms/.." || exit
 export CARGO_PROFILE_DEV_DEBUG=false
 
+# Installs those of these packages that are missing.
 need_packages() {
-    if [[ $(dpkg-query --show --showformat='${db:Status-Status}\n' "$@" 2>&1 | sort -u) != installed ]]; then
-        local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=900)
-        ((EUID == 0)) || apt=(sudo "${apt[@]}")
-        "${apt[@]}" update
-        "${apt[@]}" install -y --no-install-recommends "$@" >/dev/null
-    fi
+    local package missing=()
+    for package; do
+        [[ $(dpkg-query --show --showformat=' ${db:Status-Status}' "$package" 2>/dev/null) == *" installed"* ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=900)
+    ((EUID == 0)) || apt=(sudo "${apt[@]}")
+    "${apt[@]}" update
+    "${apt[@]}" install -y --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+make_venv() {
+    python3 -c 'import ensurepip' 2>/dev/null || need_packages python3-venv
+    python3 -m venv "$1"
+}
+
+# PYTHON_TOOLS may name the virtual environment that has them, or is to get them.
 need_python_tools() {
-    [[ -x $tools/python/bin/pip ]] || python3 -m venv "$tools/python"
-    "$tools/python/bin/pip" install --quiet --disable-pip-version-check "$@"
-    PATH=$tools/python/bin:$PATH
+    local folder=${PYTHON_TOOLS:-$tools/python}
+    [[ -x $folder/bin/pip ]] || make_venv "$folder"
+    "$folder/bin/pip" install --quiet --disable-pip-version-check "$@"
+    PATH=$folder/bin:$PATH
 }
 
 # Has cargo compile the standard library, unless the toolchain has it for every one of these targets.
@@ -42,10 +54,14 @@ need_std() {
 
 need_mingw() { need_packages gcc-mingw-w64-x86-64-win32; }
 
-# Starts Wine in a prefix of its own, and stops it when the shell ends.
-start_wine() {
+need_wine() {
     need_mingw
     need_packages wine wine64
+}
+
+# Starts Wine in a prefix of its own, and stops it when the shell ends.
+start_wine() {
+    need_wine
     export WINEPREFIX=$tools/wine WINEDEBUG=-all WINEDLLOVERRIDES="mscoree,mshtml=" LC_ALL=C.UTF-8
     mkdir -p "$WINEPREFIX"
     # Wine's own processes would otherwise hold the first program's pipes open, and start anew for each program.

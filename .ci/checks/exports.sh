@@ -1,19 +1,10 @@
 #!/bin/bash
 # Checks that pyarrow and R read a run's own Parquet files and its exports as the same draws.
 set -euo pipefail
+source "$(dirname "$0")/../common.sh"
+make_scratch
 
-halibugs=$(realpath "${HALIBUGS:-target/release/halibugs}")
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-if ! python3 -c 'import pyarrow' 2>/dev/null; then
-    python3 -m pip install --quiet --target packages pyarrow
-    export PYTHONPATH=$scratch/packages
-fi
-if ! Rscript -e 'library(posterior); library(coda)' >/dev/null 2>&1; then
-    apt-get update -qq
-    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends r-cran-posterior r-cran-coda >/dev/null
-fi
 
 echo 'model { for (i in 1:2) { for (j in 1:2) { b[i, j] ~ dnorm(i, j) } } }' >model.txt
 "$halibugs" run model.txt --monitor b --chains 3 --warmup 100 --draws 300 --thin 2 --seed 1 --no-report --quiet --out run

@@ -4,12 +4,11 @@
 # Usage: install.sh [crate|git|wheel]...     The default is crate; git installs the last commit.
 # Each way compiles this crate once more, and reuses the dependencies in the target folder.
 set -euo pipefail
+source "$(dirname "$0")/../common.sh"
+make_scratch
 
-project=$PWD
 CARGO_TARGET_DIR=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 export CARGO_TARGET_DIR
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
 
 from_crate() {
     cargo package --quiet --locked --no-verify --allow-dirty --target-dir "$scratch/packaged"
@@ -24,12 +23,7 @@ from_git() {
     cargo install --quiet --locked --git "file://$project" --rev "$(git rev-parse HEAD)" --root "$1" halibugs
 }
 
-from_wheel() {
-    python3 -m venv "$1"
-    "$1/bin/pip" install --quiet --disable-pip-version-check 'maturin>=1.9,<2'
-    "$1/bin/maturin" build --quiet --release --out "$scratch/wheels"
-    "$1/bin/pip" install --quiet --disable-pip-version-check "$scratch"/wheels/*.whl
-}
+from_wheel() { install_wheel "$1"; }
 
 for way in "${@:-crate}"; do
     case $way in

@@ -1,11 +1,11 @@
 #!/bin/bash
 # Checks ELEFAN and the catch curve on TropFishR's example data, which may not be redistributed.
 set -euo pipefail
+source "$(dirname "$0")/../common.sh"
+need_outside_data stocks/length-examples
+make_scratch
 
-halibugs=$(realpath "${HALIBUGS:-target/release/halibugs}")
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-cp ../shared/stocks/length-examples/*.csv "$scratch"
+cp "$outside"/stocks/length-examples/*.csv "$scratch"
 cd "$scratch"
 
 cat >stock.toml <<'EOF'

@@ -4,11 +4,11 @@
 # Bayesian reference of two stocks, default SPA near SAM in their last year, and every fit near SAM
 # in a typical year. They are other models, so 20% and a factor of 2 are checks of sense only.
 set -euo pipefail
+source "$(dirname "$0")/../common.sh"
+need_outside_data stocks/lowestoft reference/sam
+make_scratch
 
-halibugs=$(realpath "${HALIBUGS:-target/release/halibugs}")
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-for source in ../shared/stocks/lowestoft/*/; do
+for source in "$outside"/stocks/lowestoft/*/; do
     stock=$scratch/$(basename "$source")
     mkdir "$stock"
     cp "$source"/*.dat "$stock"
@@ -17,7 +17,7 @@ for source in ../shared/stocks/lowestoft/*/; do
     "$halibugs" assess "$stock" --fit ml,spa,scaa,cadigan --retro 3 --no-report --out "$stock/results" >"$stock/log" 2>&1
 done
 
-python3 - "$scratch" <<'EOF'
+python3 - "$scratch" "$outside/reference/sam" <<'EOF'
 import csv
 import json
 import re
@@ -31,7 +31,7 @@ for stock in sorted(Path(sys.argv[1]).iterdir()):
     text, log = (stock / "results/assessment.json").read_text(), (stock / "log").read_text()
     assert '"not-converged"' not in text and '"singular"' not in text, stock.name
     assert not re.search(r"^warning: (ml|spa|scaa): the (fit ends on a bound|dispersion)|ran away", log, re.M), log
-    with open(f"../shared/reference/sam/{stock.name}.csv") as file:
+    with open(f"{sys.argv[2]}/{stock.name}.csv") as file:
         sam = {row["year"]: float(row["ssb"]) for row in csv.DictReader(file)}
     for name in ["ml", "spa", "scaa", "cadigan"]:
         fit = json.loads(text)["fits"][name]

@@ -2,25 +2,15 @@
 # Runs each notebook from top to bottom on the real binary.
 #
 # Usage: notebooks.sh [--store] [NOTEBOOK]...     --store keeps the new output in the notebooks.
-# The Python packages go in a virtual environment, which NOTEBOOK_VENV may name.
 set -euo pipefail
+source "$(dirname "$0")/../common.sh"
+make_scratch
 
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
 mkdir "$scratch/bin"
-ln -s "$(realpath "${HALIBUGS:-target/release/halibugs}")" "$scratch/bin/halibugs"
-
-venv=$(realpath -m "${NOTEBOOK_VENV:-${CARGO_TARGET_DIR:-target}/notebook-venv}")
-[ -x "$venv/bin/pip" ] || python3 -m venv "$venv"
-"$venv/bin/pip" install --quiet --disable-pip-version-check -r notebooks/requirements.txt
-if ! Rscript -e 'library(IRkernel); library(posterior); library(coda)' >/dev/null 2>&1; then
-    apt-get update -qq
-    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-        r-cran-irkernel r-cran-posterior r-cran-coda >/dev/null
-fi
+ln -s "$halibugs" "$scratch/bin/halibugs"
 
 export HALIBUGS=$scratch/bin/halibugs
-export PATH=$scratch/bin:$venv/bin:$PATH TMPDIR=$scratch JUPYTER_PATH=/usr/share/jupyter PYTHONPATH=$PWD/python
+export PATH=$scratch/bin:$PATH TMPDIR=$scratch JUPYTER_PATH=/usr/share/jupyter PYTHONPATH=$PWD/python
 python3 - "$@" <<'EOF'
 import sys
 from pathlib import Path

@@ -1,18 +1,15 @@
 #!/bin/bash
-# Replays the files that R2OpenBUGS and R2WinBUGS wrote for one model, through the stand-ins of
+# Replays the files that R2OpenBUGS and R2WinBUGS wrote for one model, through the launchers of
 # `halibugs setup-r`, and reads the results in R.
 set -euo pipefail
-halibugs=$(realpath "${HALIBUGS:-target/release/halibugs}")
-recorded=$(realpath ../shared/r-clients)
-check=$(realpath .ci/checks/r-clients.R)
-Rscript -e 'library(coda)' 2>/dev/null || { apt-get update -qq && apt-get install -qq -y r-base-core r-cran-coda; }
+source "$(dirname "$0")/../common.sh"
+make_scratch
 
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-"$halibugs" setup-r "$work/bugs" > "$work/setup.R"
+recorded=tests/fixtures/r-clients
+"$halibugs" setup-r "$scratch/bugs" > "$scratch/setup.R"
 for client in r2openbugs r2winbugs; do
-    mkdir "$work/$client"
-    cp "$recorded"/{model,data,inits1,inits2}.txt "$work/$client"
-    sed "s|DIR|$work/$client|" "$recorded/script-$client.txt" > "$work/$client/script.txt"
+    mkdir "$scratch/$client"
+    cp "$recorded"/{model,data,inits1,inits2}.txt "$scratch/$client"
+    sed "s|DIR|$scratch/$client|" "$recorded/script-$client.txt" > "$scratch/$client/script.txt"
 done
-Rscript "$check" "$work"
+Rscript .ci/checks/r-clients.R "$scratch"

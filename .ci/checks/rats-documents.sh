@@ -1,22 +1,22 @@
 #!/bin/bash
 # Runs the Rats example from its real .odc documents, three ways, against its reference posterior.
 set -euo pipefail
-halibugs=$(realpath "${HALIBUGS:-target/release/halibugs}")
-reference=$(realpath ../shared/bugs-examples/rats/reference.json)
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-cd ../shared/bugs-examples-odc
+source "$(dirname "$0")/../common.sh"
+need_outside_data bugs-examples bugs-examples-odc
+make_scratch
+
+cd "$outside/bugs-examples-odc"
 
 run() {
     "$halibugs" run "${@:2}" --monitor alpha0,beta.c,sigma,alpha,beta,deviance \
-        --draws 2500 --seed 1 --no-report --quiet --out "$work/$1" > /dev/null
+        --draws 2500 --seed 1 --no-report --quiet --out "$scratch/$1" > /dev/null
 }
-echo 'list(N = 30, T = 5, xbar = 22, x = c(8, 15, 22, 29, 36))' > "$work/ages.txt"
+echo 'list(N = 30, T = 5, xbar = 22, x = c(8, 15, 22, 29, 36))' > "$scratch/ages.txt"
 run list Ratsmodel.odc --data Ratsdata.odc
-run rectangle Ratsmodel.odc --data Ratsy.odc --data "$work/ages.txt"
+run rectangle Ratsmodel.odc --data Ratsy.odc --data "$scratch/ages.txt"
 run alone RatsDrop.odc
 
-python3 - "$reference" "$work"/{list,rectangle,alone} <<'PYTHON'
+python3 - "$outside/bugs-examples/rats/reference.json" "$scratch"/{list,rectangle,alone} <<'PYTHON'
 import json, math, os, sys
 
 reference = json.load(open(sys.argv[1]))["nodes"]

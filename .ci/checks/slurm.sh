@@ -2,13 +2,10 @@
 # Submits four chains to a private Slurm on this machine, has one of them requeued, and checks
 # that they merge to the draws of one local run, whatever SBATCH_* variables say. It needs root.
 set -euo pipefail
+source "$(dirname "$0")/../common.sh"
+((EUID == 0)) || skip "Slurm needs root"
 
-halibugs=$(realpath "${HALIBUGS:-target/release/halibugs}")
 export PATH=$PATH:/usr/sbin
-if ! type -P slurmctld slurmd sbatch munged >/dev/null; then
-    apt-get update -qq
-    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends slurm-wlm munge >/dev/null
-fi
 
 scratch=$(mktemp -d)
 chmod 755 "$scratch"
@@ -22,7 +19,10 @@ finish() {
     [ $status = 0 ] || tail -n 20 "$cluster"/*.log "$scratch"/*/*-slurm/*.log
     if [ ${#daemons[@]} = 3 ]; then
         timeout 10 scancel --user="$(id -un)"
-        for _ in {1..50}; do [ -n "$(timeout 5 squeue --noheader)" ] && sleep 0.2 || break; done
+        for _ in {1..50}; do
+            [ -n "$(timeout 5 squeue --noheader)" ] || break
+            sleep 0.2
+        done
     fi
     [ ${#daemons[@]} = 0 ] || kill "${daemons[@]}"
     wait

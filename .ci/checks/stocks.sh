@@ -1,15 +1,13 @@
 #!/bin/bash
-# The halibut forecasts and two real Lowestoft stocks, against independent reference posteriors.
+# Two real Lowestoft stocks, against independent reference posteriors.
 set -euo pipefail
-halibugs=${HALIBUGS:-target/release/halibugs}
-scratch=$(mktemp -d)
-trap 'rm -rf "$scratch"' EXIT
-
-"$halibugs" assess models/halibut-1999 --seed 1 --out "$scratch/halibut" --quiet
+source "$(dirname "$0")/../common.sh"
+need_outside_data stocks/lowestoft
+make_scratch
 
 for stock in cod:2,4 herring:2,6; do
     name=${stock%:*}
-    source=../shared/stocks/lowestoft/north-sea-$name
+    source=$outside/stocks/lowestoft/north-sea-$name
     timeout 60 "$halibugs" assess "$source" --fit bayes,ml --seed 1 --out "$scratch/$name-defaults" --quiet
 
     # The reference names its own ages of mean F, and has no surveys after the last catch.
@@ -20,7 +18,8 @@ for stock in cod:2,4 herring:2,6; do
         "$scratch/$name/stock.toml"
     "$halibugs" assess "$scratch/$name" --fit bayes --seed 1 --out "$scratch/$name-reference" --quiet --no-report
 done
-"$halibugs" assess ../shared/stocks/lowestoft/north-sea-cod --fit state-space --seed 1 --out "$scratch/cod-state-space" --quiet
+"$halibugs" assess "$outside/stocks/lowestoft/north-sea-cod" --fit state-space --seed 1 \
+    --out "$scratch/cod-state-space" --quiet
 
 python3 - "$scratch" <<'PYTHON'
 import json
@@ -50,11 +49,6 @@ def converged(what, fit):
     is_precise = state["forecast_rhat"] <= 1.01 and state["forecast_ess"] >= 1000
     require(state["converged"] and is_precise, f"{what}: {state['verdict']} ESS {state['forecast_ess']:.0f}")
 
-
-for name, median in [("known-selection", 24003), ("estimated-selection", 25848)]:
-    fit = fits("halibut")[name]
-    compare(name, [fit["forecast"]["1999"]["estimate"]], [median], 0.015)
-    converged(name, fit)
 
 converged("cod, state-space", fits("cod-state-space")["state-space"])
 

@@ -73,6 +73,7 @@ fn the_halibut_forecasts_match_their_reference_posteriors() {
         assert!(
             number(&node["rhat"]) <= 1.01 && number(&fit["convergence"]["forecast_ess"]) >= 1000.0
         );
+        assert_eq!(fit["convergence"]["converged"], true, "{name}");
     }
     // The reference posterior of the model with estimated selection.
     for (year, median) in [("2000", 38_700.0), ("2001", 54_500.0)] {

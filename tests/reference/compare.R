@@ -14,9 +14,9 @@ agree <- function(what, ours, theirs, tolerance = 1e-6) {
 
 draws <- posterior::as_draws_array(posterior::as_draws_df(read("draws.csv")))
 summary <- read("summary.csv")
-by_node <- function(figures) do.call(rbind, lapply(summary$node, function(node) {
-  figures(posterior::extract_variable_matrix(draws, node))
-}))
+by_node <- function(figures) {
+  do.call(rbind, lapply(summary$node, function(node) figures(posterior::extract_variable_matrix(draws, node))))
+}
 agree("posterior", summary[-1], tolerance = 1e-9, by_node(function(x) {
   c(mean(x), sd(x), quantile(x, c(0.025, 0.5, 0.975)), posterior::mcse_mean(x),
     posterior::ess_bulk(x), posterior::ess_tail(x), posterior::rhat(x))
@@ -42,4 +42,5 @@ agree("WAIC", pointwise[c("elpd_waic", "p_waic")],
 
 numbers <- function(path) suppressWarnings(as.numeric(scan(path, "", comment.char = "#", quiet = TRUE)))
 finite <- function(x) replace(x, !is.finite(x), NA)
-agree("stored figures", finite(numbers("tests/reference/figures.txt")), finite(numbers(file.path(folder, "figures.txt"))))
+stored <- finite(numbers("tests/reference/figures.txt"))
+agree("stored figures", stored, finite(numbers(file.path(folder, "figures.txt"))))
