@@ -1,4 +1,4 @@
-# Puts a stand-in named rjags ahead of any real one, in this session and in those that it starts.
+# Puts a substitute named rjags ahead of any real one, in this session and in those that it starts.
 
 rjags_exports <- c(
   "adapt", "coda.samples", "dic.samples", "diffdic", "jags.model", "jags.samples", "jags.version", "list.factories",
@@ -25,7 +25,7 @@ install_stand_in <- function(library) {
   file.copy(file.path(getNamespaceInfo("halibugs", "path"), "stand-in.R"), file.path(source, "R"))
   write.dcf(file = file.path(source, "DESCRIPTION"), cbind(
     read.dcf(file.path(own_library(), "halibugs", "DESCRIPTION"), c("Author", "Maintainer")),
-    Package = "rjags", Version = "4-17", Title = "A Stand-in that Runs Models on 'halibugs'",
+    Package = "rjags", Version = "4-17", Title = "A Substitute that Runs Models on 'halibugs'",
     Description = "Passes every call on to 'halibugs'.", License = "Apache License (== 2.0)",
     Depends = "coda", Imports = "halibugs, utils"
   ))
@@ -34,7 +34,7 @@ install_stand_in <- function(library) {
   Sys.setenv(R_LIBS = prepended("R_LIBS", c(own_library(), .libPaths())))
   arguments <- c("CMD", "INSTALL", "--no-test-load", "--no-help", "-l", shQuote(library), shQuote(source))
   log <- suppressWarnings(system2(file.path(R.home("bin"), "R"), arguments, stdout = TRUE, stderr = TRUE))
-  if (!is.null(attr(log, "status"))) fail("cannot install the stand-in for rjags:\n", paste(log, collapse = "\n"))
+  if (!is.null(attr(log, "status"))) fail("cannot install the substitute for rjags:\n", paste(log, collapse = "\n"))
 }
 
 # `halibugs setup-r` installs it with this package. After any other installation it is built for the session.
@@ -55,7 +55,7 @@ check_workers <- function() {
   answer <- suppressWarnings(system2(file.path(R.home("bin"), "Rscript"), c("-e", shQuote(question)), stdout = TRUE))
   if (!any(startsWith(answer, "halibugs"))) {
     fail(
-      "a new R process would not find the stand-in for rjags first, so parallel workers might run JAGS\n",
+      "a new R process would not find the substitute for rjags first, so parallel workers might run JAGS\n",
       "  hint: a start-up file sets the libraries; in .Renviron, write R_LIBS=${R_LIBS}:FOLDER or use R_LIBS_USER"
     )
   }

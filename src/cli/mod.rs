@@ -63,7 +63,7 @@ enum Command {
     Submit(submit::Arguments),
     /// Run a WinBUGS, OpenBUGS or JAGS script
     Script(script::Arguments),
-    /// Install the R package, and stand-ins for the programs that R2OpenBUGS and R2WinBUGS start
+    /// Install the R package, and launchers that R2OpenBUGS and R2WinBUGS start in place of BUGS
     SetupR(script::SetupArguments),
     /// Serve one request of the R or Python package
     #[command(hide = true)]

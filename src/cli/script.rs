@@ -42,7 +42,7 @@ pub struct Arguments {
 
 #[derive(clap::Args)]
 pub struct SetupArguments {
-    /// Where to put the R package, and the stand-ins for OpenBUGS, WinBUGS and Wine; its path may hold no spaces
+    /// Where to put the R package, and the launchers that replace OpenBUGS, WinBUGS and Wine; its path may hold no spaces
     folder: PathBuf,
 }
 

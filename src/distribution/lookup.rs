@@ -124,6 +124,6 @@ fn unknown(name: &str) -> Diagnostic {
             error.with_hint("the Cauchy distribution is `dt(mu, tau, 1)`")
         }
         Some(suggestion) => error.with_hint(format!("did you mean `{suggestion}`?")),
-        None => error.with_hint("docs/distributions.md lists the distributions"),
+        None => error.with_hint("for one that BUGS and JAGS lack, write its log density L yourself, with `zero <- 0` and `zero ~ dloglik(L)`"),
     }
 }

@@ -98,7 +98,7 @@ fn unknown(name: &str) -> Diagnostic {
         return Diagnostic::error(format!(
             "`{name}` is an undocumented function of OpenBUGS, and is not supported"
         ))
-        .with_hint("write it out with the functions in docs/functions.md");
+        .with_hint("write it out as a formula of other functions");
     }
     let error = Diagnostic::error(format!("there is no function called `{name}`"));
     if let Some((_, spelling)) = ELSEWHERE.iter().find(|pair| pair.0 == name) {
@@ -111,7 +111,7 @@ fn unknown(name: &str) -> Diagnostic {
     match suggest(name, names.filter(|known| known.len() > 2)) {
         Some(suggestion) => error.with_hint(format!("did you mean `{suggestion}`?")),
         None => {
-            error.with_hint("an array takes square brackets; docs/functions.md lists the functions")
+            error.with_hint("an array takes square brackets; a function that BUGS and JAGS lack must be written out as a formula")
         }
     }
 }

@@ -1,4 +1,4 @@
-# Installs the package for `halibugs setup-r`, with its stand-in for rjags.
+# Installs the package for `halibugs setup-r`, with its substitute for rjags.
 arguments <- commandArgs(trailingOnly = TRUE)
 library <- arguments[[2]]
 if (!requireNamespace("coda", quietly = TRUE)) {

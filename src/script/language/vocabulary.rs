@@ -112,10 +112,11 @@ pub fn interpret(call: &Call) -> Result<(Command, Language), Diagnostic> {
                 .split_whitespace()
                 .chain(word.open_bugs.split_whitespace())
         });
-        let hint = suggest(call.name, names)
-            .map_or("docs/scripts.md lists the commands".to_owned(), |name| {
-                format!("did you mean `{name}`?")
-            });
+        let hint = suggest(call.name, names).map_or(
+            "the commands are those of OpenBUGS and WinBUGS, such as `modelCheck` or `check`"
+                .to_owned(),
+            |name| format!("did you mean `{name}`?"),
+        );
         return Err(
             Diagnostic::error(format!("`{}` is not a script command", call.name)).with_hint(hint),
         );
