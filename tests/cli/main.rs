@@ -9,6 +9,7 @@ mod jags_scripts;
 mod library;
 mod limits;
 mod long_runs;
+mod manual;
 mod merging;
 mod platforms;
 mod report;
