@@ -1,13 +1,11 @@
 //! Builds a graph in which each distinct node is stored once.
 
 use std::cell::{Ref, RefCell};
-use std::hash::{BuildHasher, Hash, Hasher};
 
-use hashbrown::HashTable;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 use smallvec::SmallVec;
 
 use super::graph::List;
+use super::store::Store;
 use super::{Callee, Domain, Graph, Hazards, Node, Special, Term, Value};
 
 #[derive(Default)]
@@ -49,168 +47,28 @@ impl<'g> Expr<'g> {
 
     /// The expression as `scale · node + shift`, looking through a linear node of one term.
     pub fn as_affine(self) -> (f64, Option<u32>, f64) {
-        let Some(id) = self.value.as_node() else {
-            return (0.0, None, self.as_constant().unwrap_or(f64::NAN));
-        };
-        let graph = self.builder.graph();
-        if let Node::Linear { offset, terms } = graph.node(id)
-            && let [term] = graph.terms(terms)
-        {
-            return (term.coefficient, Some(term.node), offset);
-        }
-        (1.0, Some(id), 0.0)
+        affine(&self.builder.graph(), self.value)
     }
 }
+
+#[inline(always)]
+fn affine(graph: &Graph, value: Value) -> (f64, Option<u32>, f64) {
+    let Some(id) = value.as_node() else {
+        return (0.0, None, value.as_constant().unwrap_or(f64::NAN));
+    };
+    if let Node::Linear { offset, terms } = graph.node(id)
+        && let mut terms = graph.terms(terms)
+        && terms.len() == 1
+        && let Some(term) = terms.next()
+    {
+        return (term.coefficient, Some(term.node), offset);
+    }
+    (1.0, Some(id), 0.0)
+}
+
 impl std::fmt::Debug for Expr<'_> {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.value.fmt(out)
-    }
-}
-
-#[derive(Default)]
-struct Store {
-    graph: Graph,
-    /// Each entry is a node with its hash, so that growing the table does not revisit the graph.
-    nodes: HashTable<(u32, u32)>,
-    lists: HashTable<List>,
-    routines: FxHashMap<(usize, usize), u32>,
-}
-
-fn spread(hash: u32) -> u64 {
-    u64::from(hash).wrapping_mul(0x9E37_79B9_7F4A_7C15)
-}
-
-impl Store {
-    /// `terms` are those of a linear node, which are stored only if the node is new.
-    fn intern(&mut self, mut node: Node, terms: &[Term]) -> u32 {
-        let mut hasher = FxHasher::default();
-        match node {
-            Node::Input(index) => (0u8, index).hash(&mut hasher),
-            Node::Unary(operation, operand) => (1u8, operation, operand).hash(&mut hasher),
-            Node::Binary(operation, left, right) => (2u8, operation, left, right).hash(&mut hasher),
-            Node::Linear { offset, .. } => (offset.to_bits().rotate_left(20)).hash(&mut hasher),
-            Node::Pick { index, candidates } => (3u8, index, candidates).hash(&mut hasher),
-            Node::Call {
-                routine, arguments, ..
-            } => (4u8, routine, arguments).hash(&mut hasher),
-            Node::Output { call, index } => (5u8, call, index).hash(&mut hasher),
-        }
-        terms.iter().for_each(|term| {
-            (term.node, term.coefficient.to_bits().rotate_left(20)).hash(&mut hasher)
-        });
-        let hash = hasher.finish();
-        let hash = (hash ^ hash >> 32) as u32;
-        let graph = &mut self.graph;
-        let same = |&(id, seen): &(u32, u32)| {
-            seen == hash
-                && match (graph.node(id), node) {
-                    (
-                        Node::Linear {
-                            offset,
-                            terms: list,
-                        },
-                        Node::Linear { offset: wanted, .. },
-                    ) => offset == wanted && graph.terms(list) == terms,
-                    (stored, _) => stored == node,
-                }
-        };
-        if let Some(&(id, _)) = self.nodes.find(spread(hash), same) {
-            return id;
-        }
-        if let Node::Linear { terms: list, .. } = &mut node {
-            *list = List {
-                start: graph.terms.len() as u32,
-                length: terms.len() as u32,
-            };
-            graph.terms.extend_from_slice(terms);
-        }
-        let id = graph.len() as u32;
-        let domain = domain_of(graph, node);
-        graph.hazards.push(hazards_of(graph, node).within(domain));
-        graph.domains.push(domain);
-        graph.nodes.push(node);
-        self.nodes
-            .insert_unique(spread(hash), (id, hash), |entry| spread(entry.1));
-        id
-    }
-
-    fn list(&mut self, items: &[Expr]) -> List {
-        let values: SmallVec<[Value; 16]> = items.iter().map(|item| item.value()).collect();
-        let graph = &mut self.graph;
-        let hash = FxBuildHasher.hash_one(&values[..]);
-        if let Some(&list) = self
-            .lists
-            .find(hash, |&list| graph.values(list) == &values[..])
-        {
-            return list;
-        }
-        let list = List {
-            start: graph.values.len() as u32,
-            length: values.len() as u32,
-        };
-        graph.values.extend_from_slice(&values);
-        self.lists.insert_unique(hash, list, |&list| {
-            FxBuildHasher.hash_one(graph.values(list))
-        });
-        list
-    }
-}
-
-fn domain_of(graph: &Graph, node: Node) -> Domain {
-    let of = |id: u32| graph.domains[id as usize];
-    match node {
-        Node::Input(_) | Node::Call { .. } | Node::Output { .. } => Domain::REAL,
-        Node::Unary(operation, operand) => of(operand).of_unary(operation),
-        Node::Binary(operation, left, right) => {
-            graph.domain(left).of_binary(operation, graph.domain(right))
-        }
-        Node::Linear { offset, terms } => graph
-            .terms(terms)
-            .iter()
-            .fold(Domain::point(offset), |sum, term| {
-                sum.add_scaled(term.coefficient, of(term.node))
-            }),
-        Node::Pick { candidates, .. } => graph
-            .values(candidates)
-            .iter()
-            .map(|&value| graph.domain(value))
-            .reduce(Domain::hull)
-            .unwrap_or(Domain::REAL),
-    }
-}
-
-fn hazards_of(graph: &Graph, node: Node) -> Hazards {
-    let of = |id: u32| graph.hazards[id as usize];
-    match node {
-        Node::Input(_) => Hazards::default(),
-        Node::Call { .. } | Node::Output { .. } => Hazards::ALL,
-        Node::Unary(operation, operand) => {
-            of(operand).of_unary(operation, graph.domains[operand as usize])
-        }
-        Node::Binary(operation, a, b) => graph.hazards(a).of_binary(
-            operation,
-            graph.hazards(b),
-            graph.domain(a),
-            graph.domain(b),
-        ),
-        Node::Linear { terms, .. } => graph
-            .terms(terms)
-            .iter()
-            .fold(Hazards::default(), |sum, term| {
-                sum.add_scaled(term.coefficient, of(term.node))
-            }),
-        Node::Pick { index, candidates } => {
-            let (reach, candidates) = (graph.domains[index as usize], graph.values(candidates));
-            let strays =
-                of(index).nan || reach.lower < 1.0 || reach.upper >= (candidates.len() + 1) as f64;
-            let none = Hazards {
-                nan: strays,
-                ..Hazards::default()
-            };
-            candidates
-                .iter()
-                .fold(none, |all, &value| all.or(graph.hazards(value)))
-        }
     }
 }
 
@@ -222,10 +80,7 @@ impl Builder {
     /// A builder whose nodes follow those of `graph`, and share none of them. Its inputs may so have other domains.
     pub fn after(graph: Graph) -> Self {
         Self {
-            store: RefCell::new(Store {
-                graph,
-                ..Store::default()
-            }),
+            store: RefCell::new(Store::after(graph)),
         }
     }
 
@@ -252,18 +107,18 @@ impl Builder {
 
     /// Input number `index`. Its domain is a promise, on which checks are dropped; the first holds.
     pub fn input(&self, index: usize, domain: Domain) -> Expr<'_> {
-        let store = &mut *self.store.borrow_mut();
-        let fresh = store.graph.len();
-        let id = store.intern(Node::Input(index as u32), &[]);
-        if id as usize == fresh {
-            store.graph.domains[fresh] = domain;
-        }
+        let id = self.store.borrow_mut().input(index as u32, domain);
         self.expr(Value::node(id))
     }
 
     /// Stores a node as it is; `simplify` decides what to store.
     pub(super) fn intern(&self, node: Node) -> Expr<'_> {
-        self.expr(Value::node(self.store.borrow_mut().intern(node, &[])))
+        self.expr(Value::node(self.store.borrow_mut().operation(node)))
+    }
+
+    fn list(&self, items: &[Expr]) -> List {
+        let values: SmallVec<[Value; 16]> = items.iter().map(|item| item.value()).collect();
+        self.store.borrow_mut().list(&values)
     }
 
     /// `offset + Σ coefficient · expression`. A term with coefficient 0 is dropped, whatever it is.
@@ -273,43 +128,42 @@ impl Builder {
         items: impl IntoIterator<Item = (f64, Expr<'g>)>,
     ) -> Expr<'g> {
         let mut terms = SmallVec::<[Term; 8]>::new();
-        for (coefficient, item) in items.into_iter().filter(|item| item.0 != 0.0) {
-            let (scale, node, shift) = item.as_affine();
+        let mut is_ascending = true;
+        for (coefficient, item) in items {
+            if coefficient == 0.0 {
+                continue;
+            }
+            let (scale, node, shift) = affine(&self.graph(), item.value);
             if shift != 0.0 {
                 offset += coefficient * shift;
             }
-            terms.extend(node.map(|node| Term {
-                node,
-                coefficient: coefficient * scale,
-            }));
-        }
-        terms.sort_by_key(|term| term.node);
-        terms.dedup_by(|later, kept| {
-            let same = later.node == kept.node;
-            kept.coefficient += if same { later.coefficient } else { 0.0 };
-            same
-        });
-        terms.retain(|term| term.coefficient != 0.0);
-        match terms[..] {
-            [] => self.constant(offset),
-            _ if terms.iter().any(|term| term.coefficient.is_nan()) => self.constant(f64::NAN),
-            _ if !offset.is_finite() => self.constant(offset),
-            [
-                Term {
-                    node,
-                    coefficient: 1.0,
-                },
-            ] if offset == 0.0 => self.expr(Value::node(node)),
-            _ => {
-                let node = Node::Linear {
-                    offset: offset + 0.0,
-                    terms: List {
-                        start: 0,
-                        length: 0,
-                    },
-                };
-                self.expr(Value::node(self.store.borrow_mut().intern(node, &terms)))
+            if let Some(node) = node {
+                is_ascending &= terms.last().is_none_or(|last| last.node < node);
+                let coefficient = coefficient * scale;
+                terms.push(Term { node, coefficient });
             }
+        }
+        self.expr(self.of_terms(offset, &mut terms, is_ascending))
+    }
+
+    fn of_terms(&self, offset: f64, terms: &mut SmallVec<[Term; 8]>, is_ascending: bool) -> Value {
+        if !is_ascending {
+            terms.sort_by_key(|term| term.node);
+            terms.dedup_by(|later, kept| {
+                let same = later.node == kept.node;
+                kept.coefficient += if same { later.coefficient } else { 0.0 };
+                same
+            });
+        }
+        if terms.iter().any(|term| term.coefficient == 0.0) {
+            terms.retain(|term| term.coefficient != 0.0);
+        }
+        match terms[..] {
+            [] => Value::constant(offset),
+            _ if terms.iter().any(|term| term.coefficient.is_nan()) => Value::constant(f64::NAN),
+            _ if !offset.is_finite() => Value::constant(offset),
+            [only] if only.coefficient == 1.0 && offset == 0.0 => Value::node(only.node),
+            _ => Value::node(self.store.borrow_mut().linear(offset + 0.0, terms)),
         }
     }
 
@@ -334,7 +188,7 @@ impl Builder {
                 candidates[position as usize - 1]
             }
             (_, Some(index)) => {
-                let candidates = self.store.borrow_mut().list(candidates);
+                let candidates = self.list(candidates);
                 self.intern(Node::Pick { index, candidates })
             }
             _ => self.constant(f64::NAN),
@@ -372,25 +226,18 @@ impl Builder {
                 .map(|number| self.constant(number))
                 .collect();
         }
-        let store = &mut *self.store.borrow_mut();
-        let routine = *store.routines.entry(routine.identity()).or_insert_with(|| {
-            store.graph.routines.push(routine.clone());
-            store.graph.routines.len() as u32 - 1
+        let (arguments, store) = (self.list(arguments), &mut *self.store.borrow_mut());
+        let routine = store.routine(routine);
+        let call = store.operation(Node::Call {
+            routine,
+            arguments,
+            outputs: outputs as u32,
         });
-        let arguments = store.list(arguments);
-        let call = store.intern(
-            Node::Call {
-                routine,
-                arguments,
-                outputs: outputs as u32,
-            },
-            &[],
-        );
         let output = |index| {
             if index == 0 {
                 call
             } else {
-                store.intern(Node::Output { call, index }, &[])
+                store.operation(Node::Output { call, index })
             }
         };
         (0..outputs as u32)

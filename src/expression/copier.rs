@@ -201,7 +201,6 @@ impl<'s, 'g> Copier<'s, 'g> {
                 offset,
                 source
                     .terms(terms)
-                    .iter()
                     .map(|term| (term.coefficient, get(Value::node(term.node)))),
             ),
             Node::Pick { index, candidates } => {

@@ -2,7 +2,7 @@
 
 use super::{Binary, Domain, Unary};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
 pub struct Hazards {
     pub nan: bool,
     pub minus_infinity: bool,

@@ -91,7 +91,7 @@ impl Builder {
             Node::Unary(operation, operand) => get(Value::node(operand)).unary(operation),
             Node::Binary(operation, left, right) => get(left).binary(operation, get(right)),
             Node::Linear { offset, terms } => {
-                let terms = self.graph().terms(terms).to_vec();
+                let terms: Vec<_> = self.graph().terms(terms).collect();
                 self.linear(
                     offset,
                     terms

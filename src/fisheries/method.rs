@@ -52,7 +52,7 @@ pub struct ModelInputs {
 impl ModelInputs {
     /// Compiles the model, to find its faults without sampling.
     pub fn check(&self) -> Result<()> {
-        let model = graph::compile(&self.model, &data::parse(&self.data)?, None)?;
+        let model = graph::compile(&self.model, data::parse(&self.data)?, None)?;
         self.monitors
             .iter()
             .try_for_each(|node| model.select(node).map(drop))

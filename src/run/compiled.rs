@@ -20,7 +20,7 @@ pub fn compile(inputs: &Inputs, dialect: Option<Dialect>) -> Result<Model> {
     for source in &inputs.data {
         values.merge(data::parse(source)?)?;
     }
-    graph::compile(&inputs.model, &values, dialect)
+    graph::compile(&inputs.model, values, dialect)
 }
 
 pub(super) struct Compiled {

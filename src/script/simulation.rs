@@ -41,7 +41,7 @@ pub struct Running {
 
 impl Simulation {
     pub fn compile(model: &Source, values: &Values, chains: usize) -> Result<Self> {
-        let model = graph::compile(model, values, None)?;
+        let model = graph::compile(model, values.clone(), None)?;
         Ok(Self {
             logs: vec![ChainLog::new(&model); chains],
             model,

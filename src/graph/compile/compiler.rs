@@ -9,7 +9,7 @@ use crate::data::{self, Values};
 use crate::diagnostic::{Diagnostic, Source, Span};
 use crate::distribution::Dialect;
 use crate::expression::{Builder, Domain, Expr, Tensor, Value};
-use crate::graph::names::{Array, Counters, Iterations, Origin, UNSET};
+use crate::graph::names::{Array, Counters, Iterations, Origin};
 use crate::graph::{Form, Input, Stochastic};
 use crate::math::Rng;
 use crate::syntax::Tree;
@@ -79,6 +79,7 @@ pub struct Extra<'a> {
 pub struct Compiler<'a, 'g> {
     pub source: &'a Source,
     pub tree: &'a Tree,
+    /// Their names and places. The numbers have mostly moved to `arrays`.
     pub data: &'a Values,
     pub dialect: Dialect,
     /// The `data` block and the `model` block.
@@ -140,9 +141,19 @@ impl<'a, 'g> Compiler<'a, 'g> {
         dialect: Dialect,
         blocks: &'a [Block; 2],
         builder: &'g Builder,
-        names: impl Iterator<Item = String>,
+        arrays: Vec<Array>,
     ) -> Self {
-        let (arrays, extras) = names.map(|name| load(name, data)).unzip();
+        let extra = |array: &Array| {
+            let data = data.arrays.get(&array.name);
+            Extra {
+                sizing: data.map_or(Sizing::Absent, |_| Sizing::Known),
+                data,
+                stochastic: Vec::new(),
+                is_defined: false,
+                is_early: false,
+            }
+        };
+        let extras = arrays.iter().map(extra).collect();
         // The data block belongs to the data, so it must not change with the run's seed.
         let seed = data
             .arrays
@@ -243,41 +254,4 @@ impl<'a, 'g> Compiler<'a, 'g> {
             self.warnings.push(write(self).at(self.source, span));
         }
     }
-}
-
-fn load(name: String, data: &Values) -> (Array, Extra<'_>) {
-    let data = data.arrays.get(&name);
-    let mut array = Array {
-        name,
-        ..Array::default()
-    };
-    if let Some(data) = data {
-        array.shape = data.shape[..].into();
-        array.values = data
-            .values
-            .iter()
-            .map(|&value| {
-                if value.is_nan() {
-                    UNSET
-                } else {
-                    Value::constant(value)
-                }
-            })
-            .collect();
-    }
-    let sizing = if data.is_some() {
-        Sizing::Known
-    } else {
-        Sizing::Absent
-    };
-    (
-        array,
-        Extra {
-            sizing,
-            data,
-            stochastic: Vec::new(),
-            is_defined: false,
-            is_early: false,
-        },
-    )
 }

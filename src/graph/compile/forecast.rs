@@ -4,6 +4,7 @@ use super::access::Index;
 use super::compiler::{Compiler, Sizing, Step};
 use super::formula::{Access, Formula, Kind, Rule, Statement};
 use crate::diagnostic::{Diagnostic, Result, Span};
+use crate::graph::names::Array;
 use crate::limits::InputLimit;
 
 /// How many elements may be read, or laid out in arrays, for each node that a model may have.
@@ -81,14 +82,14 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Refuses a block that passes the limit. It evaluates the indices out of their turn, so the
-    /// compiler is of no more use.
-    pub fn forecast_reads(mut self) -> Result<()> {
+    /// compiler is of no more use, and only its arrays are returned.
+    pub fn forecast_reads(mut self) -> Result<Vec<Array>> {
         self.statement_forms = vec![Vec::new(); self.block.statements.len()];
         let mut shares = self.shares();
         self.measure(&mut shares, &Self::length);
         let largest = shares.iter().max_by_key(|share| share.2);
         let Some(&(_, source, _)) = largest.filter(|_| self.is_too_much(&shares)) else {
-            return Ok(());
+            return Ok(self.arrays);
         };
         let is_range = |index: &Formula| matches!(index.kind, Kind::Range(..));
         let note = match &source.kind {

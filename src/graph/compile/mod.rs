@@ -18,6 +18,7 @@ mod finish;
 mod forecast;
 mod formula;
 mod functional;
+mod load;
 mod mark;
 mod mistakes;
 mod node_function;
@@ -28,6 +29,8 @@ mod schedule;
 mod unknown_index;
 mod unroll;
 mod weights;
+
+use std::borrow::Cow;
 
 use super::Model;
 use crate::data::Values;
@@ -41,7 +44,7 @@ use resolve::Resolver;
 const MOST_ERRORS: usize = 10;
 
 /// Compiles a model with its data. With no dialect given, it is recognised from the files.
-pub fn compile(source: &Source, data: &Values, dialect: Option<Dialect>) -> Result<Model> {
+pub fn compile(source: &Source, data: Values, dialect: Option<Dialect>) -> Result<Model> {
     let reading = match dialect {
         Some(dialect) => Reading::Chosen(dialect),
         None => Reading::Detect {
@@ -49,7 +52,12 @@ pub fn compile(source: &Source, data: &Values, dialect: Option<Dialect>) -> Resu
         },
     };
     let tree = syntax::parse(source, reading)?;
-    build(source, &tree, &*data.for_model(source)?, 0).map_err(|Error(mut errors)| {
+    let notes = data.notes.clone();
+    let renamed = match data.for_model(source)? {
+        Cow::Owned(renamed) => Some(renamed),
+        Cow::Borrowed(_) => None,
+    };
+    build(source, &tree, renamed.unwrap_or(data), 0).map_err(|Error(mut errors)| {
         if errors.len() > MOST_ERRORS {
             let more = errors.len() - MOST_ERRORS;
             errors.truncate(MOST_ERRORS);
@@ -62,7 +70,7 @@ pub fn compile(source: &Source, data: &Values, dialect: Option<Dialect>) -> Resu
         errors.extend(
             tree.warnings
                 .iter()
-                .chain(&data.notes)
+                .chain(&notes)
                 .filter(|said| said.severity == Severity::Warning)
                 .cloned(),
         );
@@ -71,7 +79,7 @@ pub fn compile(source: &Source, data: &Values, dialect: Option<Dialect>) -> Resu
 }
 
 /// The first `cleared` of the two blocks are known to be within the limit on size.
-fn build(source: &Source, tree: &Tree, data: &Values, cleared: usize) -> Result<Model> {
+fn build(source: &Source, tree: &Tree, mut data: Values, cleared: usize) -> Result<Model> {
     let dialect = tree.dialect;
     let mut resolver = Resolver::new(source, tree, dialect);
     let blocks = [
@@ -84,7 +92,8 @@ fn build(source: &Source, tree: &Tree, data: &Values, cleared: usize) -> Result<
 
     let builder = Builder::new();
     let names = tree.names.iter().cloned().chain(resolver.bodies);
-    let mut compiler = Compiler::new(source, tree, data, dialect, &blocks, &builder, names);
+    let arrays = names.map(|name| load::take(name, &mut data)).collect();
+    let mut compiler = Compiler::new(source, tree, &data, dialect, &blocks, &builder, arrays);
     compiler.warnings.extend(resolver.warnings);
     compiler.declare()?;
     for block in 0..blocks.len() {
@@ -93,12 +102,15 @@ fn build(source: &Source, tree: &Tree, data: &Values, cleared: usize) -> Result<
         }
         compiler.unroll()?;
         if block >= cleared && compiler.may_read_too_much() {
-            compiler.forecast_reads()?;
+            for array in compiler.forecast_reads()? {
+                load::give_back(array, &mut data);
+            }
             drop(builder);
             return build(source, tree, data, block + 1);
         }
         compiler.evaluate_relations()?;
     }
     let parts = compiler.into_parts();
+    drop(data);
     parts.with_graph(builder.finish())
 }

@@ -23,7 +23,7 @@ fn section(case: &str, name: &str) -> Option<Source> {
 fn messages(case: &str) -> Result<Vec<Diagnostic>> {
     let data =
         section(case, "data.txt").map_or(Ok(Values::default()), |source| data::parse(&source))?;
-    let model = compile(&section(case, "model.txt").unwrap(), &data, None)?;
+    let model = compile(&section(case, "model.txt").unwrap(), data, None)?;
     let Some(inits) = section(case, "inits.txt") else {
         return Ok(model.warnings);
     };

@@ -26,7 +26,7 @@ fn model(text: &str, data: &str) -> Model {
     } else {
         format!("model {{ {text} }}")
     };
-    compile(&Source::new("model.txt", &text), &values(data), None)
+    compile(&Source::new("model.txt", &text), values(data), None)
         .unwrap_or_else(|error| panic!("{error}"))
 }
 

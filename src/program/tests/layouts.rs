@@ -34,7 +34,7 @@ fn plainly(graph: &Graph, outputs: &[Value], weights: &[f64], inputs: &[f64]) ->
                 (y, vec![(left, by_left), (right, by_right)])
             }
             Node::Linear { offset, terms } => {
-                let terms = graph.terms(terms).iter();
+                let terms = graph.terms(terms);
                 let by: Vec<_> = terms
                     .map(|term| (Value::node(term.node), term.coefficient))
                     .collect();

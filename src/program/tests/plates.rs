@@ -35,7 +35,8 @@ fn plainly(
                 (y, vec![(left, by.0), (right, by.1)])
             }
             Node::Linear { offset, terms } => {
-                let by: Vec<_> = (graph.terms(terms).iter())
+                let by: Vec<_> = graph
+                    .terms(terms)
                     .map(|term| (Value::node(term.node), term.coefficient))
                     .collect();
                 (

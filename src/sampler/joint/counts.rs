@@ -29,7 +29,7 @@ pub fn sums_under(counts: &[Expr], roots: &[Value]) -> Option<(Vec<u32>, Forms)>
         let Node::Linear { mut offset, terms } = graph.node(id) else {
             continue;
         };
-        if graph.terms(terms).iter().all(|term| {
+        if graph.terms(terms).all(|term| {
             term.coefficient.fract() == 0.0
                 && term.coefficient.abs() < 1e3
                 && sums.contains_key(&term.node)

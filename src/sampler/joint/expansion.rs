@@ -261,7 +261,7 @@ impl<'g> Expander<'g> {
             }
             Node::Linear { offset, terms } => {
                 let mut parts = vec![self.constant(offset)];
-                let terms = builder.graph().terms(terms).to_vec();
+                let terms: Vec<_> = builder.graph().terms(terms).collect();
                 for term in terms {
                     parts.extend(self.of(Value::node(term.node), depth)?.iter().map(|part| {
                         Monomial {

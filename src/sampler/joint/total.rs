@@ -39,7 +39,6 @@ pub fn flatten(sum: Expr<'_>, most_steps: usize) -> Option<(f64, Vec<Term>)> {
                 pending.extend(
                     graph
                         .terms(terms)
-                        .iter()
                         .map(|term| (term.node, (coefficient * term.coefficient).to_bits())),
                 );
             }

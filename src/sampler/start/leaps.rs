@@ -157,12 +157,11 @@ pub fn landmarks(model: &Model) -> Vec<Vec<f64>> {
     let (mut offsets, mut coefficients) = (Vec::new(), Vec::new());
     for id in (0..model.graph.len()).step_by(model.graph.len().div_ceil(MOST_READ)) {
         if let Node::Linear { offset, terms } = model.graph.node(id as u32) {
-            let terms = model.graph.terms(terms);
+            let terms: Vec<_> = model.graph.terms(terms).take(4).collect();
             offsets.extend((offset != 0.0).then(|| -offset / terms[0].coefficient));
             coefficients.extend(
                 terms
                     .iter()
-                    .take(4)
                     .map(|term| term.coefficient)
                     .filter(|coefficient| coefficient.abs() != 1.0),
             );

@@ -115,7 +115,7 @@ fn values(items: &str) -> Values {
 
 fn compile(statements: &str, data: &str) -> Model {
     let text = Source::new("model.txt", &format!("model {{ {statements} }}"));
-    graph::compile(&text, &values(data), None).unwrap_or_else(|error| panic!("{error}"))
+    graph::compile(&text, values(data), None).unwrap_or_else(|error| panic!("{error}"))
 }
 
 /// The elements of the nodes in a list that spaces separate.

@@ -244,7 +244,7 @@ fn every_halibut_chain_starts_in_the_main_mode() {
         include_str!("../../../models/halibut-1999/known-selection.bug"),
     );
     let data = data::parse(&Source::new("data", include_str!("halibut.txt"))).unwrap();
-    let model = graph::compile(&text, &data, None).unwrap();
+    let model = graph::compile(&text, data, None).unwrap();
     (1..=10u64).into_par_iter().for_each(|seed| {
         let sampler = Sampler::new(&model, &plan(&model, AUTO, seed)).unwrap();
         for number in 0..4 {
@@ -422,7 +422,7 @@ fn a_broad_peak_and_a_narrow_one_within_its_reach_are_two_modes() {
         "data.R",
         include_str!("../../../tests/exact/sign-of-a-series/data.R"),
     );
-    let model = graph::compile(&model, &data::parse(&data).unwrap(), None).unwrap();
+    let model = graph::compile(&model, data::parse(&data).unwrap(), None).unwrap();
     for seed in 1..=3 {
         let survey = plan(&model, AUTO, seed).survey.unwrap();
         assert_eq!(survey.modes.len(), 2);

@@ -192,7 +192,7 @@ impl Session<'_> {
                 self.log.line("Compiling model graph");
                 let model = graph::compile(
                     self.model.as_ref().ok_or_else(unread)?,
-                    &self.values,
+                    self.values.clone(),
                     Some(Dialect::Jags),
                 )?;
                 model

@@ -155,7 +155,7 @@ impl<'a> Plain<'a> {
             }
             Node::Linear { offset, terms } => {
                 self.work += graph.terms(terms).len() as f64;
-                graph.terms(terms).iter().fold(offset, |sum, term| {
+                graph.terms(terms).fold(offset, |sum, term| {
                     sum + term.coefficient * self.operand(Value::node(term.node))
                 })
             }

@@ -307,7 +307,6 @@ impl<'g> Terms<'g> {
                     offset,
                     graph
                         .terms(terms)
-                        .iter()
                         .map(|term| (term.coefficient, place(Value::node(term.node))))
                         .collect(),
                 ),
