@@ -142,7 +142,17 @@ impl<'a> Scanner<'a> {
                 .wrapping_add(u64::from(at(end) - b'0'));
             end += 1;
         }
-        let value = if matches!(at(end), b'.' | b'e' | b'E') || !(1..=15).contains(&(end - start)) {
+        let (mut digits, mut scale) = (end - start, 1.0);
+        if at(end) == b'.' {
+            end += 1;
+            while at(end).is_ascii_digit() {
+                whole = whole
+                    .wrapping_mul(10)
+                    .wrapping_add(u64::from(at(end) - b'0'));
+                (end, digits, scale) = (end + 1, digits + 1, 10.0 * scale);
+            }
+        }
+        let value = if matches!(at(end), b'.' | b'e' | b'E') || !(1..=15).contains(&digits) {
             while matches!(at(end), b'0'..=b'9' | b'.') {
                 end += 1;
             }
@@ -157,7 +167,8 @@ impl<'a> Scanner<'a> {
                 .ok()
                 .filter(|value: &f64| value.is_finite())?
         } else {
-            whole as f64
+            // Both are exact, so their quotient is the nearest number.
+            whole as f64 / scale
         };
         end += usize::from(at(end) == b'L');
         if is_name_byte(at(end)) {

@@ -23,14 +23,7 @@ impl Evaluator {
         let (mut outputs, mut parts) = (Vec::new(), Vec::new());
         for (place, &quantity) in quantities.iter().enumerate() {
             if quantity == Quantity::Deviance && model.nodes.len() > NODES_PER_PART {
-                let nodes: Vec<usize> = (0..model.nodes.len())
-                    .filter(|&node| model.is_in_deviance(node))
-                    .collect();
-                parts.extend(
-                    nodes
-                        .chunks(NODES_PER_PART)
-                        .map(|nodes| (place, deviance_of(model, nodes))),
-                );
+                parts.extend(model.deviance_parts().map(|part| (place, part)));
                 outputs.push(Value::constant(0.0));
             } else {
                 outputs.push(model.express(quantity, &mut copier).value());
@@ -68,20 +61,51 @@ impl Evaluator {
     }
 }
 
-fn deviance_of(model: &Model, nodes: &[usize]) -> Program {
-    let builder = Builder::new();
-    let mut copier = Copier::new(&model.graph, &builder);
-    let term = |&node: &usize| {
-        (
-            -2.0,
-            model.express(Quantity::LogDensity(node as u32), &mut copier),
-        )
-    };
-    let deviance = builder.linear(0.0, nodes.iter().map(term)).value();
-    Program::compile(&builder.finish(), &[deviance])
-}
-
 impl Model {
+    /// Programs whose outputs add up to the deviance, each compiled as it is reached.
+    fn deviance_parts(&self) -> impl Iterator<Item = Program> {
+        let mut nodes = (0..self.nodes.len()).filter(|&node| self.is_in_deviance(node));
+        std::iter::from_fn(move || {
+            let (nodes, builder) = (
+                Vec::from_iter(nodes.by_ref().take(NODES_PER_PART)),
+                Builder::new(),
+            );
+            nodes.first()?;
+            let deviance = self
+                .deviance(&nodes, &mut Copier::new(&self.graph, &builder))
+                .value();
+            Some(Program::compile(&builder.finish(), &[deviance]))
+        })
+    }
+
+    /// The deviance at each position. Only one part of it is held at a time.
+    pub(crate) fn deviances(&self, positions: &[&[f64]]) -> Vec<f64> {
+        let (mut totals, mut workspace) = (vec![0.0; positions.len()], Workspace::default());
+        if totals.is_empty() {
+            return totals;
+        }
+        for part in self.deviance_parts() {
+            part.adopt(&mut workspace);
+            for (total, position) in totals.iter_mut().zip(positions) {
+                let mut share = [0.0];
+                part.evaluate(&mut workspace, position, &mut share);
+                *total += share[0];
+            }
+        }
+        totals
+    }
+
+    /// The share of some nodes in the deviance.
+    pub(crate) fn deviance<'g>(&self, nodes: &[usize], copier: &mut Copier<'_, 'g>) -> Expr<'g> {
+        let builder = copier.builder();
+        builder.linear(
+            0.0,
+            nodes
+                .iter()
+                .map(|&node| (-2.0, self.log_likelihood(node, copier))),
+        )
+    }
+
     /// Whether any element of a node has data.
     pub(crate) fn is_observed(&self, node: usize) -> bool {
         self.elements(node)
@@ -142,10 +166,7 @@ impl Model {
             Quantity::Value(value) => copier.copy(value),
             Quantity::Deviance => {
                 let nodes = (0..self.nodes.len()).filter(|&node| self.is_in_deviance(node));
-                let terms: Vec<(f64, Expr)> = nodes
-                    .map(|node| (-2.0, self.log_likelihood(node, copier)))
-                    .collect();
-                copier.builder().linear(0.0, terms)
+                self.deviance(&nodes.collect::<Vec<_>>(), copier)
             }
             Quantity::LogDensity(node) => self.log_likelihood(node as usize, copier),
             Quantity::LogInterval(node) => self

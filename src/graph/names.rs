@@ -66,12 +66,19 @@ impl Iterations {
     }
 
     /// The counters in a pass, outermost first.
-    pub fn counters(&self, mut iteration: u32) -> Counters {
-        let mut counters = Counters::new();
-        while let Some(&(enclosing, counter)) = self.0.get(iteration as usize) {
-            counters.push(counter);
-            iteration = enclosing;
+    #[inline]
+    pub fn counters(&self, iteration: u32) -> Counters {
+        let outwards = |&(enclosing, _): &(u32, i32)| self.0.get(enclosing as usize).copied();
+        let passes = std::iter::successors(self.0.get(iteration as usize).copied(), outwards);
+        // Shifting a few numbers along is far quicker than growing a list and reversing it.
+        let (mut few, mut depth) = ([0; 4], 0);
+        for (_, counter) in passes.clone() {
+            (few, depth) = ([counter, few[0], few[1], few[2]], depth + 1);
         }
+        if depth <= few.len() {
+            return Counters::from_buf_and_len(few, depth);
+        }
+        let mut counters: Counters = passes.map(|pass| pass.1).collect();
         counters.reverse();
         counters
     }

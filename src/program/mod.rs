@@ -50,7 +50,7 @@ pub struct Cost {
 }
 
 /// One thread's memory for one program at a time.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Workspace {
     values: Aligned,
     adjoints: Aligned,

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::collections::VecDeque;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::manifest::{Manifest, PROGRAM_VERSION};
@@ -71,10 +71,13 @@ pub(super) struct ChainScheduler<'a> {
     pub manifest: &'a Manifest,
     pub observer: &'a dyn Observer,
     pub started: Instant,
+    /// Compiled by the first thread to need them, and copied by the others.
+    pub buffers: OnceLock<RecordBuffers>,
 }
 
 /// What a thread needs to record any chain.
-struct RecordBuffers {
+#[derive(Clone)]
+pub(super) struct RecordBuffers {
     monitors: Recorder,
     position: Recorder,
     row: Vec<f64>,
@@ -161,11 +164,12 @@ impl ChainScheduler<'_> {
     }
 
     fn buffers(&self) -> RecordBuffers {
-        RecordBuffers {
+        let compile = || RecordBuffers {
             monitors: self.sampler.recorder(self.monitors),
             position: self.sampler.recorder(self.position),
             row: vec![0.0; self.monitors.len() + STATISTICS.len()],
-        }
+        };
+        self.buffers.get_or_init(compile).clone()
     }
 
     /// Returns whether the chain wants another turn.

@@ -232,6 +232,7 @@ impl Session<'_> {
                 manifest: &manifest,
                 observer,
                 started,
+                buffers: Default::default(),
             }
             .advance(&mut tasks)?;
             let recent = tasks

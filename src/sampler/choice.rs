@@ -194,7 +194,7 @@ pub fn reserves(model: &Model, method: Method, lead: &Sweeps) -> Vec<Strategy> {
 pub fn settled_without_search(model: &Model, method: Method) -> Option<Sweeps> {
     const QUICK: usize = 100_000;
     let first = (model.nodes.len() > QUICK).then(|| strategies(model, method)[0])?;
-    Sweeps::new(model, first, &Rewrites::default())
+    Sweeps::outline(model, first)
 }
 
 /// A quick look at the families, to save compiling exact updates where they cannot exist.

@@ -247,7 +247,7 @@ pub fn carry(
     sweeps: &Sweeps,
     rng: &mut Rng,
 ) -> Option<Vec<Origin>> {
-    let mut recorder = Recorder::new(model, &from.joint, &model.position_quantities());
+    let mut recorder = Recorder::new(model, from, &model.position_quantities());
     let origin = |origin: &Origin| {
         let (mut state, mut memory) = (origin.memory.clone(), vec![0.0; sweeps.memory]);
         state[NOISE_INPUT] = f64::from(rng.random::<u32>());

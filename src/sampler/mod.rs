@@ -381,6 +381,6 @@ impl<'m> Sampler<'m> {
     }
 
     pub fn recorder(&self, quantities: &[Quantity]) -> Recorder {
-        Recorder::new(self.model, &self.compiled.sweeps.joint, quantities)
+        Recorder::new(self.model, &self.compiled.sweeps, quantities)
     }
 }

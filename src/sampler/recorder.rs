@@ -1,16 +1,18 @@
 //! Computes the recorded quantities of a draw, first drawing the nodes that the chain left out.
 
+use std::sync::Arc;
+
 use super::Chain;
 use super::joint::{self, Joint, Role, Scopes, total};
+use super::sweep::Sweeps;
+use super::unconstrained::NODES_PER_SHARD;
 use crate::expression::{Builder, Copier, Expr, Value};
 use crate::graph::{Limit, Model, Quantity};
 use crate::program::{Program, Workspace};
 
-/// The deviance of a large model is compiled this many nodes at a time, to bound memory.
-const NODES_PER_PART: usize = 16_000;
-
 /// The left-out nodes are functions of the chain's noise input, so what is recorded never changes
-/// the chain, and two recorders agree about the same draw.
+/// the chain, and two recorders agree about the same draw. Clones share their programs.
+#[derive(Clone)]
 pub struct Recorder {
     position: Vec<f64>,
     /// Draws the summed-out inputs, and then the censored and predicted ones.
@@ -20,8 +22,11 @@ pub struct Recorder {
     workspace: Workspace,
 }
 
+#[derive(Clone)]
 struct Part {
-    program: Program,
+    program: Arc<Program>,
+    /// What its outputs are multiplied by.
+    scale: f64,
     places: Vec<usize>,
     outputs: Vec<f64>,
 }
@@ -33,8 +38,13 @@ impl Part {
             .map(|(place, output)| (place, output.value()))
             .unzip();
         let program = Program::compile(&builder.graph(), &values);
+        Self::of_program(Arc::new(program), 1.0, places)
+    }
+
+    fn of_program(program: Arc<Program>, scale: f64, places: Vec<usize>) -> Self {
         Self {
             program,
+            scale,
             outputs: vec![0.0; places.len()],
             places,
         }
@@ -51,13 +61,13 @@ impl Part {
         self.places
             .iter()
             .copied()
-            .zip(self.outputs.iter().copied())
+            .zip(self.outputs.iter().map(|output| self.scale * output))
     }
 }
 
 impl Recorder {
-    pub(super) fn new(model: &Model, joint: &Joint, quantities: &[Quantity]) -> Self {
-        let builder = Builder::new();
+    pub(super) fn new(model: &Model, sweeps: &Sweeps, quantities: &[Quantity]) -> Self {
+        let (joint, builder) = (&sweeps.joint, Builder::new());
         let mut copier = joint.copier(model, &builder);
         let (mut parts, mut outputs) = (Vec::new(), Vec::new());
         for (place, &quantity) in quantities.iter().enumerate() {
@@ -65,23 +75,7 @@ impl Recorder {
                 outputs.push((place, model.express(quantity, &mut copier)));
                 continue;
             }
-            let nodes: Vec<usize> = (0..model.nodes.len())
-                .filter(|&node| model.is_in_deviance(node))
-                .collect();
-            for nodes in nodes.chunks(NODES_PER_PART) {
-                let builder = Builder::new();
-                let mut copier = joint.copier(model, &builder);
-                let terms = nodes.iter().map(|&node| {
-                    (
-                        -2.0,
-                        model.express(Quantity::LogDensity(node as u32), &mut copier),
-                    )
-                });
-                parts.push(Part::new(
-                    &builder,
-                    vec![(place, total::condense(builder.linear(0.0, terms)))],
-                ));
-            }
+            parts.extend(deviance(model, sweeps, place));
         }
         parts.push(Part::new(&builder, outputs));
         let mut needed = vec![false; model.inputs.len()];
@@ -114,6 +108,32 @@ impl Recorder {
                 .for_each(|(place, value)| out[place] += value);
         }
     }
+}
+
+/// The parts of the deviance: the sampler's own programs for what is in shards, and new ones for the rest.
+fn deviance(model: &Model, sweeps: &Sweeps, place: usize) -> Vec<Part> {
+    let targets = sweeps
+        .stages
+        .iter()
+        .filter_map(|sweep| sweep.target.as_ref());
+    let shards = targets.map(|target| &target.shards);
+    let is_compiled = |node: usize| shards.clone().any(|shards| shards.is_in_likelihoods(node));
+    let rest: Vec<usize> = (0..model.nodes.len())
+        .filter(|&node| !is_compiled(node) && model.is_in_deviance(node))
+        .collect();
+    let compile = |nodes: &[usize]| {
+        let builder = Builder::new();
+        let sum = model.deviance(nodes, &mut sweeps.joint.copier(model, &builder));
+        Part::new(&builder, vec![(place, total::condense(sum))])
+    };
+    let share = |program| Part::of_program(Arc::clone(program), -2.0, vec![place]);
+    let shared = shards
+        .clone()
+        .flat_map(|shards| shards.likelihoods())
+        .map(share);
+    shared
+        .chain(rest.chunks(NODES_PER_SHARD).map(compile))
+        .collect()
 }
 
 fn completions(model: &Model, joint: &Joint, mut needed: Vec<bool>) -> Vec<Part> {

@@ -110,6 +110,21 @@ impl Sweeps {
         rewrites: &Rewrites,
         position: Option<&[f64]>,
     ) -> Option<Self> {
+        Self::with_targets(model, strategy, rewrites, position, Target::new)
+    }
+
+    /// Sweeps that can be described, but not run.
+    pub fn outline(model: &Model, strategy: Strategy) -> Option<Self> {
+        Self::with_targets(model, strategy, &Rewrites::default(), None, Target::outline)
+    }
+
+    fn with_targets(
+        model: &Model,
+        strategy: Strategy,
+        rewrites: &Rewrites,
+        position: Option<&[f64]>,
+        target_of: fn(&Model, &Joint, &[usize], &[usize], &mut usize) -> Target,
+    ) -> Option<Self> {
         let uses_nuts = strategy.uses_nuts();
         let mut joint = match strategy {
             Strategy::Forward => Joint::summed_forward(model, rewrites)?,
@@ -180,7 +195,7 @@ impl Sweeps {
                 false => block_members(model, smooth),
             };
             let target = (!together.is_empty()).then(|| {
-                let mut target = Target::new(model, &joint, &together, factors, &mut memory);
+                let mut target = target_of(model, &joint, &together, factors, &mut memory);
                 // NUTS passes over a limit in silence, and could not tell one from a sum that has failed.
                 target.has_hard_limits &= strategy != Strategy::Forward;
                 Arc::new(target)

@@ -68,11 +68,11 @@ impl<'a> Compiler<'a, '_> {
         for (statement, source, total) in &mut shares {
             let passes = (self.starts[*statement + 1] - self.starts[*statement]) as usize;
             *total = match &source.kind {
-                Kind::Read(access) => self.array_length(access, largest).saturating_mul(passes),
+                Kind::Read(access) => self.longest_read(access, largest).saturating_mul(passes),
                 _ => usize::MAX,
             };
         }
-        // Most models are far from the limit even if every read were of a whole array.
+        // Most models are far from the limit whatever their indices turn out to be.
         self.is_too_much(&shares) && {
             self.measure(&mut shares, &|compiler, source| {
                 Ok(compiler.most_length(source, largest))
@@ -153,6 +153,47 @@ impl<'a> Compiler<'a, '_> {
         match self.extras[access.array].sizing {
             Sizing::Deferred(_) => largest,
             _ => self.arrays[access.array].values.len(),
+        }
+    }
+
+    /// The most elements that any pass reads: an index spans its dimension unless it is a single datum.
+    fn longest_read(&self, access: &Access, largest: usize) -> usize {
+        let shape = &self.arrays[access.array].shape;
+        if shape.is_empty() || shape.len() != access.indices.len() {
+            return self.array_length(access, largest);
+        }
+        let extent = |(index, &extent): (&Option<Formula>, &usize)| match index {
+            Some(index) if self.is_single_datum(index) => 1,
+            _ => extent,
+        };
+        access
+            .indices
+            .iter()
+            .zip(shape)
+            .map(extent)
+            .fold(1, usize::saturating_mul)
+    }
+
+    /// Whether a formula is one fixed number in every pass.
+    fn is_single_datum(&self, formula: &Formula) -> bool {
+        match &formula.kind {
+            Kind::Number(_) | Kind::Counter(_) => true,
+            Kind::Chain(first, rest) => {
+                self.is_single_datum(first) && rest.iter().all(|link| self.is_single_datum(&link.2))
+            }
+            Kind::Read(access) => {
+                let (extra, shape) = (&self.extras[access.array], &self.arrays[access.array].shape);
+                let is_single = |index: &Option<Formula>| {
+                    index
+                        .as_ref()
+                        .is_some_and(|index| self.is_single_datum(index))
+                };
+                extra.data.is_some()
+                    && !extra.is_defined
+                    && shape.len() == access.indices.len()
+                    && access.indices.iter().all(is_single)
+            }
+            _ => false,
         }
     }
 

@@ -1,6 +1,7 @@
 //! Evaluating each relation after the ones it reads, whatever the order of the statements.
 
 use super::compiler::{Compiler, State, Step, Stop};
+use super::formula::Rule;
 use crate::diagnostic::Result;
 
 /// Forward references are followed on the call stack to this depth, and after that on the heap.
@@ -9,12 +10,29 @@ pub const DEEPEST: usize = 100;
 impl Compiler<'_, '_> {
     pub fn evaluate_relations(&mut self) -> Result<()> {
         self.statement_forms = vec![Vec::new(); self.block.statements.len()];
+        self.reserve_nodes();
         for statement in 0..self.block.statements.len() {
             // One error is enough for a statement.
             let _ = (self.starts[statement]..self.starts[statement + 1])
                 .try_for_each(|relation| self.demand(relation));
         }
         self.checkpoint()
+    }
+
+    /// Tables that grow by steps leave gaps in the heap, which count against a large model.
+    fn reserve_nodes(&mut self) {
+        let (mut nodes, mut operands) = (0, 0);
+        for (statement, ends) in self.block.statements.iter().zip(self.starts.windows(2)) {
+            if let Rule::Stochastic(law) = &statement.rule {
+                let passes = (ends[1] - ends[0]) as usize;
+                nodes += passes;
+                operands += passes * (1 + law.arguments.len());
+            }
+        }
+        self.nodes.reserve(nodes);
+        self.node_relations.reserve(nodes);
+        self.origins.reserve(nodes);
+        self.operands.reserve(operands);
     }
 
     /// Makes sure that a relation has been evaluated.

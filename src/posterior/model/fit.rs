@@ -113,32 +113,28 @@ pub fn dic(model: &Model, positions: &Positions, summary: &Summary, thorough: bo
         evaluator.evaluate(position, out);
         -2.0 * out.iter().sum::<f64>()
     };
-    let mut evaluator = LazyCell::new(|| Evaluator::new(model, &[Quantity::Deviance]));
-    let mut deviance = |position: &[f64]| {
-        let mut out = [0.0];
-        evaluator.evaluate(position, &mut out);
-        out[0]
-    };
     let is_built_in = model
         .select("deviance")
         .is_ok_and(|found| found[0].quantity == Quantity::Deviance);
     let work = if thorough { THOROUGH.0 } else { QUICK.0 };
-    let mean_of = |figure: &mut dyn FnMut(&[f64]) -> f64| {
-        mean(
-            &positions
-                .spread((work / observations.len()).max(QUICK.1))
-                .map(figure)
-                .collect::<Vec<_>>(),
-        )
+    let spread: Vec<&[f64]> = positions
+        .spread((work / observations.len()).max(QUICK.1))
+        .collect();
+    let monitored = summary.nodes.get("deviance").filter(|_| is_built_in);
+    let centre = mean_position(model, positions, &observations);
+    let mut wanted = if monitored.is_some() {
+        Vec::new()
+    } else {
+        spread.clone()
     };
-    let dbar = mean_of(&mut censored)
-        + match summary.nodes.get("deviance") {
-            Some(monitored) if is_built_in => monitored.mean,
-            _ => mean_of(&mut deviance),
-        };
-    let dhat = mean_position(model, positions, &observations).map_or(f64::NAN, |position| {
-        deviance(&position) + censored(&position)
-    });
+    wanted.extend(centre.as_deref());
+    let mut deviances = model.deviances(&wanted);
+    let at_centre = centre
+        .as_ref()
+        .and_then(|centre| Some(deviances.pop()? + censored(centre)));
+    let dbar = mean(&spread.into_iter().map(censored).collect::<Vec<_>>())
+        + monitored.map_or_else(|| mean(&deviances), |monitored| monitored.mean);
+    let dhat = at_centre.unwrap_or(f64::NAN);
     Some(Dic::new(dbar, dhat))
 }
 

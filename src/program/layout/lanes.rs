@@ -67,9 +67,12 @@ impl Layout<'_> {
                 .then_some(lanes)
         };
         let sorted = |position: usize| {
-            let mut items = group.to_vec();
-            items.sort_by_key(|&item| slot(item, position));
-            items.into_iter().map(Some).collect()
+            let key = |(place, &item)| u64::from(slot(item, position)) << 32 | place;
+            let mut keys: Vec<u64> = (0..).zip(group).map(key).collect();
+            keys.sort_unstable();
+            keys.iter()
+                .map(|&key| Some(group[key as u32 as usize]))
+                .collect()
         };
         let orders = (0..reads(group[0]).len()).rev().take(MOST_ORDERS);
         let orders = orders.map(|position| follow(position).unwrap_or_else(|| sorted(position)));

@@ -9,6 +9,10 @@ use crate::program::Program;
 use crate::sampler::joint::expansion::Expander;
 use crate::sampler::joint::total::flatten;
 use crate::sampler::joint::{self, Factor, Joint, Scopes};
+use crate::sampler::unconstrained::NODES_PER_SHARD;
+
+/// This many factors of one density, within the length of a shard, are condensed together.
+const LONG_RUN: usize = 4_000;
 
 pub struct Conditionals<'a, 'g> {
     pub model: &'a Model,
@@ -19,6 +23,8 @@ pub struct Conditionals<'a, 'g> {
     /// For each node with a full conditional of its own, the inputs that it reads.
     mutual: FxHashMap<usize, Vec<usize>>,
     built: FxHashMap<usize, Expr<'g>>,
+    /// The long runs that have been built, by the start and length of each stretch of factors.
+    runs: FxHashMap<Vec<(usize, usize)>, Expr<'g>>,
 }
 
 impl<'a, 'g> Conditionals<'a, 'g> {
@@ -52,6 +58,7 @@ impl<'a, 'g> Conditionals<'a, 'g> {
             readers,
             mutual,
             built: FxHashMap::default(),
+            runs: FxHashMap::default(),
         }
     }
 
@@ -119,13 +126,31 @@ impl<'a, 'g> Conditionals<'a, 'g> {
                     && model.form(node).conditional
                     && neighbours.is_some_and(is_named))
         });
-        let builder = self.builder();
-        let term = |factor: usize| {
-            *self.built.entry(factor).or_insert_with(|| {
-                joint.log_factor(model, &joint.factors[factor], &mut self.copier)
-            })
-        };
-        builder.sum(factors.into_iter().map(term))
+        let (builder, mut terms) = (self.builder(), Vec::new());
+        for run in factors.chunk_by(|a, b| a / NODES_PER_SHARD == b / NODES_PER_SHARD) {
+            if run.len() >= LONG_RUN {
+                terms.push(self.log_product(run));
+                continue;
+            }
+            terms.extend(run.iter().map(|&factor| {
+                *self.built.entry(factor).or_insert_with(|| {
+                    joint.log_factor(model, &joint.factors[factor], &mut self.copier)
+                })
+            }));
+        }
+        builder.sum(terms)
+    }
+
+    /// Only the sufficient statistics of a long run of factors enter the graph.
+    fn log_product(&mut self, run: &[usize]) -> Expr<'g> {
+        let (joint, builder) = (self.joint, self.builder());
+        let ends = run.chunk_by(|a, b| a + 1 == *b);
+        let key = ends.map(|stretch| (stretch[0], stretch.len())).collect();
+        *self.runs.entry(key).or_insert_with(|| {
+            let factors = run.iter().map(|&factor| &joint.factors[factor]);
+            let (graph, density) = joint.log_product(self.model, factors);
+            Copier::new(&graph, builder).copy(density)
+        })
     }
 
     /// One input's density in few terms, without those that are constant in it.

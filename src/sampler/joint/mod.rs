@@ -418,6 +418,19 @@ impl Joint {
         }
     }
 
+    /// The condensed logarithm of some factors' product, in a graph of its own.
+    pub fn log_product<'f>(
+        &self,
+        model: &Model,
+        factors: impl Iterator<Item = &'f Factor>,
+    ) -> (Graph, Value) {
+        let builder = Builder::new();
+        let mut copier = self.copier(model, &builder);
+        let sum = builder.sum(factors.map(|factor| self.log_factor(model, factor, &mut copier)));
+        let density = self.condense(sum).value();
+        (builder.finish(), density)
+    }
+
     pub fn log_factor<'g>(
         &self,
         model: &Model,

@@ -4,8 +4,9 @@ use std::collections::BinaryHeap;
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
+use smallvec::SmallVec;
 
-use crate::expression::{Binary, Expr, Node, Term, Unary, Value};
+use crate::expression::{Binary, Expr, Graph, Node, Term, Unary, Value};
 
 /// A residual that is made of more nested sums than this is left as it is.
 const RESIDUAL_STEPS: usize = 24;
@@ -13,21 +14,20 @@ const RESIDUAL_STEPS: usize = 24;
 /// Fewer products with one factor than this are as cheap left apart.
 const LEAST_SHARING: usize = 8;
 
+/// A sum of this many terms is flattened in a table of all nodes, if there are no more than so many for each term.
+const LONG_SUM: usize = 1024;
+const NODES_PER_TERM: usize = 64;
+
 /// A sum as an offset and terms none of which is itself a sum, in descending order of node.
 pub fn flatten(sum: Expr<'_>, most_steps: usize) -> Option<(f64, Vec<Term>)> {
     let Some(root) = sum.value().as_node() else {
         return Some((sum.as_constant()?, Vec::new()));
     };
     let graph = sum.builder().graph();
-    // Users come after their operands, so taking the latest node first meets each node once.
-    let mut pending = BinaryHeap::from([(root, 1f64.to_bits())]);
+    let mut pending = Pending::new(&graph, root);
     let (mut total, mut flat, mut steps) = (0.0, Vec::new(), 0);
-    while let Some((node, bits)) = pending.pop() {
-        let mut coefficient = f64::from_bits(bits);
-        while let Some(&(_, bits)) = pending.peek().filter(|next| next.0 == node) {
-            coefficient += f64::from_bits(bits);
-            pending.pop();
-        }
+    // Users come after their operands, so taking the latest node first meets each node once.
+    while let Some(Term { node, coefficient }) = pending.take_latest() {
         match graph.node(node) {
             _ if coefficient == 0.0 => {}
             Node::Linear { offset, terms } => {
@@ -36,16 +36,67 @@ pub fn flatten(sum: Expr<'_>, most_steps: usize) -> Option<(f64, Vec<Term>)> {
                 if steps > most_steps {
                     return None;
                 }
-                pending.extend(
-                    graph
-                        .terms(terms)
-                        .map(|term| (term.node, (coefficient * term.coefficient).to_bits())),
-                );
+                for term in graph.terms(terms) {
+                    pending.add(term.node, coefficient * term.coefficient);
+                }
             }
             _ => flat.push(Term { node, coefficient }),
         }
     }
     Some((total, flat))
+}
+
+/// The terms that `flatten` has still to look at.
+enum Pending {
+    /// Nodes with the bits of their coefficients.
+    Few(BinaryHeap<(u32, u64)>),
+    /// The coefficient of every node so far, for a long sum that reads much of its graph.
+    Many(Vec<f64>),
+}
+
+impl Pending {
+    fn new(graph: &Graph, root: u32) -> Self {
+        let length = match graph.node(root) {
+            Node::Linear { terms, .. } => graph.terms(terms).len(),
+            _ => 1,
+        };
+        let mut pending = match length >= LONG_SUM && length * NODES_PER_TERM > root as usize {
+            true => Self::Many(vec![0.0; root as usize + 1]),
+            false => Self::Few(BinaryHeap::with_capacity(16)),
+        };
+        pending.add(root, 1.0);
+        pending
+    }
+
+    #[inline]
+    fn add(&mut self, node: u32, coefficient: f64) {
+        match self {
+            Self::Few(heap) => heap.push((node, coefficient.to_bits())),
+            Self::Many(coefficients) => coefficients[node as usize] += coefficient,
+        }
+    }
+
+    #[inline]
+    fn take_latest(&mut self) -> Option<Term> {
+        let (node, coefficient) = match self {
+            Self::Few(heap) => {
+                let (node, bits) = heap.pop()?;
+                let mut coefficient = f64::from_bits(bits);
+                while let Some(&(_, bits)) = heap.peek().filter(|next| next.0 == node) {
+                    coefficient += f64::from_bits(bits);
+                    heap.pop();
+                }
+                (node, coefficient)
+            }
+            Self::Many(coefficients) => {
+                let node = coefficients.iter().rposition(|&each| each != 0.0)?;
+                let coefficient = coefficients[node];
+                coefficients.truncate(node);
+                (node as u32, coefficient)
+            }
+        };
+        Some(Term { node, coefficient })
+    }
 }
 
 /// A term as `precision · residual²`.
@@ -90,10 +141,13 @@ pub fn condense(sum: Expr<'_>) -> Expr<'_> {
     };
     let mut kept = Vec::new();
     let mut by_rate = IndexMap::<Value, Vec<(f64, Expr, Expr)>, FxBuildHasher>::default();
-    type Rows<'g> = Vec<(f64, Expr<'g>, Vec<f64>)>;
-    let mut squares =
-        IndexMap::<Value, IndexMap<(bool, Vec<u32>), Rows, FxBuildHasher>, FxBuildHasher>::default(
-        );
+    type Rows<'g> = Vec<(f64, Expr<'g>, SmallVec<[f64; 8]>)>;
+    type Variables = SmallVec<[u32; 8]>;
+    let mut squares = IndexMap::<
+        Value,
+        IndexMap<(bool, Variables), Rows, FxBuildHasher>,
+        FxBuildHasher,
+    >::default();
     for term in terms.into_iter().rev() {
         let Some((precision, residual)) = as_square(at(term.node)) else {
             match as_count_times_rate(at(term.node)) {
@@ -173,7 +227,7 @@ pub fn condense(sum: Expr<'_>) -> Expr<'_> {
 }
 
 /// R of the rows' QR factorisation, by Givens rotations: `|R v|² = Σ (row · v)²` for every v.
-fn triangular(width: usize, rows: impl Iterator<Item = Vec<f64>>) -> Vec<Vec<f64>> {
+fn triangular(width: usize, rows: impl Iterator<Item = SmallVec<[f64; 8]>>) -> Vec<Vec<f64>> {
     let mut upper = vec![vec![0.0; width]; width];
     for mut row in rows {
         for (pivot, target) in upper.iter_mut().enumerate() {

@@ -208,11 +208,7 @@ pub fn weigh(
         .iter_mut()
         .zip(&ratios)
         .for_each(|(region, ratio)| region.ln_weight = ratio.ln - total);
-    let mut recorder = Recorder::new(
-        model,
-        &gauge.surface.sweeps.joint,
-        &model.position_quantities(),
-    );
+    let mut recorder = Recorder::new(model, &gauge.surface.sweeps, &model.position_quantities());
     let kept = (MOST_STORED_VALUES / model.inputs.len()).clamp(20, MOST_POSITIONS);
     let mode = |&index: &usize| {
         let (states, ratio) = (&pilots[index].states, &ratios[index]);

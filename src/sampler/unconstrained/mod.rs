@@ -21,7 +21,7 @@ use std::ops::Range;
 pub use density::Density;
 pub use hierarchy::spread_arguments;
 pub use scale::StandIn;
-pub use shards::LEAST_SHARDED;
+pub use shards::{LEAST_SHARDED, NODES_PER_SHARD};
 
 use super::joint::{self, Factor, Joint, Scopes};
 use crate::expression::{Builder, Expr, Graph, Node, Unary, Value};
@@ -51,7 +51,7 @@ pub struct Target {
     elements: Vec<usize>,
     /// Outputs the log density; or with shards, the log Jacobian and then the elements.
     head: Program,
-    shards: Shards,
+    pub shards: Shards,
     /// Outputs the elements, then the effect, mean and precision of each rescaled node.
     constrain: Program,
     unconstrain: Program,
@@ -82,6 +82,28 @@ impl Target {
         factors: &[usize],
         memory: &mut usize,
     ) -> Self {
+        Self::build(model, joint, nodes, factors, memory, true)
+    }
+
+    /// Its nodes and their transforms, to be described. It has no programs, and may have hard limits.
+    pub fn outline(
+        model: &Model,
+        joint: &Joint,
+        nodes: &[usize],
+        factors: &[usize],
+        memory: &mut usize,
+    ) -> Self {
+        Self::build(model, joint, nodes, factors, memory, false)
+    }
+
+    fn build(
+        model: &Model,
+        joint: &Joint,
+        nodes: &[usize],
+        factors: &[usize],
+        memory: &mut usize,
+        compiles: bool,
+    ) -> Self {
         let mut is_member = vec![false; model.inputs.len()];
         nodes
             .iter()
@@ -100,6 +122,7 @@ impl Target {
         drop(scopes);
         let Transforms {
             mut constraining,
+            unconstraining,
             owners,
             rescaled,
             elements,
@@ -109,16 +132,37 @@ impl Target {
             pieces,
             ..
         } = transforms;
+        let coordinates = start..*memory;
+        let idle = || Program::compile(&Graph::default(), &[]);
+        let mut target = Self {
+            nodes: nodes.to_vec(),
+            coordinates: coordinates.clone(),
+            owners,
+            rescaled,
+            states,
+            tuning: tuning..start,
+            has_hard_limits: true,
+            is_always_legal: false,
+            elements,
+            head: idle(),
+            shards: Shards::default(),
+            constrain: idle(),
+            unconstrain: idle(),
+            jacobian: Jacobian::new(&Builder::new(), Vec::new()),
+        };
+        if !compiles {
+            return target;
+        }
+        drop(unconstraining);
         let mut jacobians: Vec<Expr> = pieces
             .iter()
             .map(|piece| forward.expr(piece.claim))
             .collect();
-        let coordinates = start..*memory;
         let varies = |input: usize| coordinates.contains(&input);
-        let constrain = Program::compile(&forward.graph(), &[&values[..], &priors].concat());
-        let jacobian = Jacobian::new(&forward, pieces);
-        let shards = Shards::new(model, joint, &factors, &is_member);
-        if shards.is_empty() {
+        target.constrain = Program::compile(&forward.graph(), &[&values[..], &priors].concat());
+        target.jacobian = Jacobian::new(&forward, pieces);
+        let is_sharded = Shards::are_needed(&factors);
+        if !is_sharded {
             jacobians.extend(
                 factors
                     .iter()
@@ -126,27 +170,22 @@ impl Target {
             );
             values.clear();
         }
+        drop(constraining);
         values.insert(0, joint.condense(forward.sum(jacobians)).value());
-        let graph = forward.graph();
-        let has_hard_limits = shards.has_hard_limits || has_hard_limits(&graph, values[0], varies);
-        Self {
-            nodes: nodes.to_vec(),
-            has_hard_limits,
-            is_always_legal: !(has_hard_limits
-                || shards.may_be_undefined
-                || graph.hazards(values[0]).nan),
-            head: Program::compile_varying(&graph, &values, &varies),
-            unconstrain: Program::compile(&backward.graph(), &coordinates_of),
-            coordinates: coordinates.clone(),
-            owners,
-            rescaled,
-            states,
-            tuning: tuning..start,
-            elements,
-            shards,
-            constrain,
-            jacobian,
+        let graph = forward.finish();
+        target.unconstrain = Program::compile(&backward.finish(), &coordinates_of);
+        target.has_hard_limits = has_hard_limits(&graph, values[0], varies);
+        let may_be_undefined = graph.hazards(values[0]).nan;
+        target.head = Program::compile_varying(&graph, &values, &varies);
+        // The shards come last, to take the memory that the graphs leave.
+        drop(graph);
+        if is_sharded {
+            target.shards = Shards::new(model, joint, factors, &is_member);
         }
+        target.has_hard_limits |= target.shards.has_hard_limits;
+        target.is_always_legal =
+            !(target.has_hard_limits || target.shards.may_be_undefined || may_be_undefined);
+        target
     }
 
     pub fn dimension(&self) -> usize {

@@ -2,23 +2,26 @@
 //!
 //! The pieces depend on the model alone and are added in order, so threads never change a draw.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use crate::expression::Builder;
+use crate::expression::Value;
 use crate::graph::Model;
 use crate::program::{Program, Workspace};
 use crate::sampler::joint::{Factor, Joint};
 
 /// About how many nodes' densities a shard holds. A model of under two shards is left whole.
-const NODES_PER_SHARD: usize = 16_000;
+pub const NODES_PER_SHARD: usize = 16_000;
 
 pub const LEAST_SHARDED: usize = 2 * NODES_PER_SHARD;
 
 #[derive(Default)]
 pub struct Shards {
-    shards: Vec<Program>,
+    shards: Vec<Arc<Program>>,
+    /// How many of the shards, the last ones, hold only observations, and whether each node is one of those.
+    likelihoods: usize,
+    is_in_likelihoods: Vec<bool>,
     /// Workspaces are borrowed for one shard, so that memory grows with neither shards nor chains.
     idle: Mutex<Vec<Workspace>>,
     pub has_hard_limits: bool,
@@ -28,39 +31,56 @@ pub struct Shards {
 /// One shard's value, and its gradient in the inputs that it reads.
 pub type Share = (f64, Vec<f64>);
 
+fn size(factors: &[&Factor]) -> usize {
+    factors.iter().map(|factor| factor.nodes().len()).sum()
+}
+
 impl Shards {
-    pub fn new(model: &Model, joint: &Joint, factors: &[&Factor], varies: &[bool]) -> Self {
-        let count = factors
-            .iter()
-            .map(|factor| factor.nodes().len())
-            .sum::<usize>()
-            / NODES_PER_SHARD;
+    pub fn are_needed(factors: &[&Factor]) -> bool {
+        size(factors) >= LEAST_SHARDED
+    }
+
+    pub fn new(model: &Model, joint: &Joint, factors: Vec<&Factor>, varies: &[bool]) -> Self {
         let mut result = Self::default();
-        if count < 2 {
-            return result;
-        }
-        for factors in factors.chunks(factors.len().div_ceil(count)) {
-            let builder = Builder::new();
-            let mut copier = joint.copier(model, &builder);
-            let density = joint
-                .condense(
-                    builder.sum(
-                        factors
-                            .iter()
-                            .map(|factor| joint.log_factor(model, factor, &mut copier)),
-                    ),
-                )
-                .value();
-            let varies = |input: usize| varies.get(input) == Some(&true);
-            result.has_hard_limits |= super::has_hard_limits(&builder.graph(), density, varies);
-            result.may_be_undefined |= builder.graph().hazards(density).nan;
-            result.shards.push(Program::compile_varying(
-                &builder.graph(),
-                &[density],
-                &varies,
-            ));
+        let is_datum = |element: &Value| element.as_constant().is_some();
+        let (observations, others): (Vec<&Factor>, Vec<&Factor>) = factors.into_iter().partition(|factor| {
+            matches!(factor, Factor::Node(node) if model.elements(*node as usize).iter().all(is_datum))
+        });
+        let mut add = |factors: &[&Factor]| {
+            let count = (size(factors) / NODES_PER_SHARD).max(1);
+            let chunks = factors.chunks(factors.len().div_ceil(count).max(1));
+            chunks
+                .map(|factors| result.add(model, joint, factors, varies))
+                .count()
+        };
+        add(&others);
+        result.likelihoods = add(&observations);
+        result.is_in_likelihoods = vec![false; model.nodes.len()];
+        for factor in observations {
+            result.is_in_likelihoods[factor.nodes()[0] as usize] = true;
         }
         result
+    }
+
+    fn add(&mut self, model: &Model, joint: &Joint, factors: &[&Factor], varies: &[bool]) {
+        let (graph, density) = joint.log_product(model, factors.iter().copied());
+        let varies = |input: usize| varies.get(input) == Some(&true);
+        self.has_hard_limits |= super::has_hard_limits(&graph, density, varies);
+        self.may_be_undefined |= graph.hazards(density).nan;
+        self.shards.push(Arc::new(Program::compile_varying(
+            &graph,
+            &[density],
+            &varies,
+        )));
+    }
+
+    /// Programs of the model's inputs, whose outputs add up to the log likelihood of some nodes.
+    pub fn likelihoods(&self) -> &[Arc<Program>] {
+        &self.shards[self.shards.len() - self.likelihoods..]
+    }
+
+    pub fn is_in_likelihoods(&self, node: usize) -> bool {
+        self.is_in_likelihoods.get(node) == Some(&true)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -89,7 +109,7 @@ impl Shards {
         gradient: Option<&mut [f64]>,
     ) -> f64 {
         let with_gradient = gradient.is_some();
-        let run = |(shard, (value, slopes)): (&Program, &mut Share)| {
+        let run = |(shard, (value, slopes)): (&Arc<Program>, &mut Share)| {
             let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
             let mut workspace = idle().pop().unwrap_or_default();
             shard.adopt(&mut workspace);

@@ -16,7 +16,7 @@ pub struct Transforms<'a, 'g> {
     joint: &'a Joint,
     /// Copies the model with each node replaced by its transform.
     pub constraining: Copier<'a, 'g>,
-    unconstraining: Copier<'a, 'g>,
+    pub unconstraining: Copier<'a, 'g>,
     /// The cell of the first coordinate.
     start: usize,
     pub owners: Vec<usize>,
