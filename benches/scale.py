@@ -6,6 +6,7 @@ A step's time is the CPU time that further draws add to a run, over their leapfr
 """
 
 import argparse
+import multiprocessing
 import shutil
 import tempfile
 from pathlib import Path
@@ -15,6 +16,21 @@ import pyarrow.parquet
 from cases import HALIBUGS, MODELS, MONITORS, Cost, Values, r_dump, read_list, timed
 
 SCALED = ("halibut-known", "halibut-estimated", "production", "glmm", "survival-marks", "abundance-counts", "mixture")
+
+REGRESSION = """model {{
+  for (i in 1:n) {{
+    {left} <- alpha + inprod(x[i, ], beta[])
+    y[i] ~ {law}
+  }}
+  for (k in 1:4) {{ beta[k] ~ dnorm(0, 0.01) }}
+  alpha ~ dnorm(0, 0.01)
+  {prior}
+}}
+"""
+REGRESSIONS = {
+    "normal": REGRESSION.format(left="mu[i]", law="dnorm(mu[i], tau)", prior="tau ~ dgamma(0.01, 0.01)"),
+    "poisson": REGRESSION.format(left="log(mu[i])", law="dpois(mu[i])", prior=""),
+}
 
 
 def enlarge(name: str, times: int) -> Values:
@@ -53,6 +69,34 @@ def growth(folder: Path, name: str, times: int, draws: int) -> None:
     print(f"{name:20}{times:5}{check.cpu:9.2f}{step:10.1f}{whole.cpu:9.2f}{whole.megabytes:7.0f}", flush=True)
 
 
+def write_million(folder: Path, name: str) -> None:
+    """A million observations: `glmm` at 100 times, or a regression on four covariates."""
+    if name == "glmm":
+        model, data = (MODELS / name / "model.txt").read_text(), enlarge(name, 100)
+    else:
+        rng = np.random.default_rng(1)
+        x = rng.normal(size=(1_000_000, 4)).round(4)
+        mean = 0.3 + x @ [0.5, -0.3, 0.2, 0.1]
+        y = rng.normal(mean).round(4) if name == "normal" else rng.poisson(np.exp(mean)).astype(float)
+        model, data = REGRESSIONS[name], {"n": np.array([float(len(y))]), "x": x, "y": y}
+    (folder / "model.txt").write_text(model)
+    (folder / "data.R").write_text(r_dump(data))
+
+
+def million(folder: Path) -> None:
+    print(f"{'model':10}{'check s':>9}{'MB':>7}{'run s':>9}{'MB':>7}")
+    for name in ("glmm", *REGRESSIONS):
+        # A child's peak starts from its parent's, so this process must never hold the data.
+        with multiprocessing.Pool(1) as pool:
+            pool.apply(write_million, (folder, name))
+        shutil.rmtree(folder / "run", ignore_errors=True)
+        inputs = ["model.txt", "--data", "data.R"]
+        options = "--chains 2 --threads 2 --warmup 4 --draws 4 --seed 1 --out run --no-report --quiet"
+        check = timed([HALIBUGS, "check", *inputs], folder)
+        short = timed([HALIBUGS, "run", *inputs, *options.split()], folder)
+        print(f"{name:10}{check.cpu:9.2f}{check.megabytes:7.0f}{short.cpu:9.1f}{short.megabytes:7.0f}", flush=True)
+
+
 def cores(folder: Path) -> None:
     for times, chains, draws in ((1, 2, 500), (10, 1, 100)):
         (folder / "data.R").write_text(r_dump(enlarge("glmm", times)))
@@ -68,9 +112,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         if what == "cores":
             return cores(Path(scratch))
-        print(f"{'model':20}{'size':>5}{'check s':>9}{'step µs':>10}{'run s':>9}{'MB':>7}")
         if what == "million":
-            return growth(Path(scratch), "glmm", 100, 20)
+            return million(Path(scratch))
+        print(f"{'model':20}{'size':>5}{'check s':>9}{'step µs':>10}{'run s':>9}{'MB':>7}")
         for name in SCALED:
             for times in (1,) if name.startswith("halibut") else (1, 10):
                 growth(Path(scratch), name, times, 250 if name == "glmm" else 2000)

@@ -361,3 +361,28 @@ fn blanks_may_stand_between_any_two_tokens_of_a_list() {
         reads(text, "M[2, 2]=1 2 -3 4");
     }
 }
+
+#[test]
+fn decimals_are_read_to_the_nearest_number() {
+    let mut texts = Vec::new();
+    for seed in 1..2000u64 {
+        let digits = seed.wrapping_mul(0x9E37_79B9_7F4A_7C15).to_string();
+        let digits = &digits[..1 + seed as usize % digits.len()];
+        texts.extend((0..=digits.len()).map(|at| format!("{}.{}", &digits[..at], &digits[at..])));
+    }
+    texts.extend(
+        [
+            "0.000000000000001",
+            "999999999999999.",
+            "9007199254740993",
+            "1.5e-3",
+        ]
+        .map(String::from),
+    );
+    let read = values(&format!("list(x = c({}))", texts.join(",")));
+    let expected: Vec<f64> = texts.iter().map(|text| text.parse().unwrap()).collect();
+    assert_eq!(read.arrays["x"].values, expected);
+    for malformed in [".", "1.2.3", "1..", "1.5x"] {
+        assert!(parse(&Source::new("data.txt", &format!("list(x = {malformed})"))).is_err());
+    }
+}

@@ -84,6 +84,11 @@ impl Builder {
         }
     }
 
+    /// Makes room for about this many more nodes.
+    pub fn reserve(&self, nodes: usize) {
+        self.store.borrow_mut().reserve(nodes);
+    }
+
     /// The graph so far. Drop the borrow before building more.
     pub fn graph(&self) -> Ref<'_, Graph> {
         Ref::map(self.store.borrow(), |store| &store.graph)

@@ -173,6 +173,11 @@ impl Graph {
         self.facts[self.nodes[id as usize].1 as usize]
     }
 
+    pub(super) fn reserve(&mut self, nodes: usize) {
+        self.nodes.reserve(nodes);
+        self.rows.reserve(4 * nodes);
+    }
+
     /// Adds any node but a sum.
     #[inline]
     pub(super) fn push(&mut self, node: Node, facts: Facts) {

@@ -77,6 +77,10 @@ impl Iterator for Terms<'_> {
 impl ExactSizeIterator for Terms<'_> {}
 
 impl Rows {
+    pub fn reserve(&mut self, cells: usize) {
+        self.cells.reserve(cells);
+    }
+
     /// The terms of all the sums.
     pub fn total_terms(&self) -> usize {
         self.total_terms

@@ -37,6 +37,11 @@ impl Store {
         }
     }
 
+    pub fn reserve(&mut self, nodes: usize) {
+        self.graph.reserve(nodes);
+        self.first_readers.reserve(nodes);
+    }
+
     /// The domain that an input is first given holds.
     pub fn input(&mut self, index: u32, domain: Domain) -> u32 {
         let (node, hazards) = (Node::Input(index), Hazards::default());

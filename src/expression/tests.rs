@@ -245,3 +245,26 @@ fn a_switch_that_is_off_hides_what_it_multiplies_in_any_order() {
         );
     }
 }
+
+#[test]
+fn a_node_is_stored_once_whether_or_not_it_is_the_first_to_read_its_operand() {
+    let builder = Builder::new();
+    let build = || {
+        let [x, y] = [0, 1].map(|index| builder.input(index, Domain::REAL));
+        [
+            y.exp(),
+            y.abs(),
+            x + y,
+            x - y,
+            x + y + 1.0,
+            x * y,
+            y.max(2.0),
+            x.exp(),
+            builder.pick(y, &[x, y]),
+        ]
+        .map(Expr::value)
+    };
+    let (first, nodes) = (build(), builder.graph().len());
+    assert_eq!(nodes, 2 + first.len());
+    assert_eq!((build(), builder.graph().len()), (first, nodes));
+}

@@ -119,6 +119,10 @@ impl Function {
         matches!(self.rule, Rule::OfShape(_))
     }
 
+    pub fn is_elementwise(&self) -> bool {
+        matches!(self.rule, Rule::Elementwise(_))
+    }
+
     /// The value on scalars, if the function works element by element. It allocates nothing.
     pub fn scalar<'g>(&self, arguments: &[Expr<'g>]) -> Option<Expr<'g>> {
         match self.rule {

@@ -22,6 +22,18 @@ impl Model {
         .then_some(node as usize)
     }
 
+    /// Those of the `likelihood_terms` that are probabilities of intervals.
+    pub(crate) fn interval_terms(&self) -> Vec<(usize, Quantity)> {
+        let has_any = (0..self.nodes.len()).any(|node| self.censored_by(node).is_some());
+        let mut terms = if has_any {
+            self.likelihood_terms()
+        } else {
+            Vec::new()
+        };
+        terms.retain(|term| matches!(term.1, Quantity::LogInterval(_)));
+        terms
+    }
+
     /// Each observation's node and log density. A time that nothing reads but its indicator counts by
     /// the probability of its interval, as one under `C(,)` does. The deviance leaves those out, as in JAGS.
     pub(crate) fn likelihood_terms(&self) -> Vec<(usize, Quantity)> {

@@ -98,7 +98,7 @@ impl Model {
                 ))
                 .with_hint(hint))
             };
-            let held = array.values[offset];
+            let held = array.values.at(offset);
             // A value for an undefined element, or one that repeats a fixed value, changes nothing.
             if held == UNSET || held.as_constant() == Some(value) {
                 continue;

@@ -1,5 +1,6 @@
 //! A model's text and data to a checked graph of nodes, and what can be asked of that graph.
 
+mod cells;
 mod censoring;
 mod compile;
 mod evaluator;

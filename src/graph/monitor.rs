@@ -20,7 +20,7 @@ pub struct Monitor {
 fn monitor(array: &Array, offset: usize) -> Monitor {
     Monitor {
         name: array.element(offset),
-        quantity: Quantity::Value(array.values[offset]),
+        quantity: Quantity::Value(array.values.at(offset)),
     }
 }
 
@@ -58,7 +58,7 @@ impl Model {
 
     pub(super) fn arrays(&self) -> impl Iterator<Item = &Array> {
         self.names.arrays.iter().filter(|array| {
-            !array.name.contains('(') && array.values.iter().any(|&value| value != UNSET)
+            !array.name.contains('(') && array.values.iter().any(|value| value != UNSET)
         })
     }
 
@@ -87,7 +87,7 @@ impl Model {
                         array
                             .values
                             .iter()
-                            .any(|&value| value != UNSET && value.as_node().is_some())
+                            .any(|value| value != UNSET && value.as_node().is_some())
                     });
                     let names: Vec<String> = unknown
                         .map(|array| format!("`{}`", array.name))
@@ -111,7 +111,7 @@ impl Model {
                 })
                 .collect();
         }
-        offsets.retain(|&offset| array.values[offset] != UNSET);
+        offsets.retain(|&offset| array.values.at(offset) != UNSET);
         if offsets.is_empty() {
             return Err(refuse("the model does not define it").into());
         }
@@ -134,7 +134,7 @@ impl Model {
             let is_result = array.values.len() == 1 || !array.is_read;
             let is_wanted = |&offset: &usize| {
                 let (value, is_logical) =
-                    (array.values[offset], array.computed_by(offset).is_some());
+                    (array.values.at(offset), array.computed_by(offset).is_some());
                 // A model with no unknowns is a calculation, whose results are all constants.
                 value != UNSET
                     && if is_logical {

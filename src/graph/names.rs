@@ -2,15 +2,14 @@
 
 use smallvec::SmallVec;
 
+use super::cells::Cells;
+pub(super) use super::cells::UNSET;
 pub(super) use crate::data::describe;
 use crate::diagnostic::{Diagnostic, Source, Span};
-use crate::expression::Value;
 
 pub type Shape = SmallVec<[usize; 2]>;
 pub type Counters = SmallVec<[i32; 4]>;
 
-/// An element with no value: undefined, NA, or not yet computed.
-pub const UNSET: Value = Value::node(u32::MAX);
 pub const NONE: u32 = u32::MAX;
 
 pub struct Names {
@@ -30,7 +29,7 @@ pub struct Array {
     pub name: String,
     pub shape: Shape,
     /// Row-major.
-    pub values: Vec<Value>,
+    pub values: Cells,
     /// For each element, the relation that computes it, or [`NONE`]. Empty if there is none at all.
     pub logical: Vec<u32>,
     /// Some right side reads it.
@@ -60,6 +59,10 @@ pub struct Origin {
 pub struct Iterations(Vec<(u32, i32)>);
 
 impl Iterations {
+    pub fn reserve(&mut self, passes: usize) {
+        self.0.reserve(passes);
+    }
+
     pub fn push(&mut self, enclosing: u32, counter: i32) -> u32 {
         self.0.push((enclosing, counter));
         self.0.len() as u32 - 1

@@ -70,7 +70,7 @@ impl Model {
     pub(crate) fn data_arrays(&self) -> impl Iterator<Item = (&str, &[usize], Vec<f64>)> {
         self.arrays().filter_map(|array| {
             let datum = |offset: usize| {
-                let value = array.values[offset];
+                let value = array.values.at(offset);
                 let is_given = value != UNSET && array.computed_by(offset).is_none();
                 value.as_constant().filter(|_| is_given).unwrap_or(f64::NAN)
             };

@@ -53,6 +53,7 @@ pub struct Cost {
 #[derive(Clone, Default)]
 pub struct Workspace {
     values: Aligned,
+    /// Laid out when a gradient is first wanted.
     adjoints: Aligned,
     arguments: Vec<f64>,
     argument_adjoints: Vec<f64>,
@@ -91,8 +92,7 @@ impl Program {
     /// Takes over another program's workspace. Programs that run in turn then share memory, and cache.
     pub fn adopt(&self, workspace: &mut Workspace) {
         if workspace.values.len() < self.slots {
-            (workspace.values, workspace.adjoints) =
-                (Aligned::zeros(self.slots), Aligned::zeros(self.slots));
+            workspace.values = Aligned::zeros(self.slots);
         }
         let arguments = self.most_arguments.max(workspace.arguments.len());
         workspace.arguments.resize(arguments, 0.0);
@@ -133,11 +133,19 @@ impl Program {
         inputs: &[f64],
         outputs: &mut [f64],
     ) {
-        self.run(Some(self.reverse()), workspace, inputs, outputs);
+        self.run(Some(self.reverse_in(workspace)), workspace, inputs, outputs);
     }
 
     fn reverse(&self) -> &Reverse {
         self.reverse.get_or_init(|| reverse::plan(self))
+    }
+
+    /// The backward pass, with room made for it.
+    fn reverse_in(&self, workspace: &mut Workspace) -> &Reverse {
+        if workspace.adjoints.len() < self.slots {
+            workspace.adjoints = Aligned::zeros(workspace.values.len());
+        }
+        self.reverse()
     }
 
     fn run(
@@ -179,12 +187,12 @@ impl Program {
     }
 
     /// The varying inputs that the program reads.
-    pub fn varying_inputs(&self) -> impl Iterator<Item = usize> + '_ {
+    pub fn varying_inputs(&self) -> impl ExactSizeIterator<Item = usize> + '_ {
         self.varying_inputs.iter().map(|read| read.0 as usize)
     }
 
     fn propagate(&self, workspace: &mut Workspace, weights: &[f64]) {
-        let reverse = self.reverse();
+        let reverse = self.reverse_in(workspace);
         if reverse.stashed > 0 && !workspace.has_stash {
             kernel::run_forward(self, &self.steps, Some(reverse), workspace);
             workspace.has_stash = true;

@@ -34,7 +34,7 @@ pub fn describe(
         for node in sweep
             .target
             .iter()
-            .flat_map(|target| target.rescaled_nodes(model))
+            .flat_map(|target| target.rescaled_nodes.iter().copied())
         {
             let key = (
                 "rescaled",

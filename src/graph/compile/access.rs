@@ -7,6 +7,7 @@ use super::formula::{Access, Formula, Kind, Rule};
 use super::schedule::DEEPEST;
 use super::unknown_index::{Offsets, UnknownIndex, spread};
 use crate::expression::{Expr, Tensor, Value};
+use crate::graph::cells::Cells;
 use crate::graph::names::{Shape, UNSET};
 use crate::limits::InputLimit;
 
@@ -65,10 +66,12 @@ impl<'g> Compiler<'_, 'g> {
     }
 
     pub fn plain_value(&self, access: &Access) -> Option<Value> {
-        self.arrays[access.array]
-            .values
-            .get(self.plain_offset(access)?)
-            .copied()
+        let (values, offset) = (
+            &self.arrays[access.array].values,
+            self.plain_offset(access)?,
+        );
+        (offset < values.len())
+            .then(|| values.at(offset))
             .filter(|&value| value != UNSET)
     }
 
@@ -100,11 +103,11 @@ impl<'g> Compiler<'_, 'g> {
             };
         }
         let (length, stride) = run?;
-        let values = (0..length).map(|step| array.values[first + step * stride]);
-        if values.clone().any(|value| value == UNSET) {
+        let values = (0..length).map(|step| array.values.at(first + step * stride));
+        let items: Vec<Expr> = values.map(|value| self.builder.expr(value)).collect();
+        if items.iter().any(|item| item.value() == UNSET) {
             return None;
         }
-        let items: Vec<Expr> = values.map(|value| self.builder.expr(value)).collect();
         Some(Tensor {
             shape: smallvec![length],
             items: items.into(),
@@ -261,7 +264,8 @@ impl<'g> Compiler<'_, 'g> {
             _ => return Err(self.not_fixed(access).into()),
         };
         self.allocate(&statement.target, tensor.shape)?;
-        self.arrays[access.array].values = tensor.items.iter().map(|item| item.value()).collect();
+        self.arrays[access.array].values =
+            Cells::Values(tensor.items.iter().map(|item| item.value()).collect());
         self.extras[access.array].is_early = true;
         Ok(())
     }
@@ -287,13 +291,13 @@ impl<'g> Compiler<'_, 'g> {
         self.count_reads(offsets.len(), access.span)?;
         self.demand_elements(access.array, offsets.iter().copied())?;
         let values = &self.arrays[access.array].values;
-        match offsets.iter().find(|&&offset| values[offset] == UNSET) {
+        match offsets.iter().find(|&&offset| values.at(offset) == UNSET) {
             Some(&offset) => Err(self.undefined_element(access, offset).into()),
             None => Ok(Tensor {
                 shape,
                 items: offsets
                     .iter()
-                    .map(|&offset| self.builder.expr(values[offset]))
+                    .map(|&offset| self.builder.expr(values.at(offset)))
                     .collect(),
             }),
         }
@@ -307,7 +311,7 @@ impl<'g> Compiler<'_, 'g> {
     ) -> Step<()> {
         let mut outcome = Ok(());
         for offset in offsets {
-            if self.arrays[array].values[offset] == UNSET
+            if self.arrays[array].values.at(offset) == UNSET
                 && let Some(relation) = self.arrays[array]
                     .computed_by(offset)
                     .filter(|_| !self.is_unrolling)

@@ -34,8 +34,9 @@ impl From<Diagnostic> for Stop {
     }
 }
 
-/// One pass of one statement.
+/// One pass of one statement. There are millions, so they have no padding.
 #[derive(Clone, Copy)]
+#[repr(C, packed)]
 pub struct Relation {
     pub statement: u32,
     pub iteration: u32,

@@ -146,7 +146,7 @@ impl Model {
             .names
             .arrays
             .iter_mut()
-            .flat_map(|array| &mut array.values)
+            .flat_map(|array| array.values.variable_mut())
             .filter(|value| **value != UNSET);
         for value in named.chain(&mut self.operands).chain(cuts) {
             *value = if value.as_node().is_some_and(|id| dummies[id as usize]) {

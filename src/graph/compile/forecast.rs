@@ -1,7 +1,7 @@
 //! Adds up the elements that a model will read, so that one past the limit is refused before they are written out.
 
 use super::access::Index;
-use super::compiler::{Compiler, Sizing, Step};
+use super::compiler::{Compiler, Extra, Sizing, Step};
 use super::formula::{Access, Formula, Kind, Rule, Statement};
 use crate::diagnostic::{Diagnostic, Result, Span};
 use crate::graph::names::Array;
@@ -9,6 +9,9 @@ use crate::limits::InputLimit;
 
 /// How many elements may be read, or laid out in arrays, for each node that a model may have.
 const ELEMENTS_PER_NODE: usize = 4;
+
+/// The longest chain of formulas, each written before the one it reads, that is known to give a scalar.
+const SCALAR_ROUNDS: usize = 4;
 
 pub fn most_elements() -> usize {
     ELEMENTS_PER_NODE.saturating_mul(InputLimit::Nodes.get())
@@ -64,18 +67,18 @@ impl<'a> Compiler<'a, '_> {
             .map(|array| array.values.len())
             .max()
             .unwrap_or(0);
-        let mut shares = self.shares();
+        let (lengths, mut shares) = (self.array_lengths(largest), self.shares());
         for (statement, source, total) in &mut shares {
             let passes = (self.starts[*statement + 1] - self.starts[*statement]) as usize;
             *total = match &source.kind {
-                Kind::Read(access) => self.longest_read(access, largest).saturating_mul(passes),
+                Kind::Read(access) => self.longest_read(access, &lengths).saturating_mul(passes),
                 _ => usize::MAX,
             };
         }
         // Most models are far from the limit whatever their indices turn out to be.
         self.is_too_much(&shares) && {
             self.measure(&mut shares, &|compiler, source| {
-                Ok(compiler.most_length(source, largest))
+                Ok(compiler.most_length(source, &lengths, largest))
             });
             self.is_too_much(&shares)
         }
@@ -148,19 +151,49 @@ impl<'a> Compiler<'a, '_> {
         self.work = work;
     }
 
-    /// An array that takes its shape from a formula is guessed to be like the `largest` of the others.
-    fn array_length(&self, access: &Access, largest: usize) -> usize {
-        match self.extras[access.array].sizing {
+    /// Each array's length. One that takes its shape from a formula is guessed to be like the `largest`
+    /// of the others, unless it is plainly a scalar.
+    fn array_lengths(&self, largest: usize) -> Vec<usize> {
+        let length = |(array, extra): (&Array, &Extra)| match extra.sizing {
             Sizing::Deferred(_) => largest,
-            _ => self.arrays[access.array].values.len(),
+            _ => array.values.len(),
+        };
+        let mut lengths: Vec<usize> = self.arrays.iter().zip(&self.extras).map(length).collect();
+        for _ in 0..SCALAR_ROUNDS {
+            for (index, Statement { target, rule, .. }) in self.block.statements.iter().enumerate()
+            {
+                if self.extras[target.array].sizing == Sizing::Deferred(index)
+                    && matches!(rule, Rule::Logical(formula, _) if self.is_scalar(formula, &lengths))
+                {
+                    lengths[target.array] = 1;
+                }
+            }
+        }
+        lengths
+    }
+
+    /// Whether a formula works element by element on single numbers, as `1 / (sd[1] * sd[1])` does.
+    fn is_scalar(&self, formula: &Formula, lengths: &[usize]) -> bool {
+        let is_scalar = |formula: &Formula| self.is_scalar(formula, lengths);
+        match &formula.kind {
+            Kind::Number(_) => true,
+            Kind::Read(access) => self.longest_read(access, lengths) == 1,
+            Kind::Negate(inner) => is_scalar(inner),
+            Kind::Chain(first, rest) => {
+                is_scalar(first) && rest.iter().all(|link| is_scalar(&link.2))
+            }
+            Kind::Call(function, arguments) => {
+                function.is_elementwise() && arguments.iter().all(is_scalar)
+            }
+            _ => false,
         }
     }
 
     /// The most elements that any pass reads: an index spans its dimension unless it is a single datum.
-    fn longest_read(&self, access: &Access, largest: usize) -> usize {
+    fn longest_read(&self, access: &Access, lengths: &[usize]) -> usize {
         let shape = &self.arrays[access.array].shape;
         if shape.is_empty() || shape.len() != access.indices.len() {
-            return self.array_length(access, largest);
+            return lengths[access.array];
         }
         let extent = |(index, &extent): (&Option<Formula>, &usize)| match index {
             Some(index) if self.is_single_datum(index) => 1,
@@ -198,7 +231,7 @@ impl<'a> Compiler<'a, '_> {
     }
 
     /// Takes an index that is not plain to span its dimension.
-    fn most_length(&self, source: &Formula, largest: usize) -> usize {
+    fn most_length(&self, source: &Formula, lengths: &[usize], largest: usize) -> usize {
         let plain_length = |index: &Formula| match &index.kind {
             Kind::Range(first, last) => {
                 Some((self.plain_number(last)? - self.plain_number(first)? + 1.0) as usize)
@@ -210,7 +243,7 @@ impl<'a> Compiler<'a, '_> {
         };
         let shape = &self.arrays[access.array].shape;
         if shape.is_empty() || shape.len() != access.indices.len() {
-            return self.array_length(access, largest);
+            return lengths[access.array];
         }
         let extent = |(index, &extent): (&Option<Formula>, &usize)| {
             index.as_ref().and_then(plain_length).unwrap_or(extent)

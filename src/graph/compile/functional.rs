@@ -14,12 +14,12 @@ use crate::graph::names::UNSET;
 impl<'g> Compiler<'_, 'g> {
     pub fn define_dummy(&mut self, target: &Access) -> Step<()> {
         for offset in self.targets(target)?.0 {
-            if self.arrays[target.array].values[offset] == UNSET {
+            if self.arrays[target.array].values.at(offset) == UNSET {
                 self.dummies.count += 1;
                 let dummy = self
                     .builder
                     .input(FIRST_DUMMY + self.dummies.count, Domain::REAL);
-                self.arrays[target.array].values[offset] = dummy.value();
+                self.arrays[target.array].values.set(offset, dummy.value());
             }
         }
         Ok(())

@@ -3,7 +3,8 @@
 use super::compiler::SIMULATION_SEED;
 use crate::data::Values;
 use crate::expression::Value;
-use crate::graph::names::{Array, UNSET};
+use crate::graph::cells::Cells;
+use crate::graph::names::Array;
 
 /// The array of this name. Data with gaps are copied, since compiling fills those in.
 pub fn take(name: String, data: &mut Values) -> Array {
@@ -19,19 +20,10 @@ pub fn take(name: String, data: &mut Values) -> Array {
     } else {
         std::mem::take(&mut given.values)
     };
-    let value = |number: f64| {
-        if number.is_nan() {
-            UNSET
-        } else {
-            Value::constant(number)
-        }
-    };
-    let mut values: Vec<Value> = numbers.into_iter().map(value).collect();
-    values.shrink_to_fit();
     Array {
         name,
         shape: given.shape[..].into(),
-        values,
+        values: Cells::of_data(numbers),
         ..Array::default()
     }
 }
@@ -44,6 +36,6 @@ pub fn give_back(array: Array, data: &mut Values) {
         .filter(|given| given.values.is_empty())
     {
         let number = |value: Value| value.as_constant().unwrap_or(f64::NAN);
-        given.values = array.values.into_iter().map(number).collect();
+        given.values = array.values.iter().map(number).collect();
     }
 }

@@ -24,7 +24,7 @@ impl Compiler<'_, '_> {
         let index = statement.target.array;
         for offset in offsets {
             let (array, extra) = (&mut self.arrays[index], &mut self.extras[index]);
-            let is_data = array.values[offset] != UNSET && !extra.is_early;
+            let is_data = array.values.at(offset) != UNSET && !extra.is_early;
             let formula = array.computed_by(offset);
             let law = extra
                 .stochastic
@@ -76,10 +76,10 @@ impl Compiler<'_, '_> {
         };
         let index = statement.target.array;
         for offset in self.targets(&statement.target)?.0 {
-            if self.arrays[index].values[offset] == UNSET
+            if self.arrays[index].values.at(offset) == UNSET
                 && self.arrays[index].computed_by(offset).is_none()
             {
-                self.arrays[index].values[offset] = match law.distribution.ignores_value {
+                let value = match law.distribution.ignores_value {
                     // Its value plays no part in its density, so there is nothing to sample.
                     true => Value::constant(0.0),
                     false => self
@@ -90,6 +90,7 @@ impl Compiler<'_, '_> {
                         )
                         .value(),
                 };
+                self.arrays[index].values.set(offset, value);
             }
         }
         Ok(())

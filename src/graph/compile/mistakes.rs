@@ -332,7 +332,7 @@ impl Compiler<'_, '_> {
             ),
             target.span,
         );
-        let value = number(array.values[offset].as_constant().unwrap_or(f64::NAN));
+        let value = number(array.values.at(offset).as_constant().unwrap_or(f64::NAN));
         let place = self.extras[target.array]
             .data
             .map_or("the `data` block".into(), |data| {

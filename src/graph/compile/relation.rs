@@ -85,7 +85,7 @@ impl<'g> Compiler<'_, 'g> {
             if item.as_constant().is_some_and(f64::is_nan) {
                 self.warn_of_no_value(relation, offset);
             }
-            self.arrays[target.array].values[offset] = item.value();
+            self.arrays[target.array].values.set(offset, item.value());
         }
         Ok(())
     }
@@ -201,10 +201,8 @@ impl<'g> Compiler<'_, 'g> {
                 .map(|argument| Tensor::scalar(argument.items[position]))
                 .collect();
             if self.arrays[array].computed_by(offset) == Some(relation) {
-                self.arrays[array].values[offset] = self
-                    .builder
-                    .sum(terms.iter().map(|term| term.items[0]))
-                    .value();
+                let sum = self.builder.sum(terms.iter().map(|term| term.items[0]));
+                self.arrays[array].values.set(offset, sum.value());
             } else if self.simulator.is_none() {
                 self.add_node(
                     relation,
@@ -229,7 +227,7 @@ impl<'g> Compiler<'_, 'g> {
         let values = &self.arrays[self.statement(relation).target.array].values;
         let start = self.operands.len() as u32;
         self.operands
-            .extend(offsets.iter().map(|&offset| values[offset]));
+            .extend(offsets.iter().map(|&offset| values.at(offset)));
         for items in arguments
             .iter()
             .map(|argument| &argument.items[..])
@@ -254,7 +252,7 @@ impl<'g> Compiler<'_, 'g> {
         self.demand_elements(target.array, offsets.iter().copied())?;
         Ok(offsets
             .iter()
-            .map(|&offset| self.arrays[target.array].values[offset])
+            .map(|&offset| self.arrays[target.array].values.at(offset))
             .collect())
     }
 

@@ -29,6 +29,7 @@ impl Compiler<'_, '_> {
                 operands += passes * (1 + law.arguments.len());
             }
         }
+        self.builder.reserve(self.relations.len() + nodes);
         self.nodes.reserve(nodes);
         self.node_relations.reserve(nodes);
         self.origins.reserve(nodes);

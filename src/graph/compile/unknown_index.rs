@@ -52,16 +52,16 @@ impl<'g> Compiler<'_, 'g> {
         let (builder, values) = (self.builder, &self.arrays[access.array].values);
         if let Some(offset) = offsets
             .iter()
-            .find(|&&offset| candidates(offset).all(|offset| values[offset] == UNSET))
+            .find(|&&offset| candidates(offset).all(|offset| values.at(offset) == UNSET))
         {
             return Err(self.undefined_element(access, offset + shifts[0]).into());
         }
         // An index that lands on an undefined element is impossible, like one out of range.
         let value = |offset: usize| {
-            builder.expr(if values[offset] == UNSET {
+            builder.expr(if values.at(offset) == UNSET {
                 Value::constant(f64::NAN)
             } else {
-                values[offset]
+                values.at(offset)
             })
         };
         let position = combine(&narrowed);
@@ -73,7 +73,7 @@ impl<'g> Compiler<'_, 'g> {
         };
         let chosen = offsets.iter().map(pick).collect();
         let mut all = offsets.iter().copied().flat_map(candidates);
-        if let Some(gap) = all.find(|&offset| values[offset] == UNSET) {
+        if let Some(gap) = all.find(|&offset| values.at(offset) == UNSET) {
             self.warn("index", access.span, |compiler| {
                 let element = compiler.arrays[access.array].element(gap);
                 never_drawn(format!(

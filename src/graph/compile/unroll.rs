@@ -5,6 +5,7 @@ use super::forecast::most_elements;
 use super::formula::{Access, Formula, Item, Kind, Loop, Rule, Statement};
 use crate::diagnostic::Result;
 use crate::expression::Tensor;
+use crate::graph::cells::Cells;
 use crate::graph::names::{NONE, Shape, UNSET, describe, in_loops, same_shape};
 use crate::limits::InputLimit;
 
@@ -96,7 +97,7 @@ impl Compiler<'_, '_> {
         let cells = self.room(target, &shape, self.cells)?;
         self.cells += cells;
         let array = &mut self.arrays[target.array];
-        (array.shape, array.values) = (shape, vec![UNSET; cells]);
+        (array.shape, array.values) = (shape, Cells::Values(vec![UNSET; cells]));
         self.extras[target.array].sizing = Sizing::Known;
         Ok(())
     }
@@ -150,6 +151,7 @@ impl Compiler<'_, '_> {
             self.checkpoint()?;
         }
 
+        self.iterations.reserve(total);
         let mut passes = vec![Vec::new(); block.statements.len()];
         let outcome = self.list_passes(&block.outline, NONE, &mut passes);
         self.record(outcome, &[]);
@@ -207,7 +209,7 @@ impl Compiler<'_, '_> {
     }
 
     fn has_gaps(&self, array: usize) -> bool {
-        self.arrays[array].values.contains(&UNSET)
+        self.arrays[array].values.has_gaps()
     }
 
     /// Visits the relations of the wanted statements, leaving each statement at its first error.

@@ -365,3 +365,15 @@ fn the_gaps_in_a_vector_add_nothing_to_the_deviance() {
         );
     }
 }
+
+#[test]
+fn the_data_outlast_a_forecast_of_the_size() {
+    // `centre` might be as long as `x`, so the reads are counted first, and the compiler starts again.
+    const COUNT: usize = 20_000;
+    let model = model(
+        "centre <- mean(x[]) for (i in 1:n) { d[i] <- x[i] - centre } for (j in 1:2) { y[j] ~ dnorm(d[n], 1) }",
+        &format!("n = {COUNT}, x = 1:{COUNT}, y = c(NA, 3)"),
+    );
+    assert_eq!(at(&model, "y = c(5, NA)", "y"), [5.0, 3.0]);
+    assert_eq!(at(&model, "y = c(5, NA)", "d[20000]"), [9999.5]);
+}

@@ -41,11 +41,7 @@ pub fn discrete_parent(model: &Model, observations: &[usize]) -> Option<usize> {
 /// The mean position, unless the observations depend on a discrete unknown.
 fn mean_position(model: &Model, positions: &Positions, observations: &[usize]) -> Option<Vec<f64>> {
     let mut nodes = observations.to_vec();
-    let times = model
-        .likelihood_terms()
-        .into_iter()
-        .filter(|term| matches!(term.1, Quantity::LogInterval(_)));
-    nodes.extend(times.map(|term| term.0));
+    nodes.extend(model.interval_terms().into_iter().map(|term| term.0));
     if discrete_parent(model, &nodes).is_some() {
         return None;
     }
@@ -95,10 +91,7 @@ pub fn dic(model: &Model, positions: &Positions, summary: &Summary, thorough: bo
         return None;
     }
     // The deviance leaves out times that `dinterval` censors, but a criterion must not.
-    let terms = model.likelihood_terms().into_iter().map(|term| term.1);
-    let intervals: Vec<Quantity> = terms
-        .filter(|quantity| matches!(quantity, Quantity::LogInterval(_)))
-        .collect();
+    let intervals: Vec<Quantity> = model.interval_terms().iter().map(|term| term.1).collect();
     let mut of_intervals = LazyCell::new(|| {
         (
             Evaluator::new(model, &intervals),

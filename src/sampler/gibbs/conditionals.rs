@@ -67,11 +67,11 @@ impl<'a, 'g> Conditionals<'a, 'g> {
     }
 
     fn factors_of(&self, inputs: &[usize]) -> Vec<usize> {
-        let mut factors: Vec<usize> = inputs
-            .iter()
-            .flat_map(|&input| &self.readers[input])
-            .copied()
-            .collect();
+        let readers = inputs.iter().map(|&input| &self.readers[input]);
+        // The coefficients of a regression all have the same readers.
+        let mut lists: Vec<&Vec<usize>> = readers.collect();
+        lists.dedup();
+        let mut factors: Vec<usize> = lists.into_iter().flatten().copied().collect();
         factors.sort_unstable();
         factors.dedup();
         factors

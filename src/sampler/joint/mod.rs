@@ -183,7 +183,9 @@ impl Joint {
             Role::Integrated => Some(Factor::Mass(node as u32)),
             _ => (!absorbed[node]).then_some(Factor::Node(node as u32)),
         };
-        joint.factors = (0..model.nodes.len()).filter_map(factor).collect();
+        let mut factors = Vec::with_capacity(model.nodes.len());
+        factors.extend((0..model.nodes.len()).filter_map(factor));
+        joint.factors = factors;
         joint
     }
 

@@ -4,6 +4,7 @@ mod audit;
 mod calibration;
 mod exact;
 mod forward;
+mod plates;
 mod repeatable;
 mod starts;
 

@@ -8,6 +8,7 @@ mod effects;
 mod hierarchy;
 mod jacobian;
 mod order;
+mod rescaling;
 mod scale;
 mod shapes;
 mod shards;
@@ -28,6 +29,7 @@ use crate::expression::{Builder, Expr, Graph, Node, Unary, Value};
 use crate::graph::Model;
 use crate::program::Program;
 use jacobian::Jacobian;
+use rescaling::Rescaling;
 use shards::Shards;
 use states::States;
 use transforms::Transforms;
@@ -41,6 +43,8 @@ pub struct Target {
     pub rescaled: Vec<Rescaled>,
     /// Those that are rescaled together.
     pub states: Vec<States>,
+    /// The nodes that are rescaled, alone or together.
+    pub rescaled_nodes: Vec<usize>,
     /// The cells of memory that tune all the rescaling.
     pub tuning: Range<usize>,
     /// The density can fall to zero inside the coordinates' range.
@@ -73,7 +77,78 @@ pub fn reserve(memory: &mut usize, cells: usize) -> Range<usize> {
     *memory - cells..*memory
 }
 
+/// The inputs that are elements of some nodes, and the factors that read them.
+struct Extent<'a> {
+    is_member: Vec<bool>,
+    scopes: Scopes<'a>,
+    factors: Vec<&'a Factor>,
+}
+
+impl<'a> Extent<'a> {
+    fn new(model: &'a Model, joint: &'a Joint, nodes: &[usize], factors: &[usize]) -> Self {
+        let mut is_member = vec![false; model.inputs.len()];
+        nodes
+            .iter()
+            .flat_map(|&node| joint::unknowns(model, node))
+            .for_each(|input| is_member[input] = true);
+        let scopes = Scopes::new(&model.graph, |input| is_member[input]);
+        let mut factors: Vec<&Factor> =
+            factors.iter().map(|&index| &joint.factors[index]).collect();
+        factors.retain(|factor| scopes.touches(factor.reads(model)));
+        Self {
+            is_member,
+            scopes,
+            factors,
+        }
+    }
+}
+
 impl Target {
+    /// One that can only be described: it has its nodes and their rescaling, no programs, and perhaps hard limits.
+    pub fn outline(
+        model: &Model,
+        joint: &Joint,
+        nodes: &[usize],
+        factors: &[usize],
+        memory: &mut usize,
+    ) -> Self {
+        let Extent {
+            is_member,
+            mut scopes,
+            factors,
+        } = Extent::new(model, joint, nodes, factors);
+        let rescaling = Rescaling::new(
+            model,
+            joint,
+            nodes,
+            &factors,
+            &is_member,
+            &mut scopes,
+            memory,
+        );
+        let elements: Vec<usize> = (0..is_member.len())
+            .filter(|&input| is_member[input])
+            .collect();
+        let idle = || Program::compile(&Graph::default(), &[]);
+        Self {
+            nodes: nodes.to_vec(),
+            coordinates: reserve(memory, elements.len()),
+            owners: Vec::new(),
+            rescaled: Vec::new(),
+            rescaled_nodes: rescaling.nodes(model),
+            states: rescaling.states,
+            tuning: 0..0,
+            has_hard_limits: true,
+            is_always_legal: false,
+            elements,
+            head: idle(),
+            shards: Shards::default(),
+            constrain: idle(),
+            unconstrain: idle(),
+            jacobian: Jacobian::new(&Builder::new(), Vec::new()),
+        }
+    }
+
     /// `factors` may hold some that do not depend on `nodes`, which are in the model's order.
     pub fn new(
         model: &Model,
@@ -82,44 +157,25 @@ impl Target {
         factors: &[usize],
         memory: &mut usize,
     ) -> Self {
-        Self::build(model, joint, nodes, factors, memory, true)
-    }
-
-    /// Its nodes and their transforms, to be described. It has no programs, and may have hard limits.
-    pub fn outline(
-        model: &Model,
-        joint: &Joint,
-        nodes: &[usize],
-        factors: &[usize],
-        memory: &mut usize,
-    ) -> Self {
-        Self::build(model, joint, nodes, factors, memory, false)
-    }
-
-    fn build(
-        model: &Model,
-        joint: &Joint,
-        nodes: &[usize],
-        factors: &[usize],
-        memory: &mut usize,
-        compiles: bool,
-    ) -> Self {
-        let mut is_member = vec![false; model.inputs.len()];
-        nodes
-            .iter()
-            .flat_map(|&node| joint::unknowns(model, node))
-            .for_each(|input| is_member[input] = true);
-        let mut scopes = Scopes::new(&model.graph, |input| is_member[input]);
-        let factors: Vec<&Factor> = factors
-            .iter()
-            .map(|&index| &joint.factors[index])
-            .filter(|factor| scopes.touches(factor.reads(model)))
-            .collect();
+        let Extent {
+            is_member,
+            mut scopes,
+            factors,
+        } = Extent::new(model, joint, nodes, factors);
         let (forward, backward, tuning) = (Builder::new(), Builder::new(), *memory);
+        let rescaling = Rescaling::new(
+            model,
+            joint,
+            nodes,
+            &factors,
+            &is_member,
+            &mut scopes,
+            memory,
+        );
         let mut transforms = Transforms::new(model, joint, &forward, &backward);
-        let (states, start) =
-            transforms.define_all(nodes, &factors, &is_member, &mut scopes, memory);
-        drop(scopes);
+        let start = transforms.define_all(&rescaling, &mut scopes, memory);
+        let rescaled_nodes = rescaling.nodes(model);
+        drop((scopes, rescaling.turns, rescaling.hierarchies));
         let Transforms {
             mut constraining,
             unconstraining,
@@ -133,34 +189,14 @@ impl Target {
             ..
         } = transforms;
         let coordinates = start..*memory;
-        let idle = || Program::compile(&Graph::default(), &[]);
-        let mut target = Self {
-            nodes: nodes.to_vec(),
-            coordinates: coordinates.clone(),
-            owners,
-            rescaled,
-            states,
-            tuning: tuning..start,
-            has_hard_limits: true,
-            is_always_legal: false,
-            elements,
-            head: idle(),
-            shards: Shards::default(),
-            constrain: idle(),
-            unconstrain: idle(),
-            jacobian: Jacobian::new(&Builder::new(), Vec::new()),
-        };
-        if !compiles {
-            return target;
-        }
         drop(unconstraining);
         let mut jacobians: Vec<Expr> = pieces
             .iter()
             .map(|piece| forward.expr(piece.claim))
             .collect();
         let varies = |input: usize| coordinates.contains(&input);
-        target.constrain = Program::compile(&forward.graph(), &[&values[..], &priors].concat());
-        target.jacobian = Jacobian::new(&forward, pieces);
+        let constrain = Program::compile(&forward.graph(), &[&values[..], &priors].concat());
+        let jacobian = Jacobian::new(&forward, pieces);
         let is_sharded = Shards::are_needed(&factors);
         if !is_sharded {
             jacobians.extend(
@@ -173,36 +209,38 @@ impl Target {
         drop(constraining);
         values.insert(0, joint.condense(forward.sum(jacobians)).value());
         let graph = forward.finish();
-        target.unconstrain = Program::compile(&backward.finish(), &coordinates_of);
-        target.has_hard_limits = has_hard_limits(&graph, values[0], varies);
+        let unconstrain = Program::compile(&backward.finish(), &coordinates_of);
+        let has_hard_limits = has_hard_limits(&graph, values[0], varies);
         let may_be_undefined = graph.hazards(values[0]).nan;
-        target.head = Program::compile_varying(&graph, &values, &varies);
+        let head = Program::compile_varying(&graph, &values, &varies);
         // The shards come last, to take the memory that the graphs leave.
         drop(graph);
-        if is_sharded {
-            target.shards = Shards::new(model, joint, factors, &is_member);
+        let shards = match is_sharded {
+            true => Shards::new(model, joint, factors, &is_member),
+            false => Shards::default(),
+        };
+        let has_hard_limits = has_hard_limits || shards.has_hard_limits;
+        Self {
+            nodes: nodes.to_vec(),
+            has_hard_limits,
+            is_always_legal: !(has_hard_limits || shards.may_be_undefined || may_be_undefined),
+            head,
+            unconstrain,
+            coordinates,
+            owners,
+            rescaled,
+            states: rescaling.states,
+            rescaled_nodes,
+            tuning: tuning..start,
+            elements,
+            shards,
+            constrain,
+            jacobian,
         }
-        target.has_hard_limits |= target.shards.has_hard_limits;
-        target.is_always_legal =
-            !(target.has_hard_limits || target.shards.may_be_undefined || may_be_undefined);
-        target
     }
 
     pub fn dimension(&self) -> usize {
         self.coordinates.len()
-    }
-
-    /// The nodes that are rescaled, alone or together.
-    pub fn rescaled_nodes<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = usize> + 'a {
-        let together = self
-            .states
-            .iter()
-            .flat_map(|states| &states.inputs)
-            .filter_map(|&input| joint::owner(model, input));
-        self.rescaled
-            .iter()
-            .map(|rescaled| self.owners[rescaled.coordinate])
-            .chain(together)
     }
 
     /// The inputs that are its nodes' elements.

@@ -37,31 +37,42 @@ type Arrays = u64;
 /// The arrays on which each value depends, and those among them that it reads through some other node.
 struct Ancestry<'a> {
     graph: &'a Graph,
-    known: Vec<Option<[Arrays; 2]>>,
+    /// One more than each graph node's place in `sets`, or 0. Most are never asked about.
+    places: Vec<u32>,
+    sets: Vec<[Arrays; 2]>,
 }
 
 impl Ancestry<'_> {
+    fn known(&self, id: u32) -> Option<[Arrays; 2]> {
+        Some(self.sets[self.places[id as usize].checked_sub(1)? as usize])
+    }
+
+    fn note(&mut self, id: u32, sets: [Arrays; 2]) {
+        self.sets.push(sets);
+        self.places[id as usize] = self.sets.len() as u32;
+    }
+
     fn of(&mut self, values: &[Value]) -> [Arrays; 2] {
         let union = |a: [Arrays; 2], b: [Arrays; 2]| [a[0] | b[0], a[1] | b[1]];
         let roots = values.iter().filter_map(|value| value.as_node());
         let mut pending: Vec<u32> = roots.clone().collect();
         while let Some(&id) = pending.last() {
             let (waiting, mut sets) = (pending.len(), [0; 2]);
-            if self.known[id as usize].is_none() {
+            if self.known(id).is_none() {
                 self.graph
-                    .for_each_operand(id, |operand| match self.known[operand as usize] {
+                    .for_each_operand(id, |operand| match self.known(operand) {
                         Some(known) => sets = union(sets, known),
                         None => pending.push(operand),
                     });
             }
             if pending.len() == waiting {
-                self.known[id as usize].get_or_insert(sets);
+                if self.known(id).is_none() {
+                    self.note(id, sets);
+                }
                 pending.pop();
             }
         }
-        roots
-            .filter_map(|id| self.known[id as usize])
-            .fold([0; 2], union)
+        roots.filter_map(|id| self.known(id)).fold([0; 2], union)
     }
 }
 
@@ -91,17 +102,19 @@ pub fn turns(model: &Model, joint: &Joint, nodes: &[usize], scopes: &Scopes) -> 
         members.len() > SHORT_SERIES || members.iter().any(|&node| is_scaled(node))
     });
     arrays.truncate(Arrays::BITS as usize);
-    let mut array_of = vec![None; model.nodes.len()];
+    let mut array_of = vec![None::<u8>; model.nodes.len()];
     for (array, members) in arrays.values().enumerate() {
         members
             .iter()
-            .for_each(|&node| array_of[node] = Some(array));
+            .for_each(|&node| array_of[node] = Some(array as u8));
     }
+    let array_of = |node: usize| array_of[node].map(usize::from);
 
     let mut ancestry = Ancestry {
         graph: &model.graph,
-        known: vec![
-            None;
+        sets: Vec::new(),
+        places: vec![
+            0;
             if arrays.is_empty() {
                 0
             } else {
@@ -117,7 +130,7 @@ pub fn turns(model: &Model, joint: &Joint, nodes: &[usize], scopes: &Scopes) -> 
     {
         let [all, indirect] = ancestry.of(model.parents(node));
         *ancestors = all;
-        let own = match array_of[node] {
+        let own = match array_of(node) {
             Some(array) => {
                 of_arrays[array] = [of_arrays[array][0] | all, of_arrays[array][1] | indirect];
                 [all | 1 << array, indirect]
@@ -128,7 +141,7 @@ pub fn turns(model: &Model, joint: &Joint, nodes: &[usize], scopes: &Scopes) -> 
             .elements(node)
             .iter()
             .filter_map(|element| element.as_node())
-            .for_each(|id| ancestry.known[id as usize] = Some(own));
+            .for_each(|id| ancestry.note(id, own));
     }
     let members = |set: Arrays| (0..arrays.len()).filter(move |array| set >> array & 1 == 1);
     let mut closures: Vec<Arrays> = of_arrays.iter().map(|sets| sets[0]).collect();
@@ -173,7 +186,7 @@ pub fn turns(model: &Model, joint: &Joint, nodes: &[usize], scopes: &Scopes) -> 
                 && has_location(node)
                 && is_scaled(node)
         };
-        match array_of[node].map_or(0, |array| series[array]) {
+        match array_of(node).map_or(0, |array| series[array]) {
             0 => turns.push((
                 (depth(ancestors), 1),
                 if is_field() {

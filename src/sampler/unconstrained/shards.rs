@@ -95,10 +95,7 @@ impl Shards {
     }
 
     pub fn shares(&self) -> Vec<Share> {
-        self.shards
-            .iter()
-            .map(|shard| (0.0, vec![0.0; shard.varying_inputs().count()]))
-            .collect()
+        vec![Share::default(); self.shards.len()]
     }
 
     /// The sum of the shards at `memory`, adding its gradient to `gradient` if there is one.
@@ -116,6 +113,7 @@ impl Shards {
             shard.prepare(&mut workspace, memory);
             let value = std::slice::from_mut(value);
             if with_gradient {
+                slopes.resize(shard.varying_inputs().len(), 0.0);
                 shard.reevaluate_for_gradient(&mut workspace, memory, value);
                 shard.backward_compact(&mut workspace, &[1.0], slopes);
             } else {

@@ -1,15 +1,16 @@
 //! Writes out the transform of each node of a target, in both directions.
 
-use super::hierarchy::{self, Hierarchy};
+use super::hierarchy::Hierarchy;
 use super::jacobian::Piece;
-use super::order::{self, Turn};
+use super::order::Turn;
+use super::rescaling::Rescaling;
 use super::shapes::Choice;
 use super::states::States;
 use super::support::Shape;
 use super::{Rescaled, reserve};
 use crate::expression::{Builder, Copier, Domain, Expr, Value};
 use crate::graph::Model;
-use crate::sampler::joint::{self, Factor, Joint, Rewrite, Scopes};
+use crate::sampler::joint::{self, Joint, Scopes};
 
 pub struct Transforms<'a, 'g> {
     model: &'a Model,
@@ -54,68 +55,21 @@ impl<'a, 'g> Transforms<'a, 'g> {
         }
     }
 
-    /// Reserves the tuning and then the coordinates. Returns the states, and the first coordinate's cell.
+    /// Reserves the tuning of the hierarchies, and then the coordinates. Returns the first coordinate's cell.
     pub fn define_all(
         &mut self,
-        nodes: &[usize],
-        factors: &[&Factor],
-        is_member: &[bool],
+        rescaling: &Rescaling,
         scopes: &mut Scopes,
         memory: &mut usize,
-    ) -> (Vec<States>, usize) {
-        let (model, joint) = (self.model, self.joint);
-        let rescales = joint.rewrites.allows(Rewrite::Rescaling);
-        let turns = if rescales {
-            order::turns(model, joint, nodes, scopes)
-        } else {
-            nodes.iter().map(|&node| Turn::Node(node)).collect()
-        };
-        let (mut hierarchies, mut in_order) = (Vec::new(), Vec::new());
-        for turn in turns {
-            if let Turn::Series(series) = &turn
-                && let Some(walk) = hierarchy::walk(model, joint, series, factors, scopes)
-            {
-                in_order.extend(
-                    series
-                        .iter()
-                        .filter(|node| !walk.nodes.contains(node))
-                        .chain(&walk.nodes)
-                        .map(|&node| Turn::Node(node)),
-                );
-                hierarchies.push(walk);
-            } else {
-                in_order.push(turn);
-            }
-        }
-        let (turns, mut is_pending, mut states, mut alone) =
-            (in_order, is_member.to_vec(), Vec::new(), Vec::new());
-        for turn in &turns {
-            match turn {
-                Turn::Node(node) => alone.extend(
-                    (rescales && !hierarchies.iter().any(|walk| walk.nodes.contains(node)))
-                        .then_some(*node),
-                ),
-                _ => states.push(States::new(
-                    model,
-                    joint,
-                    turn,
-                    factors,
-                    &is_pending,
-                    memory,
-                )),
-            }
-            turn.nodes()
-                .iter()
-                .flat_map(|&node| joint::unknowns(model, node))
-                .for_each(|input| is_pending[input] = false);
-        }
-        hierarchies.extend(hierarchy::find(model, joint, &alone, scopes));
-        let mut places = vec![0; model.nodes.len()];
-        turns
-            .iter()
-            .enumerate()
-            .for_each(|(place, turn)| places[turn.nodes()[0]] = place);
-        hierarchies.sort_by_key(|hierarchy| places[hierarchy.turn]);
+    ) -> usize {
+        let (
+            model,
+            Rescaling {
+                turns,
+                states,
+                hierarchies,
+            },
+        ) = (self.model, rescaling);
         let mut is_rescaled = vec![false; model.inputs.len()];
         hierarchies
             .iter()
@@ -129,7 +83,7 @@ impl<'a, 'g> Transforms<'a, 'g> {
 
         self.start = *memory;
         let (mut hierarchies, mut together) = (hierarchies.iter().peekable(), states.iter());
-        for turn in &turns {
+        for turn in turns {
             let &Turn::Node(node) = turn else {
                 together.next().inspect(|states| self.define_states(states));
                 continue;
@@ -153,7 +107,7 @@ impl<'a, 'g> Transforms<'a, 'g> {
             }
         }
         reserve(memory, self.owners.len());
-        (states, self.start)
+        self.start
     }
 
     /// The next coordinates.

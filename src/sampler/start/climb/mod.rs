@@ -43,7 +43,9 @@ pub struct Climber {
 fn funnel_scales(model: &Model, joint: &Joint, target: &Target) -> Vec<bool> {
     let mut is_rescaled = vec![false; model.nodes.len()];
     target
-        .rescaled_nodes(model)
+        .rescaled_nodes
+        .iter()
+        .copied()
         .for_each(|node| is_rescaled[node] = true);
     let builder = Builder::new();
     let mut copier = joint.copier(model, &builder);
