@@ -117,7 +117,8 @@ pub fn scatter(copies: &[(Slot, Slot)], width: usize) -> Scatter {
     }
     // Layer by layer, so that additions to one slot are far apart.
     singles.sort_unstable();
-    scatter.singles = singles.into_iter().map(|single| single.1).collect();
+    scatter.singles = singles.iter().map(|single| single.1).collect();
+    scatter.readers.shrink_to_fit();
     scatter
 }
 

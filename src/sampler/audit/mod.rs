@@ -57,7 +57,7 @@ pub fn compare_at_start(launcher: &Launcher, rng: Rng) -> Option<Vec<usize>> {
 /// `chains` holds each chain's stored positions.
 pub fn findings(launcher: &Launcher, chains: &[Vec<&[f64]>], mut rng: Rng) -> Vec<Finding> {
     let Launcher { model, sweeps, .. } = *launcher;
-    let (positions, mut plain) = (chains.concat(), Plain::new(model, &sweeps.joint));
+    let positions = chains.concat();
     let mut findings = Vec::new();
     let Some(last) = positions.last() else {
         return findings;
@@ -73,6 +73,7 @@ pub fn findings(launcher: &Launcher, chains: &[Vec<&[f64]>], mut rng: Rng) -> Ve
     });
     findings.extend(mismatch.map(|nodes| Finding::Mismatch(describe::name(model, nodes))));
 
+    let mut plain = Plain::new(model, &sweeps.joint);
     // A stride with no common factor visits all chains early.
     for position in (0..positions.len()).map(|turn| positions[turn * 7919 % positions.len()]) {
         let mut impossible_node = |is_noisy: bool| {

@@ -68,10 +68,15 @@ impl<'a, 'g> Conditionals<'a, 'g> {
 
     fn factors_of(&self, inputs: &[usize]) -> Vec<usize> {
         let readers = inputs.iter().map(|&input| &self.readers[input]);
-        // The coefficients of a regression all have the same readers.
-        let mut lists: Vec<&Vec<usize>> = readers.collect();
-        lists.dedup();
-        let mut factors: Vec<usize> = lists.into_iter().flatten().copied().collect();
+        // The coefficients of a regression would list each of its factors many times.
+        if readers.clone().map(Vec::len).sum::<usize>() > self.joint.factors.len() {
+            let mut is_read = vec![false; self.joint.factors.len()];
+            readers.flatten().for_each(|&factor| is_read[factor] = true);
+            return (0..is_read.len())
+                .filter(|&factor| is_read[factor])
+                .collect();
+        }
+        let mut factors: Vec<usize> = readers.flatten().copied().collect();
         factors.sort_unstable();
         factors.dedup();
         factors
@@ -127,7 +132,12 @@ impl<'a, 'g> Conditionals<'a, 'g> {
                     && neighbours.is_some_and(is_named))
         });
         let (builder, mut terms) = (self.builder(), Vec::new());
-        for run in factors.chunk_by(|a, b| a / NODES_PER_SHARD == b / NODES_PER_SHARD) {
+        // A run keeps to one statement, so that nodes with priors of their own still share it.
+        let place = |factor: usize| {
+            let form = model.form(joint.factors[factor].nodes()[0] as usize);
+            (factor / NODES_PER_SHARD, form.statement)
+        };
+        for run in factors.chunk_by(|&a, &b| place(a) == place(b)) {
             if run.len() >= LONG_RUN {
                 terms.push(self.log_product(run));
                 continue;
