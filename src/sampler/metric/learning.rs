@@ -13,8 +13,10 @@ type Matrix = DMatrix<f64>;
 /// A low-rank metric leaves alone a direction whose variance is within this factor of 1.
 const CUTOFF: f64 = 2.0;
 
-/// At ½ the metric is the Fisher solution, and at 1 the draws' covariance. A normal posterior gives
-/// the same for any. Leaning to the draws speeds up long-tailed directions, which mix worst.
+/// The share of the draws' unexplained covariance that is added to the Fisher solution. It speeds up
+/// long-tailed directions, which mix worst.
+const UNEXPLAINED_SHARE: f64 = 0.4;
+/// To the same end for one coordinate's scale: at ½ it is the Fisher solution, and at 1 the draws' spread.
 const WEIGHT_OF_DRAWS: f64 = 0.65;
 
 impl Metric {
@@ -69,7 +71,7 @@ impl Metric {
             .for_each(|(mut column, scale)| column *= *scale);
         let unexplored = (0.3 + 0.02 * draws.nrows() as f64) / draws.ncols() as f64;
         Some(Self::dense(
-            &(factor * cholesky(geometric_mean(&draws, &gradients, unexplored)?)?),
+            &(factor * cholesky(inverse_mass(&draws, &gradients, unexplored)?)?),
         ))
     }
 }
@@ -93,10 +95,13 @@ fn variances(matrix: &Matrix) -> DVector<f64> {
         })
 }
 
-/// Rescales each coordinate so that its draws and gradients vary equally, and returns the scales.
+/// Rescales each coordinate so that its draws and gradients vary about equally, and returns the scales.
 fn standardise(draws: &mut Matrix, gradients: &mut Matrix) -> Option<DVector<f64>> {
     // Where the log density is nearly straight, the gradient says little, and the draws set a limit.
-    let scale = |draw: f64, gradient: f64| (draw / gradient).sqrt().sqrt().min(10.0 * draw.sqrt());
+    let scale = |draw: f64, gradient: f64| {
+        let variance = draw.powf(WEIGHT_OF_DRAWS) / gradient.powf(1.0 - WEIGHT_OF_DRAWS);
+        variance.min(100.0 * draw).sqrt()
+    };
     let scales = variances(draws).zip_map(&variances(gradients), scale);
     draws
         .column_iter_mut()
@@ -110,8 +115,10 @@ fn standardise(draws: &mut Matrix, gradients: &mut Matrix) -> Option<DVector<f64
         .then_some(scales)
 }
 
-/// `L⁻ᵀ (Lᵀ X L)^w L⁻¹`, where X and `L Lᵀ` are the two covariances, each with a ridge added.
-fn geometric_mean(draws: &Matrix, gradients: &Matrix, ridge: f64) -> Option<Matrix> {
+/// The Fisher solution `L⁻ᵀ (Lᵀ X L)^½ L⁻¹`, where X and `L Lᵀ` are the two covariances, each with a ridge
+/// added; and a share of the part of X that no linear function of the gradients explains. Under a normal
+/// posterior there is no such part, whatever the draws, so their sampling error stays out of the metric.
+fn inverse_mass(draws: &Matrix, gradients: &Matrix, ridge: f64) -> Option<Matrix> {
     let (of_draws, of_gradients, size) = (gram(draws), gram(gradients), draws.nrows());
     let identity = Matrix::identity(size, size);
     let ridge = &identity
@@ -123,12 +130,14 @@ fn geometric_mean(draws: &Matrix, gradients: &Matrix, ridge: f64) -> Option<Matr
                 .min(1.0));
     let lower = cholesky(of_gradients + &ridge)?;
     let eigen =
-        (lower.transpose() * (of_draws + ridge) * &lower).try_symmetric_eigen(1e-9, 100 * size)?;
-    let mut half = lower.solve_lower_triangular(&identity)?.transpose() * eigen.eigenvectors;
+        (lower.transpose() * (&of_draws + ridge) * &lower).try_symmetric_eigen(1e-9, 100 * size)?;
+    let inverse = lower.solve_lower_triangular(&identity)?;
+    let mut half = inverse.transpose() * eigen.eigenvectors;
     half.column_iter_mut()
         .zip(&eigen.eigenvalues)
-        .for_each(|(mut column, value)| column *= value.abs().powf(0.5 * WEIGHT_OF_DRAWS));
-    Some(gram(&half))
+        .for_each(|(mut column, value)| column *= value.abs().powf(0.25));
+    let unexplained = of_draws - gram(&(draws * gradients.transpose() * inverse.transpose()));
+    Some(gram(&half) + unexplained * UNEXPLAINED_SHARE)
 }
 
 /// Solves within the directions in which the draws, or the gradients, vary most.
@@ -145,7 +154,7 @@ fn low_rank(mut draws: Matrix, mut gradients: Matrix) -> Option<Metric> {
         .copy_from(&leading_directions(&gradients, each)?);
     let basis = orthonormal(basis)?;
     let onto = basis.transpose();
-    let eigen = geometric_mean(&(&onto * draws), &(onto * gradients), 1e-4)?
+    let eigen = inverse_mass(&(&onto * draws), &(onto * gradients), 1e-4)?
         .try_symmetric_eigen(1e-9, 100 * dimension)?;
     let (mut directions, mut stretches) = (Vec::new(), Vec::new());
     for (direction, &variance) in (basis * eigen.eigenvectors)
@@ -190,4 +199,48 @@ fn orthonormal(mut columns: Matrix) -> Option<Matrix> {
             .transpose();
     }
     Some(columns)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng as _, SeedableRng};
+    use rand_distr::StandardNormal;
+
+    use super::*;
+
+    /// The inverse mass matrix from 40 draws that are `factor` times normal noise.
+    fn learned(factor: &Matrix, gradient: impl Fn(&DVector<f64>) -> DVector<f64>) -> Matrix {
+        let (mut rng, size) = (crate::math::Rng::seed_from_u64(1), factor.nrows());
+        let (mut metric, mut window) = (Metric::dense(factor), Window::default());
+        for _ in 0..40 {
+            let draw = factor * DVector::from_fn(size, |_, _| rng.sample(StandardNormal));
+            window.offer(40, draw.as_slice(), gradient(&draw).as_slice());
+        }
+        metric.learn_with_gradients(&mut window, true);
+        gram(&metric.factor())
+    }
+
+    #[test]
+    fn a_few_draws_give_the_covariance_of_a_normal() {
+        let factor = Matrix::from_fn(10, 10, |row, column| match row.cmp(&column) {
+            std::cmp::Ordering::Less => 0.0,
+            _ => 1.0 / (1 + row - column) as f64,
+        });
+        let inverse = factor.clone().try_inverse().unwrap();
+        let mass = learned(&factor, |draw| -inverse.transpose() * &inverse * draw);
+        // The draws' own covariance has eigenvalues from about 0.25 to 2.25.
+        let ratios = (&inverse * mass * inverse.transpose()).symmetric_eigenvalues();
+        assert!(ratios.min() > 0.95 && ratios.max() < 1.06, "{ratios}");
+    }
+
+    #[test]
+    fn a_direction_that_gradients_do_not_explain_is_lengthened() {
+        let mass = learned(&Matrix::identity(2, 2), |draw| {
+            DVector::from_vec(vec![-draw[0], 2f64.sqrt() * (9.0 * draw[1]).sin()])
+        });
+        assert!(
+            (mass[(0, 0)] - 1.0).abs() < 0.05 && mass[(1, 1)] > 1.15,
+            "{mass}"
+        );
+    }
 }
