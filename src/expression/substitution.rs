@@ -44,14 +44,29 @@ impl<'g> Expr<'g> {
 
     /// The expression with the first of each pair replaced by the second, simplified afresh.
     pub fn with(self, replacements: &[(Self, Self)]) -> Self {
-        let builder = self.builder();
         let sources: Vec<Value> = replacements.iter().map(|pair| pair.0.value()).collect();
+        let changed = self.builder().graph().between(&sources, &[self.value()]);
+        self.rebuilt(&changed, replacements)
+    }
+
+    /// The expression at each of these values of `source`. What does not depend on that is visited only once.
+    pub fn at_each(
+        self,
+        source: Self,
+        values: impl Iterator<Item = f64>,
+    ) -> impl Iterator<Item = Self> {
+        let builder = self.builder();
+        let changed = builder.graph().between(&[source.value()], &[self.value()]);
+        values.map(move |value| self.rebuilt(&changed, &[(source, builder.constant(value))]))
+    }
+
+    fn rebuilt(self, changed: &[u32], replacements: &[(Self, Self)]) -> Self {
+        let builder = self.builder();
         let mut copies: FxHashMap<Value, Expr> = replacements
             .iter()
             .map(|pair| (pair.0.value(), pair.1))
             .collect();
-        let changed = builder.graph().between(&sources, &[self.value()]);
-        for id in changed {
+        for &id in changed {
             if !copies.contains_key(&Value::node(id)) {
                 let copy = builder.rebuilt(id, &|value| {
                     copies.get(&value).copied().unwrap_or(builder.expr(value))
@@ -100,7 +115,12 @@ impl Builder {
                 )
             }
             Node::Pick { index, candidates } => {
-                self.pick(get(Value::node(index)), &list(candidates))
+                let index = get(Value::node(index));
+                let chosen = index.as_constant().and_then(|position| {
+                    let place = (position as usize).checked_sub(1)?;
+                    self.graph().values(candidates).get(place).copied()
+                });
+                chosen.map_or_else(|| self.pick(index, &list(candidates)), get)
             }
             Node::Call { .. } => output(id, 0),
             Node::Output { call, index } => output(call, index),

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 
-use super::Lanes;
+use super::{InstructionSet, Kernel, Lanes};
 
 /// ln 2 in two parts, the first with trailing zeros so that its product with an exponent is exact.
 const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xFFFF_FFFF);
@@ -191,4 +191,23 @@ pub fn digamma<V: Lanes>(x: V) -> V {
     ln(z)
         - square.mul_add(polynomial(square, STIRLING), V::splat(0.5) * reciprocal)
         - derivative / product
+}
+
+/// Replaces each number by its exponential.
+pub fn exponentiate(numbers: &mut [f64]) {
+    struct Exponentiate<'a>(&'a mut [f64]);
+
+    impl Kernel for Exponentiate<'_> {
+        #[inline(always)]
+        fn run<V: Lanes>(self) {
+            let mut registers = self.0.chunks_exact_mut(V::WIDTH);
+            for register in &mut registers {
+                exp(V::read(register)).write(register);
+            }
+            for number in registers.into_remainder() {
+                *number = exp(*number);
+            }
+        }
+    }
+    InstructionSet::chosen().run(Exponentiate(numbers));
 }

@@ -21,7 +21,9 @@ mod x86;
 use std::sync::LazyLock;
 
 pub use aligned::Aligned;
-pub use elementary::{decay, digamma, exp, exp_m1, ln, ln_1p, ln_gamma, softplus_and_logistic};
+pub use elementary::{
+    decay, digamma, exp, exp_m1, exponentiate, ln, ln_1p, ln_gamma, softplus_and_logistic,
+};
 pub use lanes::Lanes;
 pub use matrix::{Rows, dot};
 use probe::Probe;

@@ -3,12 +3,13 @@
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::expression::{Builder, Copier, Expr, Value};
+use super::selection;
+use crate::expression::{Builder, Copier, Expr, Term, Value};
 use crate::graph::Model;
 use crate::program::Program;
 use crate::sampler::joint::expansion::Expander;
 use crate::sampler::joint::total::flatten;
-use crate::sampler::joint::{self, Factor, Joint, Scopes};
+use crate::sampler::joint::{self, Factor, Joint, Rewrite, Scopes};
 use crate::sampler::unconstrained::NODES_PER_SHARD;
 
 /// This many factors of one density, within the length of a shard, are condensed together.
@@ -166,18 +167,17 @@ impl<'a, 'g> Conditionals<'a, 'g> {
     /// One input's density in few terms, without those that are constant in it.
     pub fn condensed(&self, density: Expr<'g>, input: usize) -> Expr<'g> {
         let (builder, condensed) = (self.builder(), self.joint.condense(density));
-        let Some((_, terms)) = flatten(condensed, usize::MAX) else {
+        let Some((_, mut terms)) = flatten(condensed, usize::MAX) else {
             return condensed;
         };
         let sources = [self.input(input).value()];
         let readers = builder.graph().between(&sources, &[condensed.value()]);
-        let varying = terms
-            .into_iter()
-            .filter(|term| readers.binary_search(&term.node).is_ok());
-        builder.linear(
-            0.0,
-            varying.map(|term| (term.coefficient, builder.expr(Value::node(term.node)))),
-        )
+        terms.retain(|term| readers.binary_search(&term.node).is_ok());
+        if self.joint.rewrites.allows(Rewrite::Condensing) {
+            return selection::gather(self.input(input), &terms, &readers);
+        }
+        let weighted = |term: &Term| (term.coefficient, builder.expr(Value::node(term.node)));
+        builder.linear(0.0, terms.iter().map(weighted))
     }
 
     pub fn expander(&self, inputs: &[usize], densities: &[Expr]) -> Expander<'g> {

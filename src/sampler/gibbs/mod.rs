@@ -12,9 +12,11 @@ mod gaussian;
 mod lattice;
 mod occasional;
 mod scalar;
+mod selection;
 mod shear;
 mod slice;
 mod sums;
+mod table;
 
 use std::sync::Arc;
 

@@ -8,6 +8,7 @@ use rand_distr::{Exp1, StandardNormal};
 use super::batch::{Batch, Class};
 use super::conditionals::Conditionals;
 use super::slice::{self, Search};
+use super::table;
 use crate::graph::Model;
 use crate::sampler::joint::{Joint, is_count, owner};
 use crate::sampler::update::{Context, Probe, Update, Worker, decode, encode};
@@ -20,8 +21,11 @@ const PROPOSALS: usize = 3;
 /// A batch of slices takes as long as its slowest lane, so larger classes use Metropolis.
 const MOST_SLICED: usize = 8;
 
+pub const ENUMERATION: (&str, &str) = ("enumeration", "discrete, with a finite list of values");
+
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
+    /// One value at a time, where there is no table of them all.
     Enumeration,
     Metropolis,
     Slice,
@@ -90,7 +94,13 @@ pub fn assign(
             .copied()
             .filter(|&input| kind(input) == wanted)
             .collect();
-        if !inputs.is_empty() {
+        if inputs.is_empty() {
+            continue;
+        }
+        let tabulated = (wanted == Kind::Enumeration).then(|| table::assign(conditionals, &inputs));
+        if let Some(update) = tabulated.flatten() {
+            updates.push(update);
+        } else {
             let densities: Vec<_> = inputs
                 .iter()
                 .map(|&input| conditionals.density(&[input], None))
@@ -150,7 +160,7 @@ impl Update for Scalars {
 
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
         let (name, reason) = match self.kind {
-            Kind::Enumeration => ("enumeration", "discrete, with a finite list of values"),
+            Kind::Enumeration => ENUMERATION,
             Kind::Metropolis => ("adaptive Metropolis", "continuous, and not conjugate"),
             Kind::Slice => ("slice", "continuous, and not conjugate"),
             Kind::SliceOfCount => ("slice", "a count with many values"),

@@ -32,6 +32,8 @@ struct Monomial<'g> {
     basis: Basis,
     scale: f64,
     factor: Expr<'g>,
+    /// An index and a position, if the factor is 0 unless the index is there.
+    only_at: Option<(u32, usize)>,
 }
 
 pub struct Expansion<'g> {
@@ -194,6 +196,7 @@ impl<'g> Expander<'g> {
             basis: Basis::One,
             scale,
             factor: self.builder.constant(1.0),
+            only_at: None,
         }
     }
 
@@ -207,6 +210,7 @@ impl<'g> Expander<'g> {
                 basis,
                 scale: 1.0,
                 factor,
+                only_at: None,
             },
         }
     }
@@ -371,11 +375,17 @@ impl<'g> Expander<'g> {
                 basis,
                 scale: a.scale * b.scale,
                 factor,
+                only_at: a.only_at.or(b.only_at),
             })
+        };
+        let may_meet = |(a, b): &(&Monomial, &Monomial)| {
+            (a.only_at.zip(b.only_at)).is_none_or(|(a, b)| a.0 != b.0 || a.1 == b.1)
         };
         (left.len() * right.len() < MOST_MONOMIALS).then(|| {
             left.iter()
-                .flat_map(|a| right.iter().map(move |b| times(a, b)))
+                .flat_map(|a| right.iter().map(move |b| (a, b)))
+                .filter(may_meet)
+                .map(|(a, b)| times(a, b))
                 .collect()
         })?
     }
@@ -513,11 +523,21 @@ impl<'g> Expander<'g> {
             }
         }
         self.spent += columns.len() * candidates.len();
+        let selector = builder.expr(Value::node(index));
+        // An index that can leave its range must make the coefficients undefined there, as only a pick does.
+        let zeros = vec![builder.constant(0.0); candidates.len()];
+        let is_position =
+            selector.domain().discrete && !builder.pick(selector, &zeros).hazards().nan;
         let picked = |(basis, column): (Basis, Vec<Expr<'g>>)| {
-            self.monomial(
-                basis,
-                builder.pick(builder.expr(Value::node(index)), &column),
-            )
+            let mut filled =
+                (column.iter().zip(1..)).filter(|cell| cell.0.as_constant() != Some(0.0));
+            match (filled.next(), filled.next()) {
+                (Some((&cell, position)), None) if is_position => Monomial {
+                    only_at: Some((index, position)),
+                    ..self.monomial(basis, selector.equals(position as f64).mul_or_zero(cell))
+                },
+                _ => self.monomial(basis, builder.pick(selector, &column)),
+            }
         };
         Some(columns.into_iter().map(picked).collect())
     }
