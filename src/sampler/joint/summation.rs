@@ -6,15 +6,23 @@
 
 use std::collections::BTreeMap;
 
+use rustc_hash::FxHashMap;
+
 use super::elimination::{self, Elimination};
 use super::scope::{Components, Scopes};
 use super::{Factor, Joint, Rewrite, Role, is_count, kept, noise, owner};
-use crate::expression::{Copier, Expr, Unary};
+use crate::expression::{Builder, Copier, Expr, Unary};
 use crate::graph::Model;
 
 /// A cluster's tables may hold this many cells for each factor, or `SMALL_MODEL` among all clusters.
 const CELLS_PER_FACTOR: f64 = 150.0;
 const SMALL_MODEL: f64 = 100_000.0;
+/// Larger tables may still be shared. That is tried up to this many cells in each cluster, and in all.
+const MOST_SHARED: f64 = 20_000.0;
+const MOST_TRIED: usize = 2_000_000;
+
+/// A variable of more values is put into a factor that has been written once.
+const MOST_REWRITTEN: usize = 32;
 
 /// A table of no more values than this is as cheap as a series, and can be shared with other sums.
 pub(super) const MOST_TABULATED: f64 = 16.0;
@@ -93,8 +101,7 @@ pub fn sum_out(model: &Model, joint: &mut Joint) {
             .push(factor);
     }
     let allowance = SMALL_MODEL / groups.len() as f64;
-    let (mut merged, mut sums) = (vec![false; joint.factors.len()], Vec::new());
-    for factors in groups.into_values() {
+    let plan = |factors: &[usize], allowance: f64| {
         let mut inputs: Vec<usize> = factors
             .iter()
             .flat_map(|&factor| scopes[factor].iter().copied())
@@ -111,23 +118,48 @@ pub fn sum_out(model: &Model, joint: &mut Joint) {
             .iter()
             .map(|&factor| joint.factors[factor].clone())
             .collect();
-        if let Some(cluster) = Cluster::plan(
-            joint,
-            &inputs,
-            parts,
-            factors.iter().map(local).collect(),
-            allowance,
-        ) {
-            sums.push(Factor::Cluster(cluster.into()));
-            factors.iter().for_each(|&factor| merged[factor] = true);
-            inputs
-                .iter()
-                .for_each(|&input| joint.mark_summed(model, input));
+        let scopes = factors.iter().map(local).collect();
+        Cluster::plan(joint, &inputs, parts, scopes, allowance)
+    };
+    let (mut clusters, mut large) = (Vec::new(), Vec::new());
+    for factors in groups.into_values() {
+        match plan(&factors, allowance) {
+            Some(cluster) => clusters.push((cluster, factors)),
+            None => large.extend(plan(&factors, MOST_SHARED).map(|cluster| (cluster, factors))),
         }
+    }
+    if are_shared(model, joint, large.iter().map(|entry| &entry.0)) {
+        clusters.append(&mut large);
+    }
+    let (mut merged, mut sums) = (vec![false; joint.factors.len()], Vec::new());
+    for (cluster, factors) in clusters {
+        factors.iter().for_each(|&factor| merged[factor] = true);
+        (cluster.variables.iter()).for_each(|variable| joint.mark_summed(model, variable.input));
+        sums.push(Factor::Cluster(cluster.into()));
     }
     let mut merged = merged.into_iter();
     joint.factors.retain(|_| merged.next() == Some(false));
     joint.factors.extend(sums);
+}
+
+/// Whether these sums have so much in common that their graph is no larger than small tables would make.
+/// The unseen individuals of an augmented data set, for one, all have the same sum.
+fn are_shared<'c>(
+    model: &Model,
+    joint: &Joint,
+    mut clusters: impl Iterator<Item = &'c Cluster> + Clone,
+) -> bool {
+    let cells = clusters.clone().map(Cluster::cells).sum::<usize>();
+    if !(1..=MOST_TRIED).contains(&cells) {
+        return false;
+    }
+    let (builder, mut room) = (Builder::new(), SMALL_MODEL);
+    let mut copier = joint.copier(model, &builder);
+    clusters.all(|cluster| {
+        cluster.log_sum(model, joint, &mut copier);
+        room += CELLS_PER_FACTOR * cluster.nodes.len() as f64;
+        builder.graph().len() as f64 <= room
+    })
 }
 
 pub(super) fn size(joint: &Joint, input: usize) -> f64 {
@@ -217,6 +249,55 @@ impl Cluster {
         }
     }
 
+    /// One part's logarithm at each combination of the values of its scope.
+    fn tabulate<'g>(
+        &self,
+        model: &Model,
+        joint: &Joint,
+        part: &Factor,
+        (scope, state): (&[usize], &mut [usize]),
+        copier: &mut Copier<'_, 'g>,
+    ) -> Vec<Expr<'g>> {
+        let builder = copier.builder();
+        // A factor with an argument for each value, such as a `dcat`, would be written out again for each.
+        let wide = (scope.iter().copied())
+            .find(|&variable| self.variables[variable].count > MOST_REWRITTEN);
+        let (mut cells, mut rows) = (Vec::new(), FxHashMap::<Vec<usize>, Vec<Expr>>::default());
+        let mut log_factor = |state: &[usize]| {
+            for &variable in scope {
+                let Variable { input, least, .. } = self.variables[variable];
+                let value = match wide == Some(variable) {
+                    true => joint.input(builder, input),
+                    false => builder.constant(least + state[variable] as f64),
+                };
+                copier.assume(input, value);
+            }
+            let factor = joint.log_factor(model, part, copier);
+            copier.retract();
+            factor
+        };
+        self.each_combination(scope, state, |state| {
+            let Some(wide) = wide else {
+                return cells.push(log_factor(state));
+            };
+            let others = scope.iter().filter(|&&other| other != wide);
+            let row = rows.entry(others.map(|&other| state[other]).collect());
+            let row = row.or_insert_with(|| {
+                let Variable {
+                    input,
+                    least,
+                    count,
+                } = self.variables[wide];
+                let values = (0..count).map(|offset| least + offset as f64);
+                log_factor(state)
+                    .at_each(joint.input(builder, input), values)
+                    .collect()
+            });
+            cells.push(row[state[wide]]);
+        });
+        cells.into_iter().map(impossible_if_undefined).collect()
+    }
+
     /// Returns the log of the whole sum. `observe` sees each elimination's table, in which the
     /// eliminated variable changes fastest, and the sums over it.
     fn eliminate<'g>(
@@ -242,20 +323,9 @@ impl Cluster {
         let mut buckets: Vec<Vec<Table>> = (0..=turns.len()).map(|_| Vec::new()).collect();
         copier.retract();
         for (part, scope) in self.parts.iter().zip(&self.scopes) {
-            let mut cells = Vec::new();
-            self.each_combination(scope, &mut state, |state| {
-                for &variable in scope {
-                    let Variable { input, least, .. } = self.variables[variable];
-                    copier.assume(input, builder.constant(least + state[variable] as f64));
-                }
-                cells.push(impossible_if_undefined(
-                    joint.log_factor(model, part, copier),
-                ));
-                copier.retract();
-            });
             buckets[bucket(scope)].push(Table {
                 scope: scope.clone(),
-                cells,
+                cells: self.tabulate(model, joint, part, (scope, &mut state), copier),
             });
         }
         for (turn, (variable, others)) in self.order.iter().enumerate() {

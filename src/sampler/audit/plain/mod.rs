@@ -30,6 +30,8 @@ pub struct Plain<'a> {
     moved_at: u32,
     now: u32,
     outputs: FxHashMap<u32, Vec<f64>>,
+    /// At this position, the densities of a summed node's values, by its statement and parents.
+    priors: FxHashMap<(u32, &'a [Value]), Vec<f64>>,
     pending: Vec<u32>,
     /// Every continuous result is made a little smaller, to show how much rounding matters.
     is_noisy: bool,
@@ -53,6 +55,7 @@ impl<'a> Plain<'a> {
             moved_at: 0,
             now: 0,
             outputs: FxHashMap::default(),
+            priors: FxHashMap::default(),
             pending: Vec::new(),
             is_noisy: false,
             is_strained: false,
@@ -63,6 +66,7 @@ impl<'a> Plain<'a> {
 
     pub fn move_to(&mut self, memory: &[f64], is_noisy: bool) {
         self.position = memory[..self.model.inputs.len()].to_vec();
+        self.priors.clear();
         self.now += 1;
         (self.moved_at, self.is_noisy, self.is_strained) = (self.now, is_noisy, false);
     }

@@ -6,6 +6,8 @@ use crate::expression::{Expr, Value};
 use crate::math::special::{ln_add_exp, ln_gamma};
 use crate::sampler::joint::{self, Cluster, Factor, Integral, Integrand};
 
+const WIDE: usize = 32;
+
 impl Plain<'_> {
     /// The sum of some of the joint's factors, and of their sizes.
     pub fn total(&mut self, factors: &[usize]) -> (f64, f64) {
@@ -201,6 +203,15 @@ impl Plain<'_> {
         let mut tables: Vec<(&[usize], Vec<f64>)> = Vec::new();
         let mut readers = vec![Vec::new(); variables.len()];
         for (part, scope) in cluster.parts.iter().zip(&cluster.scopes) {
+            // Each value of a wide `dcat` reads all its weights, so individuals share that work.
+            let model = self.model;
+            let prior = match (part, &scope[..]) {
+                (&Factor::Node(node), &[only]) => joint::owner(model, variables[only].input)
+                    .filter(|&owner| owner == node as usize && model.parents(owner).len() > WIDE)
+                    .map(|node| (model.form(node).statement, model.parents(node))),
+                _ => None,
+            };
+            let known = prior.and_then(|prior| self.priors.get(&prior).cloned());
             let cell = |cell: usize| {
                 enter(scope, cell, &mut state);
                 scope.iter().for_each(|&variable| {
@@ -214,7 +225,10 @@ impl Plain<'_> {
             scope
                 .iter()
                 .for_each(|&variable| readers[variable].push(tables.len()));
-            tables.push((scope, (0..cells(scope)).map(cell).collect()));
+            let table = known.unwrap_or_else(|| (0..cells(scope)).map(cell).collect());
+            self.priors
+                .extend(prior.map(|prior| (prior, table.clone())));
+            tables.push((scope, table));
         }
         for (variable, others) in &cluster.order {
             let used: Vec<_> = readers[*variable]
