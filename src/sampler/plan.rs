@@ -8,16 +8,16 @@ use serde::{Deserialize, Serialize};
 use super::choice::{self, Choice, Chooser, searched_strategy};
 use super::joint::{Rewrite, Rewrites};
 use super::modes::{Mixture, Survey};
-use super::start::{Launcher, Origin, Pause, Surface};
+use super::start::{Launcher, Origin, Pause, Surface, carry};
 use super::sweep::{Strategy, Sweeps};
 use super::update::{Update, decode, encode};
 use super::walker::stream;
-use super::{Method, audit, landscape};
+use super::{Method, audit};
 use crate::diagnostic::Result;
 use crate::graph::Model;
 
 /// Raise it when a change to the samplers makes stored plans or tuning mean something else.
-const REVISION: u32 = 5;
+const REVISION: u32 = 6;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Plan {
@@ -167,7 +167,7 @@ impl Plan {
             &self.rewrites,
             Some(&self.origins[0].memory),
         )?);
-        let origins = landscape::carry(
+        let origins = carry(
             model,
             &self.origins,
             own,

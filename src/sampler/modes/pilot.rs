@@ -1,5 +1,7 @@
 //! Short chains that stay in one mode each, and the regions that their draws describe.
 
+use std::sync::Arc;
+
 use rand::{Rng as _, SeedableRng};
 
 use super::candidates::Candidate;
@@ -7,7 +9,7 @@ use super::regions::{Region, Regions};
 use crate::graph::Model;
 use crate::math::Rng;
 use crate::sampler::metric::{Metric, Window};
-use crate::sampler::start::{self, Gauge, Origin};
+use crate::sampler::start::{self, Gauge, Origin, has_valley};
 use crate::sampler::walker::Walker;
 
 const WARMUP: u64 = 160;
@@ -135,25 +137,25 @@ impl Pilot {
         spent: &mut f64,
         rng: &mut Rng,
     ) -> Result<Self, Failure> {
-        let (sweeps, peak, regions) = (
-            gauge.surface.sweeps.clone(),
-            &candidates[own].peak,
-            around_peaks(candidates),
-        );
+        let (mut sweeps, regions) = (gauge.surface.sweeps.clone(), around_peaks(candidates));
+        let mut origin = Origin {
+            memory: candidates[own].peak.memory.clone(),
+            peaks: vec![Some(candidates[own].peak.clone())],
+        };
+        if let Some(sliced) = gauge.surface.sliced(model)
+            && let Some(mut carried) =
+                start::carry(model, std::slice::from_ref(&origin), &sweeps, sliced, rng)
+        {
+            (origin, sweeps) = (carried.remove(0), Arc::clone(sliced));
+        }
         let mut chain = Walker::new(
             &sweeps,
             sweeps.workers(),
             Rng::seed_from_u64(rng.random()),
             WARMUP,
         );
-        chain.memory.clone_from(&peak.memory);
-        if !start::begin(
-            &mut chain,
-            &Origin {
-                memory: Vec::new(),
-                peaks: vec![Some(peak.clone())],
-            },
-        ) {
+        chain.memory.clone_from(&origin.memory);
+        if !start::begin(&mut chain, &origin) {
             return Err(Failure::Impossible);
         }
         let (dimension, inputs) = (gauge.surface.dimension(), model.inputs.len());
@@ -170,7 +172,14 @@ impl Pilot {
             *spent += chain.work - before;
             let point = gauge.point_of(&chain.memory);
             let nearest = regions.nearest(&point);
-            if nearest != own && regions.distance(nearest, &point) < 2.0 * dimension as f64 + 10.0 {
+            // Between jumps the density is flat, so curvature says nothing of how far a peak reaches.
+            let has_crossed = nearest != own
+                && regions.distance(nearest, &point) < 2.0 * dimension as f64 + 10.0
+                && !(sweeps.has_jumps
+                    && has_valley([&point, &candidates[nearest].point], |point| {
+                        gauge.height(point)
+                    }));
+            if has_crossed {
                 chain.memory.clone_from(&last.0);
                 chain.displaced = true;
                 crossings[nearest] += 1.0;

@@ -1,6 +1,7 @@
 //! Where chains begin: at the user's values, or spread about the modes that a search finds.
 
 mod anneal;
+mod carry;
 mod climb;
 mod leaps;
 mod numbers;
@@ -17,6 +18,7 @@ use rand::Rng as _;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
+pub use carry::carry;
 pub use climb::{Climber, Peak, has_valley};
 #[cfg(test)]
 pub use leaps::pool;

@@ -1,6 +1,6 @@
 //! The density on which modes are sought and weighed: a stage's target, and the discrete nodes beside it.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashSet;
 
@@ -8,7 +8,7 @@ use crate::expression::Builder;
 use crate::graph::Model;
 use crate::program::{Program, Workspace};
 use crate::sampler::joint::{self, Scopes};
-use crate::sampler::sweep::Sweeps;
+use crate::sampler::sweep::{Strategy, Sweeps};
 use crate::sampler::unconstrained::{Density, Target};
 
 pub struct Surface {
@@ -22,6 +22,7 @@ pub struct Surface {
     /// The factors that read no node of the target.
     rest: Program,
     inputs: usize,
+    sliced: OnceLock<Option<Arc<Sweeps>>>,
 }
 
 impl Surface {
@@ -75,7 +76,17 @@ impl Surface {
             discrete,
             rest,
             inputs: model.inputs.len(),
+            sliced: OnceLock::new(),
         }
+    }
+
+    /// If its density jumps, sweeps of it that slice across the jumps, where NUTS would creep.
+    pub fn sliced(&self, model: &Model) -> Option<&Arc<Sweeps>> {
+        let compile = || {
+            (self.sweeps.strategy == Strategy::NutsThroughJumps).then_some(())?;
+            Sweeps::new(model, Strategy::Hamiltonian, &self.sweeps.joint.rewrites).map(Arc::new)
+        };
+        self.sliced.get_or_init(compile).as_ref()
     }
 
     pub fn dimension(&self) -> usize {
