@@ -120,7 +120,8 @@ impl Record {
             {
                 f64::NAN
             } else {
-                autocorrelation_time(&ranks[..self.rows], variance)
+                let own = &ranks[..self.rows];
+                autocorrelation_time(own, variance).max(drift_time(own, variance))
             }
         };
         (0..self.values.len() / self.rows.max(1))
@@ -154,6 +155,21 @@ fn autocorrelation_time(values: &[f64], variance: f64) -> f64 {
     time
 }
 
+/// From the means of batches, which show a slow movement that is too small for any one correlation to.
+/// It is halved, since the greatest of many such figures is taken.
+fn drift_time(values: &[f64], variance: f64) -> f64 {
+    const BATCHES: usize = 10;
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+    let length = values.len() / BATCHES;
+    if length == 0 {
+        return 1.0;
+    }
+    let means: Vec<f64> = values.chunks_exact(length).map(mean).collect();
+    let centre = mean(&means);
+    let squares: f64 = means.iter().map(|mean| (mean - centre).powi(2)).sum();
+    0.5 * length as f64 * squares / ((means.len() - 1) as f64 * variance)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -166,6 +182,13 @@ mod tests {
             domain,
             is_in_vector: false,
         }])[0]
+    }
+
+    #[test]
+    fn a_small_slow_movement_is_seen_under_quick_ones() {
+        let quick = |row: usize| (row as f64 * 0.618_034).fract();
+        assert!(time(Domain::REAL, quick) < 1.2);
+        assert!(time(Domain::REAL, |row| quick(row) + 0.3 * f64::from(row > 100)) > 2.0);
     }
 
     #[test]

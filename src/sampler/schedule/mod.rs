@@ -6,6 +6,7 @@
 //! time, so the seed fixes the outcome; and nothing changes after the warm-up.
 
 mod mixing;
+mod pace;
 mod repertoire;
 mod review;
 mod trial;
@@ -26,6 +27,8 @@ use repertoire::Reserve;
 
 /// A shorter warm-up shows too little.
 const LEAST_WARMUP: u64 = 200;
+/// The iteration by whose work the pace is first set.
+const FIRST_PACED: u64 = 10;
 /// The twentieths of the warm-up after which the record begins, and then is reviewed.
 const REVIEWS: [u64; 5] = [2, 5, 9, 13, 18];
 /// A longer warm-up than this is a sign of a long run, whose iterations may each do less.
@@ -46,6 +49,8 @@ pub struct Schedule {
     /// The plan's own strategy comes first, and its walker always ends an iteration with the chain's position.
     parts: Vec<Part>,
     has_tried: bool,
+    /// In the warm-up, the chain moves in one of so many iterations.
+    pace: u64,
     record: Record,
     workspace: Workspace,
 }
@@ -139,6 +144,7 @@ impl Default for Schedule {
                 ..Part::default()
             }],
             has_tried: false,
+            pace: 1,
             record: Record::default(),
             workspace: Workspace::default(),
         }
@@ -147,10 +153,11 @@ impl Default for Schedule {
 
 impl Schedule {
     pub fn step(&mut self, setting: &Setting, lead: &mut Walker) -> Transition {
-        let (phase, mut transition) = (
+        let (mut phase, mut transition) = (
             Phase::of(lead.iteration, lead.warmup),
             Transition::default(),
         );
+        phase.window = phase.window.div_ceil(self.pace);
         let is_shared = self.parts.iter().filter(|part| part.sweeps > 0).count() > 1;
         let (is_watched, mut last) = (
             setting.plan.adapts
@@ -158,8 +165,12 @@ impl Schedule {
                 && (REVIEWS[0]..REVIEWS[4]).contains(&(20 * lead.iteration / lead.warmup)),
             &*setting.compiled.sweeps,
         );
+        let moves = lead.iteration.is_multiple_of(self.pace)
+            || !phase.tuning
+            || phase.closes_window
+            || phase.ends_tuning;
         let mut spent = 0.0;
-        for part in self.parts.iter_mut().filter(|part| part.sweeps > 0) {
+        for part in (self.parts.iter_mut()).filter(|part| moves && part.sweeps > 0) {
             let mut sweep = |walker: &mut Walker, sweeps: &Sweeps| {
                 for left in (0..part.sweeps).rev() {
                     let own = walker.sweep(
@@ -202,10 +213,13 @@ impl Schedule {
                 self.record.sweeps += f64::from(part.sweeps);
             }
         }
+        if setting.plan.adapts && lead.iteration == FIRST_PACED {
+            self.pace = pace::at_first(lead.warmup, lead.work);
+        }
         lead.iteration += 1;
         if is_watched {
             self.record.work += spent;
-            self.watch(setting, lead, last);
+            self.watch(setting, lead, moves.then_some(last));
         }
         if phase.ends_tuning {
             self.settle(setting, lead);
@@ -213,10 +227,11 @@ impl Schedule {
         transition
     }
 
-    /// `sweeps` were the last to move the chain.
-    fn watch(&mut self, setting: &Setting, lead: &mut Walker, sweeps: &Sweeps) {
+    /// `sweeps` were the last to move the chain, if it moved in this iteration.
+    fn watch(&mut self, setting: &Setting, lead: &mut Walker, sweeps: Option<&Sweeps>) {
         let stride = (lead.warmup / USUAL_WARMUP).max(1);
-        if lead.iteration.is_multiple_of(stride) {
+        if let Some(sweeps) = sweeps.filter(|_| (lead.iteration / self.pace).is_multiple_of(stride))
+        {
             let watched = &setting.repertoire.watched;
             let walker = self
                 .parts
@@ -291,12 +306,13 @@ impl Schedule {
         encode(&(
             self.parts.iter().map(save).collect::<Vec<_>>(),
             self.has_tried,
+            self.pace,
             &self.record,
         ))
     }
 
     pub fn load(setting: &Setting, saved: &[u8]) -> Option<Self> {
-        let (parts, has_tried, record): (Vec<SavedPart>, bool, Record) = decode(saved)?;
+        let (parts, has_tried, pace, record): (Vec<SavedPart>, bool, u64, Record) = decode(saved)?;
         let load = |(reserve, sweeps, work, spent, rates): SavedPart| {
             let restore = |(index, snapshot): (usize, Snapshot)| {
                 let reserve = setting.reserve(index)?;
@@ -322,6 +338,7 @@ impl Schedule {
         parts.iter().any(|part| part.sweeps > 0).then(|| Self {
             parts,
             has_tried,
+            pace: pace.max(1),
             record,
             workspace: Workspace::default(),
         })

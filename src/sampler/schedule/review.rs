@@ -1,7 +1,7 @@
 //! Decides from what the warm-up has shown which sweeps make an iteration, and how many.
 
 use super::mixing::Record;
-use super::{MOST_SWEEPS, Part, REVIEWS, Schedule, Setting, trial};
+use super::{MOST_SWEEPS, Part, REVIEWS, Schedule, Setting, pace, trial};
 use crate::sampler::start::begin;
 use crate::sampler::sweep::Strategy;
 use crate::sampler::walker::Walker;
@@ -16,11 +16,13 @@ const MOST_WORK: f64 = 3.2e6;
 /// Until the last review, it gets this share of that work: enough to measure, and to forget the start.
 const WARMUP_SHARE: f64 = 0.35;
 /// A run of iterations with no more work than this is over in a moment, so until then sweeps are added for a lesser time.
-const FREE_WORK: f64 = 1.2e5;
+const FREE_WORK: f64 = 5e5;
 const FREE_TIME: f64 = 2.5;
 /// The same where storing a draw costs about as much as making it.
 const STORING_WORK: f64 = 1.5e4;
 const STORING_TIME: f64 = 1.4;
+/// A sweep of more work than this makes trials dear.
+const DEAR_WORK: f64 = 1.2e5;
 /// A sweep of more than this work for each unit of the model's size is worth bettering however it mixes.
 const DEAR_SWEEP: f64 = 150.0;
 /// The shares of a run's expected work that one trial, and compiling for it, may take.
@@ -107,7 +109,7 @@ impl Schedule {
         stride: f64,
         turn: usize,
     ) {
-        let (is_first, may_change) = (turn == 1, turn + 1 < REVIEWS.len());
+        let (is_first, is_last) = (turn == 1, turn + 1 == REVIEWS.len());
         let (record, before): (_, Vec<u32>) = (
             std::mem::take(&mut self.record),
             self.parts.iter().map(|part| part.sweeps).collect(),
@@ -131,7 +133,7 @@ impl Schedule {
         // The first record of NUTS is of a metric that knows no slow direction yet, and is often ten times
         // slower than the next. Where trials are dear it pays to wait, unless trajectories are being cut short.
         let is_learning = is_first
-            && work > FREE_WORK
+            && work > DEAR_WORK
             && setting.compiled.sweeps.strategy.uses_nuts()
             && !is_split
             && record.saturated < 0.5 * record.sweeps;
@@ -140,6 +142,8 @@ impl Schedule {
             || is_split && time > TARGET_TIME / 2.0
             || record.divergences > 0.02 * record.sweeps
             || self.parts[running[0]].work > DEAR_SWEEP * setting.model.size();
+        // At the last review, a change can rest only on a fresh trial.
+        let may_change = !is_last || is_poor && !self.has_tried;
         if let (&[only], true) = (
             &running[..],
             may_change && (is_poor || !is_plain || setting.plan.forces_reserve()),
@@ -175,9 +179,9 @@ impl Schedule {
         let is_unchanged = running == self.running();
         let is_content = is_plain && is_unchanged && !is_slow && work > FREE_WORK;
         // A funnel shows only now and then, so one good stretch does not undo the last review.
-        let share = if may_change { WARMUP_SHARE } else { 1.0 };
+        let share = if is_last { 1.0 } else { WARMUP_SHARE };
         // One dear sweep is the least that there can be, and no sign that more were wanted.
-        let is_least = |&part: &usize| before[part] == 1 && self.parts[part].work > FREE_WORK;
+        let is_least = |&part: &usize| before[part] == 1 && self.parts[part].work > DEAR_WORK;
         let least = if is_unchanged && !is_plain && !running.iter().any(is_least) {
             0.8 * work / WARMUP_SHARE
         } else {
@@ -192,8 +196,13 @@ impl Schedule {
                 0
             };
         }
+        let is_easy = !self.has_tried && self.parts[0].sweeps == 1 && record.divergences == 0.0;
+        self.pace = match is_easy {
+            true => pace::at_time(lead.warmup, self.parts[0].work, time),
+            false => 1,
+        };
         // A longer record shows slower movements. The first is of updates that were hardly tuned.
-        if !is_first
+        if (!is_first || self.pace > 1)
             && is_unchanged
             && self
                 .parts

@@ -7,6 +7,10 @@ use crate::program::Program;
 
 pub const TABLE: &str = include_str!("exact.toml");
 
+/// It mixes at once, and its sweeps are dear enough for the warm-up to rest between them.
+pub const DEAR_REGRESSION: &str = "a ~ dnorm(0, 1)
+    for (i in 1:3000) { y[i] <- step(sin(i * i)) y[i] ~ dbern(ilogit(a * cos(i))) }";
+
 const CHAINS: usize = 2;
 const WARMUP: u64 = 500;
 const DRAWS: usize = 7500;
@@ -85,7 +89,7 @@ fn integrate(model: &Model, axes: &[(String, f64, f64)], names: &str) -> Vec<[f6
         (1.0 + root).powf(1.0 / (continuous.len() + 1) as f64)
     });
     let size = |axis: &Axis| (axis.upper - axis.lower) as usize + 1;
-    let points = POINTS[continuous.len()];
+    let (points, mut top) = (POINTS[continuous.len()], f64::MIN);
     for point in 0..points {
         let mut spacing = 0.0;
         for (index, axis) in continuous.iter().enumerate() {
@@ -103,7 +107,16 @@ fn integrate(model: &Model, axes: &[(String, f64, f64)], names: &str) -> Vec<[f6
                 number /= size(axis);
             }
             program.evaluate(&mut workspace, &position, &mut found);
-            let weight = (found[0] + spacing).exp();
+            // Weights are in units of the greatest so far, since a long likelihood underflows.
+            let height = found[0] + spacing;
+            if height > top {
+                let shrinkage = (std::mem::replace(&mut top, height) - height).exp();
+                mass *= shrinkage;
+                sums.as_flattened_mut()
+                    .iter_mut()
+                    .for_each(|sum| *sum *= shrinkage);
+            }
+            let weight = (height - top).exp();
             if weight > 0.0 {
                 mass += weight;
                 for (sum, value) in sums.iter_mut().zip(&found[1..]) {
@@ -197,6 +210,85 @@ fn so_do_the_strategies_that_only_a_trial_chooses() {
 #[test]
 fn and_those_that_a_chain_takes_up_in_its_warm_up() {
     check_all(&cases(TABLE), |case| check(case, &case.reserve_ways()));
+}
+
+#[test]
+fn large_sums_are_taken_where_they_are_all_alike() {
+    let shared = "psi ~ dbeta(2, 2) range ~ dunif(20, 300) far ~ dnorm(range, 1.0E-4)
+        for (g in 1:400) { w[g] <- g p[g] <- exp(-g / range) } for (i in 1:120) { y[i] <- step(12 - i) }";
+    let model = |own: &str| {
+        format!(
+            "{shared} for (i in 1:120) {{ z[i] ~ dbern(psi) cell[i] ~ dcat(w[])
+             y[i] ~ dbern(z[i] * p[cell[i]]{own}) }} present <- sum(z[])"
+        )
+    };
+    let case = Case {
+        model: model(""),
+        data: "far = 200".into(),
+        twin: Some(format!(
+            "{shared} seen <- inprod(w[], p[]) / sum(w[]) for (i in 1:120) {{ y[i] ~ dbern(psi * seen) }}
+             present <- 12 + 108 * psi * (1 - seen) / (1 - psi * seen)"
+        )),
+        axes: vec![("psi".into(), 0.0, 1.0), ("range".into(), 20.0, 300.0)],
+        watched: "present".into(),
+        hmc: vec!["summed out: cell".into(), "summed out: z".into()],
+        draws: Some(4000),
+        ..Case::default()
+    };
+    assert_eq!(check(&case, &[HMC]), [""; 0]);
+    let apart = compile(&model(" * (1 - i / 1000)"), &case.data);
+    let joint = crate::sampler::joint::Joint::summed(&apart, &Rewrites::default());
+    assert!(!joint.summed.contains(&true));
+}
+
+/// The series steps up and then down, and one step may explain either.
+#[test]
+fn a_change_point_with_two_places_is_weighed_across_its_jumps() {
+    let case = Case {
+        model: "m ~ dnorm(0, 0.5) k ~ dunif(0.5, 29.5) late <- step(k - 15)
+            for (i in 1:30) { y[i] <- 2 * step(i - 11) * step(20 - i) - 0.004 * i
+              y[i] ~ dnorm(2 / 3 + m * (step(i - k) - (30.5 - k) / 30), 4) }"
+            .into(),
+        axes: vec![("m".into(), -2.5, 2.5), ("k".into(), 0.5, 29.5)],
+        watched: "late".into(),
+        ..Case::default()
+    };
+    assert_eq!(check(&case, &[AUTO, HMC]), [""; 0]);
+}
+
+/// Nothing between the two pulses is likely, so chains need jumps from one to the other.
+#[test]
+fn a_pulse_with_two_distant_places_keeps_both() {
+    let case = Case {
+        model: "m ~ dnorm(0, 0.5) k ~ dunif(0.5, 29.5) late <- step(k - 15)
+            for (i in 1:30) { y[i] <- 2 * step(i - 6) * step(9 - i) + 2.02 * step(i - 22) * step(25 - i)
+              y[i] ~ dnorm(m * step(i - k) * step(k + 4 - i), 4) }"
+            .into(),
+        axes: vec![("m".into(), -1.0, 4.0), ("k".into(), 0.5, 29.5)],
+        watched: "late".into(),
+        ..Case::default()
+    };
+    assert_eq!(check(&case, &[AUTO, HMC]), [""; 0]);
+}
+
+#[test]
+fn a_warm_up_that_rests_leads_to_the_same_posterior() {
+    let case = Case {
+        model: DEAR_REGRESSION.into(),
+        axes: vec![("a".into(), -0.5, 0.5)],
+        ..Case::default()
+    };
+    let model = compile(&case.model, "");
+    let sampler = Sampler::new(&model, &plan(&model, AUTO, 1)).unwrap();
+    let mut chain = sampler.start(0, None, WARMUP).unwrap();
+    let mut moves = |count: u64| {
+        (0..count)
+            .filter(|_| sampler.step(&mut chain).steps > 0)
+            .count()
+    };
+    assert!((250..400).contains(&moves(WARMUP)));
+    assert_eq!(moves(100), 100);
+    assert_eq!(check(&case, &[AUTO]), [""; 0]);
 }
 
 #[test]

@@ -41,6 +41,12 @@ fn a_snapshot_of_any_iteration_goes_on_bit_for_bit() {
 }
 
 #[test]
+fn so_does_one_of_a_warm_up_that_rests() {
+    let model = compile(exact::DEAR_REGRESSION, "");
+    assert_eq!(first_difference(&model, AUTO, 1000), None);
+}
+
+#[test]
 fn tuning_stops_when_the_warm_up_ends() {
     check_all(&cases(exact::TABLE), |case| {
         let model = compile(&case.model, &case.data);
