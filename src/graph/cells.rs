@@ -1,12 +1,10 @@
 //! The elements of an array. Data are mostly short decimals, and then take two or four bytes each.
 
 use crate::expression::Value;
+use crate::math::decimals::{all_digits, divisor};
 
 /// An element with no value: undefined, NA, or not yet computed.
 pub const UNSET: Value = Value::node(u32::MAX);
-
-/// Nine decimal places are all that four bytes could hold.
-const LARGEST_DIVISOR: f64 = 1e9;
 
 pub enum Cells {
     Values(Vec<Value>),
@@ -19,21 +17,6 @@ impl Default for Cells {
     fn default() -> Self {
         Self::Values(Vec::new())
     }
-}
-
-/// The whole number that gives back exactly `number` when divided.
-fn digits(number: f64, divisor: f64) -> Option<i32> {
-    let digits = (number * divisor + 0.5f64.copysign(number)) as i32;
-    (f64::from(digits) / divisor == number).then_some(digits)
-}
-
-/// All the numbers' digits, if each has some that fit.
-fn all_digits<T: TryFrom<i32>>(numbers: &[f64], divisor: f64) -> Option<Vec<T>> {
-    let mut all = Vec::with_capacity(numbers.len());
-    for &number in numbers {
-        all.push(digits(number, divisor)?.try_into().ok()?);
-    }
-    Some(all)
 }
 
 impl Cells {
@@ -54,12 +37,7 @@ impl Cells {
     }
 
     fn of_decimals(numbers: &[f64]) -> Option<Self> {
-        let mut divisor = 1.0;
-        for &number in numbers {
-            while digits(number, divisor).is_none() {
-                divisor = Some(10.0 * divisor).filter(|&next| next <= LARGEST_DIVISOR)?;
-            }
-        }
+        let divisor = divisor(numbers)?;
         let short = all_digits(numbers, divisor).map(|all| Self::Short(all, divisor));
         short.or_else(|| Some(Self::Long(all_digits(numbers, divisor)?, divisor)))
     }

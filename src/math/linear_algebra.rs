@@ -9,7 +9,7 @@ use super::vector::{Square, dot};
 /// From this side on, a matrix is worth copying into the padded form of the vector kernels.
 const LEAST_BLOCKED: usize = 12;
 
-thread_local!(static SQUARES: RefCell<[Square; 3]> = RefCell::default());
+thread_local!(pub(super) static SQUARES: RefCell<[Square; 3]> = RefCell::default());
 
 /// Puts the transpose of a matrix's lower triangle into a square's upper one.
 fn load_lower(matrix: &[f64], upper: &mut Square) {
@@ -140,22 +140,15 @@ pub fn multiply_lower(factor: &[f64], vector: &mut [f64]) {
 /// Writes (LL′)⁻¹.
 pub fn invert(factor: &[f64], inverse: &mut [f64]) {
     let n = side(factor);
-    invert_lower(factor, inverse);
-    for i in 0..n {
-        for j in 0..i {
-            inverse[j * n + i] = inverse[i * n + j];
-        }
-    }
-}
-
-/// Writes the lower triangle of (LL′)⁻¹, and may leave anything above it.
-pub fn invert_lower(factor: &[f64], inverse: &mut [f64]) {
-    let n = side(factor);
     if n >= LEAST_BLOCKED {
         return SQUARES.with_borrow_mut(|[upper, work, found]| {
             load_lower(factor, upper);
             upper.invert(work, found);
-            (0..n).for_each(|i| inverse[i * n..][..=i].copy_from_slice(&found.row(i)[..=i]));
+            for i in 0..n {
+                for (j, &cell) in found.row(i).iter().enumerate().skip(i) {
+                    (inverse[i * n + j], inverse[j * n + i]) = (cell, cell);
+                }
+            }
         });
     }
     // First L′⁻¹ in the upper triangle, a column at a time so that the sums are independent.
@@ -173,6 +166,11 @@ pub fn invert_lower(factor: &[f64], inverse: &mut [f64]) {
                 &inverse[i * n + i..(i + 1) * n],
                 &inverse[j * n + i..(j + 1) * n],
             );
+        }
+    }
+    for i in 0..n {
+        for j in 0..i {
+            inverse[j * n + i] = inverse[i * n + j];
         }
     }
 }

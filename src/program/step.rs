@@ -69,7 +69,7 @@ pub enum Step {
         offsets: Numbers,
         operands: Vec<Slot>,
         /// Panel by panel, and within each by columns.
-        cells: Aligned,
+        cells: Cells,
     },
     /// The sum of its tiles. Where a gradient is wanted, each tile runs backwards while it is still in cache.
     Plate {
@@ -113,6 +113,13 @@ impl Step {
         };
         out as usize..out as usize + length as usize
     }
+}
+
+/// The numbers of a matrix.
+pub enum Cells {
+    Plain(Aligned),
+    /// Whole numbers and their unit. A large matrix is read no faster than the cache gives it, and these take half the room.
+    Decimal(Vec<i32>, f64),
 }
 
 /// Steps whose slots the next tile uses again.

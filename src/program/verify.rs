@@ -1,7 +1,7 @@
 //! Checks once, as a program is made, all that its kernels take on trust.
 
 use super::Program;
-use super::step::{Numbers, Operand, PANEL, Reverse, Scatter, Slot, Step, Tape, Way};
+use super::step::{Cells, Numbers, Operand, PANEL, Reverse, Scatter, Slot, Step, Tape, Way};
 use crate::expression::{Binary, Unary};
 
 /// Whether every access of every step lies within the program's memory and the step's own lists.
@@ -87,7 +87,10 @@ impl Bounds {
                     && length.is_multiple_of(PANEL * self.width)
                     && self.numbers(offsets, length)
                     && operands.iter().all(|&slot| self.slot(slot))
-                    && cells.len() >= length * operands.len()
+                    && match cells {
+                        Cells::Plain(cells) => cells.len(),
+                        Cells::Decimal(cells, _) => cells.len(),
+                    } >= length * operands.len()
             }
             Step::Plate { out, ref tiles } => {
                 self.slot(out)

@@ -180,8 +180,7 @@ pub(super) fn covariance_form<'g>(matrix: &[Expr<'g>], r: &[Expr<'g>]) -> (Expr<
     let size = builder.graph().len();
     let ln_precision = -log_determinant(matrix);
     let is_first = builder.graph().len() > size;
-    let pairs =
-        || (0..n).flat_map(|i| (0..=i).map(move |j| (matrix[i * n + j], matrix[j * n + i])));
+    let pairs = || (0..n).flat_map(|i| (i..n).map(move |j| (matrix[i * n + j], matrix[j * n + i])));
     // The factorisation reads one triangle, so it would miss a matrix that is not symmetric.
     let is_symmetric = pairs().all(|(a, b)| a.value() == b.value());
     if n <= SMALL || !is_first || !is_symmetric || split_scale(matrix).is_some() {

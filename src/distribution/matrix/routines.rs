@@ -2,8 +2,9 @@
 
 use crate::expression::Routine;
 use crate::math::linear_algebra::{
-    self as dense, add_scaled, cholesky, cholesky_into, invert, multiply, side,
+    self as dense, add_scaled, cholesky_into, invert, multiply, side,
 };
+use crate::math::triangle;
 use crate::math::vector::dot;
 
 /// The nanoseconds of a factorisation of a matrix with this many elements.
@@ -178,7 +179,7 @@ impl Routine for QuadraticForm {
     }
 }
 
-/// ln det Σ and r′Σ⁻¹r, from r followed by the lower triangle of Σ.
+/// ln det Σ and r′Σ⁻¹r, from r followed by the upper triangle of Σ.
 pub struct CovarianceForm;
 
 impl CovarianceForm {
@@ -193,28 +194,21 @@ impl Routine for CovarianceForm {
         "covariance form"
     }
 
-    /// The scratch holds L⁻¹r, the factor L, room for the inverse, the triangle that L came from, and
-    /// ln det Σ. A move of r alone, as in an update of the mean, reuses the factor.
+    /// The scratch holds U′⁻¹r, the factor U, the triangle that U came from, and ln det Σ. A move of r
+    /// alone, as in an update of the mean, reuses the factor.
     fn evaluate(&self, arguments: &[f64], outputs: &mut [f64], scratch: &mut Vec<f64>) {
         let n = Self::dimension(arguments.len());
-        let (r, triangle) = arguments.split_at(n);
-        scratch.resize(n + 2 * n * n + triangle.len() + 1, f64::NAN);
+        let (r, matrix) = arguments.split_at(n);
+        scratch.resize(n + 2 * matrix.len() + 1, f64::NAN);
         let (solved, rest) = scratch.split_at_mut(n);
-        let (factor, rest) = rest.split_at_mut(n * n);
-        let (seen, determinant) = rest[n * n..].split_at_mut(triangle.len());
-        if seen != triangle {
-            seen.copy_from_slice(triangle);
-            (0..n).for_each(|i| {
-                factor[i * n..][..=i].copy_from_slice(&triangle[i * (i + 1) / 2..][..=i])
-            });
-            determinant[0] = if cholesky(factor) {
-                dense::log_determinant(factor)
-            } else {
-                f64::NAN
-            };
+        let (factor, rest) = rest.split_at_mut(matrix.len());
+        let (seen, determinant) = rest.split_at_mut(matrix.len());
+        if seen != matrix {
+            seen.copy_from_slice(matrix);
+            determinant[0] = triangle::factorise(matrix, n, factor);
         }
         solved.copy_from_slice(r);
-        dense::solve_lower(factor, solved);
+        triangle::solve_transposed(factor, solved);
         outputs[0] = determinant[0];
         outputs[1] = if determinant[0].is_nan() {
             f64::NAN
@@ -233,20 +227,22 @@ impl Routine for CovarianceForm {
         scratch: &mut Vec<f64>,
     ) {
         let n = Self::dimension(arguments.len());
-        let (solved, rest) = scratch.split_at_mut(n);
-        let (factor, inverse) = rest[..2 * n * n].split_at_mut(n * n);
-        let (by_r, by_triangle) = gradient.split_at_mut(n);
+        let (solved, factor) = scratch.split_at(n);
+        let (by_r, by_matrix) = gradient.split_at_mut(n);
         by_r.copy_from_slice(solved);
-        dense::solve_transposed(factor, by_r);
+        triangle::solve(factor, by_r);
         if wanted[n..].contains(&true) {
             // The slope in Σ is w₀ Σ⁻¹ − w₁ Σ⁻¹r r′Σ⁻¹, and an element off the diagonal counts twice.
-            dense::invert_lower(factor, inverse);
-            for i in 0..n {
-                let row = &mut by_triangle[i * (i + 1) / 2..][..=i];
-                add_scaled(row, 2.0 * weights[0], &inverse[i * n..]);
-                add_scaled(row, -2.0 * weights[1] * by_r[i], by_r);
-                row[i] *= 0.5;
-            }
+            triangle::invert(factor, n, |row, cells, inverse| {
+                let (slopes, scales) = (
+                    &mut by_matrix[cells],
+                    [2.0 * weights[0], -2.0 * weights[1] * by_r[row]],
+                );
+                for ((slope, cell), other) in slopes.iter_mut().zip(inverse).zip(&by_r[row..]) {
+                    *slope = scales[0] * cell + scales[1] * other;
+                }
+                slopes[0] *= 0.5;
+            });
         }
         by_r.iter_mut().for_each(|slope| *slope *= 2.0 * weights[1]);
     }

@@ -50,6 +50,16 @@ pub trait Lanes:
         unsafe { Self::load(from[..Self::WIDTH].as_ptr()) }
     }
 
+    /// The first whole numbers of a slice.
+    #[inline(always)]
+    fn widen(from: &[i32]) -> Self {
+        let mut numbers = [0.0; super::WIDEST];
+        for (number, &whole) in numbers.iter_mut().zip(&from[..Self::WIDTH]) {
+            *number = f64::from(whole);
+        }
+        Self::read(&numbers)
+    }
+
     #[inline(always)]
     fn write(self, to: &mut [f64]) {
         // SAFETY: the slicing checks that there is room.

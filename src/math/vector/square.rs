@@ -16,14 +16,20 @@ pub struct Square {
 impl Square {
     /// Makes it the identity of this size.
     pub fn reset(&mut self, size: usize) {
+        self.resize(size);
+        let (stride, rows) = (self.stride, self.rows());
+        self.cells[..rows * stride].fill(0.0);
+        (0..rows).for_each(|row| self.cells[row * stride + row] = 1.0);
+    }
+
+    /// Leaves anything in the cells.
+    fn resize(&mut self, size: usize) {
         // A block may start at a row's last register, and so end in a spare one.
         (self.size, self.stride) = (size, size.next_multiple_of(WIDEST) + WIDEST);
         let (stride, rows) = (self.stride, self.rows());
         if self.cells.len() < rows * stride {
             self.cells = Aligned::zeros(rows * stride);
         }
-        self.cells[..rows * stride].fill(0.0);
-        (0..rows).for_each(|row| self.cells[row * stride + row] = 1.0);
     }
 
     fn rows(&self) -> usize {
@@ -45,10 +51,10 @@ impl Square {
         is_definite
     }
 
-    /// Writes the lower triangle of (U′U)⁻¹, from U in the upper triangle of `self`.
+    /// Writes the upper triangle of (U′U)⁻¹, from U in the upper triangle of `self`.
     pub fn invert(&self, work: &mut Self, inverse: &mut Self) {
         work.reset(self.size);
-        inverse.reset(self.size);
+        inverse.resize(self.size);
         InstructionSet::chosen().run(Invert(self, work, inverse));
     }
 
@@ -213,8 +219,8 @@ impl Kernel for Invert<'_> {
             }
         }
         for row in (0..rows).step_by(ROWS) {
-            for column in (0..row + ROWS).step_by(2 * V::WIDTH) {
-                let block = products::<V>(lower, row, lower, column, row..rows);
+            for column in (row / V::WIDTH * V::WIDTH..rows).step_by(2 * V::WIDTH) {
+                let block = products::<V>(lower, row, lower, column, row.max(column)..rows);
                 inverse.set_block(row, column, block);
             }
         }
@@ -266,7 +272,7 @@ mod tests {
         set.run(Invert(&factor, &mut work, &mut inverse));
 
         let upper = |i: usize, j: usize| if j < i { 0.0 } else { factor.row(i)[j] };
-        let inverse = |i: usize, j: usize| inverse.row(i.max(j))[i.min(j)];
+        let inverse = |i: usize, j: usize| inverse.row(i.min(j))[i.max(j)];
         for (i, j) in places(size) {
             let wanted = sum(&|k| cell(k, i) * definite(k, j));
             assert_close(product.row(i)[j], wanted, set);

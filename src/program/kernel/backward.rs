@@ -3,7 +3,8 @@
 //! An adjoint of 0 passes on 0 even through an infinite derivative. Spare lanes, and branches
 //! that were not taken, therefore do no harm.
 
-use super::{Constants, Memory, each, matrix, picked, plate};
+use super::matrix::Product;
+use super::{Constants, Memory, each, picked, plate};
 use crate::expression::{Binary, Unary};
 use crate::math::vector::{self, Kernel, Lanes, WIDEST};
 use crate::program::step::{
@@ -134,14 +135,12 @@ impl Kernel for Backward<'_> {
                     ref operands,
                     ref cells,
                     ..
-                } => matrix::transposed_times::<V>(
-                    adjoints,
+                } => Product {
                     out,
                     length,
                     operands,
-                    cells,
-                    &mut self.workspace.sums,
-                ),
+                }
+                .backward::<V>(adjoints, cells, &mut self.workspace.sums),
                 Step::Dot {
                     out,
                     ref runs,

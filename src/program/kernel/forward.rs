@@ -1,6 +1,7 @@
 //! The forward pass: values from inputs.
 
-use super::{Constants, Memory, each, matrix, picked, plate};
+use super::matrix::Product;
+use super::{Constants, Memory, each, picked, plate};
 use crate::expression::{Binary, Unary};
 use crate::math::vector::{self, Kernel, Lanes};
 use crate::program::step::{
@@ -34,7 +35,12 @@ impl Kernel for Forward<'_> {
                     ref offsets,
                     ref operands,
                     ref cells,
-                } => matrix::times::<V>(values, out, length, offsets, operands, cells),
+                } => Product {
+                    out,
+                    length,
+                    operands,
+                }
+                .forward::<V>(values, offsets, cells),
                 Step::Plate { out, ref tiles } => {
                     let way = self.reverse.and_then(|reverse| reverse.way_of(index));
                     let total = plate::evaluate(self.program, tiles, way, self.workspace);

@@ -8,10 +8,11 @@ use super::Layout;
 use super::batch::{LEAST_CHEAP, OWN_BATCH, SMALL_BATCH, grouped};
 use super::lanes::{LaneNodes, Reads};
 use crate::expression::Term;
+use crate::math::decimals;
 use crate::math::vector::Aligned;
 use crate::program::lower::Kind;
 use crate::program::pack::numbers;
-use crate::program::step::{Column, PANEL, Step};
+use crate::program::step::{Cells, Column, PANEL, Step};
 
 /// Items with more terms of their own are never taken by columns.
 const MOST_COLUMNS: usize = 24;
@@ -145,6 +146,14 @@ impl Layout<'_> {
             }
             let operands = shared.iter().map(|&item| self.slot(item)).collect();
             let (length, cost) = (lanes.len() as u32, 0.1 * cells.len() as f64);
+            let decimal = self.tile.as_ref().and_then(|_| {
+                let divisor = decimals::divisor(&cells)?;
+                Some(Cells::Decimal(
+                    decimals::all_digits(&cells, divisor)?,
+                    divisor.recip(),
+                ))
+            });
+            let cells = decimal.unwrap_or(Cells::Plain(cells));
             self.emit(
                 Step::Matrix {
                     out,

@@ -5,7 +5,7 @@ use rand::{Rng as _, SeedableRng};
 use super::{agrees, on_each_set};
 use crate::expression::{Binary, Builder, Domain, Expr, Graph, Node, Value};
 use crate::math::Rng;
-use crate::program::step::Step;
+use crate::program::step::{Cells, Step};
 
 /// Values and the gradient of `Σ weights · outputs`, node by node.
 fn plainly(
@@ -184,6 +184,55 @@ fn plates_and_matrices_keep_their_values_and_gradients() {
         plates >= 60 && matrices >= 20,
         "{plates} plates, {matrices} matrices"
     );
+}
+
+#[test]
+fn a_design_of_decimals_is_held_in_whole_numbers_and_gives_the_same() {
+    let mut rng = Rng::seed_from_u64(1);
+    for (divisor, greatest, is_decimal) in [
+        (1.0, 1, true),
+        (100.0, 300, true),
+        (1e9, i32::MAX, true),
+        (3.0, 9, false),
+    ] {
+        let builder = Builder::new();
+        let mut term = |column: usize| {
+            let cell = f64::from(rng.random_range(-greatest..=greatest)) / divisor;
+            (cell, builder.input(column, Domain::REAL))
+        };
+        let rows = (0..1100).map(|_| builder.linear(0.25, (0..7).map(&mut term)).softplus());
+        let outputs = [builder.sum(rows).value()];
+        let (graph, inputs) = (builder.graph(), [0.3, -1.2, 0.01, 2.0, -0.7, 0.9, 1e-8]);
+        let (wanted, slopes) = plainly(&graph, &outputs, &[1.0], &inputs);
+        for program in on_each_set(&graph, &outputs, &|_| true) {
+            let tiles = program.steps.iter().flat_map(|step| match step {
+                Step::Plate { tiles, .. } => &tiles[..],
+                _ => &[],
+            });
+            let has_decimals = (tiles.flat_map(|tile| &tile.steps)).any(|step| {
+                matches!(
+                    step,
+                    Step::Matrix {
+                        cells: Cells::Decimal(..),
+                        ..
+                    }
+                )
+            });
+            assert_eq!(has_decimals, is_decimal, "{divisor}");
+            let mut gradient = [0.0; 7];
+            let value = program.gradient(&mut program.workspace(), &inputs, &mut gradient);
+            for (found, &wanted) in gradient
+                .into_iter()
+                .zip(&slopes)
+                .chain([(value, &wanted[0])])
+            {
+                assert!(
+                    agrees(found, wanted, 1e-12, 1e-11),
+                    "{divisor}: {found}, not {wanted}"
+                );
+            }
+        }
+    }
 }
 
 #[test]

@@ -178,12 +178,12 @@ impl Schedule {
         }
         let is_unchanged = running == self.running();
         let is_content = is_plain && is_unchanged && !is_slow && work > FREE_WORK;
-        // A funnel shows only now and then, so one good stretch does not undo the last review.
+        // A funnel shows only now and then, so one good stretch does not undo the last review, though a perfect one halves it.
         let share = if is_last { 1.0 } else { WARMUP_SHARE };
         // One dear sweep is the least that there can be, and no sign that more were wanted.
         let is_least = |&part: &usize| before[part] == 1 && self.parts[part].work > DEAR_WORK;
         let least = if is_unchanged && !is_plain && !running.iter().any(is_least) {
-            0.8 * work / WARMUP_SHARE
+            (time / FREE_TIME).min(0.8) * work / WARMUP_SHARE
         } else {
             0.0
         };
