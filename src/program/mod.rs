@@ -62,7 +62,7 @@ pub struct Workspace {
     stash: Vec<f64>,
     has_stash: bool,
     /// Room for a register of sums for each column of a matrix.
-    sums: Vec<f64>,
+    sums: Aligned,
 }
 
 impl Program {

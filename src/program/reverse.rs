@@ -177,6 +177,9 @@ impl Planner {
         for (lane, slot) in results.enumerate() {
             active[slot] |= shares || batches.iter().any(|&start| active[start as usize + lane]);
         }
+        if let Step::PooledSoftplus { out, .. } = *step {
+            active[out as usize] = true;
+        }
         Some(Way::Flows(flows))
     }
 
@@ -246,7 +249,10 @@ impl Planner {
     fn route(&mut self, steps: &[Step], needed: &mut [ReverseStep]) {
         for ReverseStep { index, way } in needed {
             let step = &steps[*index];
-            step.results().for_each(|slot| self.add(slot as Slot));
+            match *step {
+                Step::PooledSoftplus { out, .. } => self.add(out),
+                _ => step.results().for_each(|slot| self.add(slot as Slot)),
+            }
             let (batches, singles) = operands(step);
             // These come first, so that no store of the same step can undo them.
             singles.into_iter().for_each(|slot| self.add(slot));

@@ -32,7 +32,7 @@ pub enum Step {
         right: Slot,
         length: u32,
     },
-    /// Softpluses that only one sum reads, all with one coefficient. Just their total is right.
+    /// Softpluses that only one sum reads, all with one coefficient. The first slot gets their total, and the others nothing.
     PooledSoftplus {
         out: Slot,
         operand: Slot,

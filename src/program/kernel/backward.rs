@@ -84,10 +84,11 @@ impl Kernel for Backward<'_> {
                     length,
                     ..
                 } => {
-                    let sink = Sink(adjoints, operand, flows[0]);
-                    each!(lane in length => {
-                        sink.take(lane, adjoints.get::<V>(out, lane).mul_or_zero(values.get(out + length, lane)))
-                    });
+                    let (sink, weight) = (
+                        Sink(adjoints, operand, flows[0]),
+                        V::splat(adjoints.one(out)),
+                    );
+                    each!(lane in length => sink.take(lane, weight.mul_or_zero(values.get(out + length, lane))));
                 }
                 Step::Binary {
                     operation,

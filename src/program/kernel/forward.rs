@@ -151,7 +151,7 @@ fn gather<V: Lanes>(values: Memory, lists: &Gather) {
     }
 }
 
-/// Σ ln(1 + eˣ) is Σ max(x, 0) + ln Π (1 + e^−|x|), so the lanes share one logarithm, which the first holds.
+/// Σ ln(1 + eˣ) is Σ max(x, 0) + ln Π (1 + e^−|x|), so the lanes share one logarithm.
 #[inline(always)]
 fn pooled_softplus<V: Lanes>(
     values: Memory,
@@ -162,16 +162,16 @@ fn pooled_softplus<V: Lanes>(
 ) {
     let (zero, one, filled) = (V::splat(0.0), V::splat(1.0), Constants::of(filled));
     // The product less 1, which keeps its digits when every factor is near 1.
-    let mut excess = zero;
+    let (mut excess, mut positive) = (zero, zero);
     each!(lane in length => {
-        let x: V = values.get(operand, lane);
+        // An empty lane counts as −∞, whose softplus and slope are 0.
+        let x = filled.get::<V>(lane).if_equal(zero, V::splat(f64::NEG_INFINITY), values.get(operand, lane));
         let small = vector::decay(x);
-        values.set(out, lane, x.if_less(zero, zero, x));
+        positive = positive + x.if_less(zero, zero, x);
         values.set(out + length, lane, x.if_less(zero, small, one) / (one + small));
-        let small = filled.get::<V>(lane).if_equal(zero, zero, small);
         excess = excess.mul_add(one + small, small)
     });
-    values.add(out, 0, vector::ln_1p(excess).total());
+    values.set(out, 0, (positive + vector::ln_1p(excess)).total());
 }
 
 #[inline(always)]

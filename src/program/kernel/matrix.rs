@@ -1,7 +1,7 @@
 //! A matrix of numbers times a vector of slots, and its transpose times adjoints.
 
 use super::{Constants, Memory};
-use crate::math::vector::Lanes;
+use crate::math::vector::{Aligned, Lanes};
 use crate::program::step::{Cells, Numbers, PANEL, Slot};
 
 /// A cell as it is stored.
@@ -41,7 +41,7 @@ impl Product<'_> {
     }
 
     #[inline(always)]
-    pub fn backward<V: Lanes>(self, adjoints: Memory, cells: &Cells, sums: &mut Vec<f64>) {
+    pub fn backward<V: Lanes>(self, adjoints: Memory, cells: &Cells, sums: &mut Aligned) {
         match cells {
             Cells::Plain(cells) => self.transposed::<V, f64>(adjoints, cells, 1.0, sums),
             Cells::Decimal(cells, unit) => self.transposed::<V, i32>(adjoints, cells, *unit, sums),
@@ -96,15 +96,16 @@ impl Product<'_> {
         adjoints: Memory,
         cells: &[C],
         unit: f64,
-        sums: &mut Vec<f64>,
+        sums: &mut Aligned,
     ) {
         let Self {
             out,
             length,
             operands,
         } = self;
-        sums.clear();
-        sums.resize(operands.len() * V::WIDTH, 0.0);
+        if sums.len() < operands.len() * V::WIDTH {
+            *sums = Aligned::zeros(operands.len() * V::WIDTH);
+        }
         for (lane, panel) in self.panels::<V, C>(cells) {
             let mut weights = [V::splat(0.0); PANEL];
             for (place, weight) in weights.iter_mut().enumerate() {
@@ -112,7 +113,11 @@ impl Product<'_> {
             }
             let columns = panel.chunks_exact(PANEL * V::WIDTH);
             for (total, column) in sums.chunks_exact_mut(V::WIDTH).zip(columns) {
-                let mut sum = V::read(total);
+                let mut sum = if lane == 0 {
+                    V::splat(0.0)
+                } else {
+                    V::read(total)
+                };
                 for (place, weight) in weights.into_iter().enumerate() {
                     sum = weight.mul_add(C::register(&column[place * V::WIDTH..]), sum);
                 }

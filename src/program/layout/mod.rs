@@ -158,8 +158,14 @@ impl Layout<'_> {
                 (self.tile, self.vacant) = (Some(Vec::new()), shared..shared + TILE_SLOTS);
                 self.pooled = self.poolable(terms);
                 self.place(tile as u32);
+                let is_in_pool = |item: u32| {
+                    self.pooled.binary_search(&item).is_ok()
+                        && ![0, self.slots[item as usize]].contains(&self.batches[item as usize])
+                };
+                // The first of a pool stands for it all.
                 let terms = terms
                     .iter()
+                    .filter(|term| !is_in_pool(term.node))
                     .map(|term| (self.slots[term.node as usize], term.coefficient))
                     .collect();
                 let sum = self.allocate(1);
