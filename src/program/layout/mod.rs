@@ -268,8 +268,19 @@ impl Layout<'_> {
     }
 
     fn place_inputs(&mut self) {
+        // The columns of an array, such as slopes and intercepts, alternate among the inputs. Where
+        // tiles read them in different ways, each goes in a stretch of its own, and needs no mixed gather.
+        let mut uses = FxHashMap::<u32, Class>::default();
+        for &(_, item) in self.order.iter().filter(|entry| entry.0.tile != MAIN) {
+            let read = self.items.operands(item).iter();
+            for term in read.filter(|term| matches!(self.kind(term.node), Kind::Input(_))) {
+                let class = self.class(item);
+                let known = uses.entry(term.node).or_insert(class);
+                *known = class.min(*known);
+            }
+        }
         let input = |(item, entry): (usize, &super::lower::Item)| match entry.kind {
-            Kind::Input(index) => Some((entry.varies, index, item)),
+            Kind::Input(index) => Some((entry.varies, uses.get(&(item as u32)), index, item)),
             _ => None,
         };
         let mut inputs: Vec<_> = self
@@ -280,7 +291,7 @@ impl Layout<'_> {
             .filter_map(input)
             .collect();
         inputs.sort_unstable();
-        for (varies, index, item) in inputs {
+        for (varies, _, index, item) in inputs {
             self.slots[item] = self.allocate(1);
             self.varies = varies;
             self.count(0.4);

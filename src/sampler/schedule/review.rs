@@ -18,9 +18,9 @@ const WARMUP_SHARE: f64 = 0.35;
 /// A run of iterations with no more work than this is over in a moment, so until then sweeps are added for a lesser time.
 const FREE_WORK: f64 = 5e5;
 const FREE_TIME: f64 = 2.5;
-/// The same where storing a draw costs about as much as making it.
-const STORING_WORK: f64 = 1.5e4;
-const STORING_TIME: f64 = 1.4;
+/// The same where it is over in a fraction of a second, which buys a margin against slow spells that the warm-up missed.
+const QUICK_WORK: f64 = 1e5;
+const QUICK_TIME: f64 = 1.4;
 /// A sweep of more work than this makes trials dear.
 const DEAR_WORK: f64 = 1.2e5;
 /// A sweep of more than this work for each unit of the model's size is worth bettering however it mixes.
@@ -73,7 +73,7 @@ fn rate(parts: &[&Part]) -> f64 {
 fn wanted_work(cost: f64) -> f64 {
     (cost / TARGET_TIME)
         .max((cost / FREE_TIME).min(FREE_WORK))
-        .max((cost / STORING_TIME).min(STORING_WORK))
+        .max((cost / QUICK_TIME).min(QUICK_WORK))
         .min(MOST_WORK)
 }
 
