@@ -21,8 +21,6 @@ const PROPOSALS: usize = 3;
 /// A batch of slices takes as long as its slowest lane, so larger classes use Metropolis.
 const MOST_SLICED: usize = 8;
 
-pub const ENUMERATION: (&str, &str) = ("enumeration", "discrete, with a finite list of values");
-
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
     /// One value at a time, where there is no table of them all.
@@ -160,7 +158,7 @@ impl Update for Scalars {
 
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
         let (name, reason) = match self.kind {
-            Kind::Enumeration => ENUMERATION,
+            Kind::Enumeration => table::ENUMERATION,
             Kind::Metropolis => ("adaptive Metropolis", "continuous, and not conjugate"),
             Kind::Slice => ("slice", "continuous, and not conjugate"),
             Kind::SliceOfCount => ("slice", "a count with many values"),

@@ -19,6 +19,9 @@ const LEAST_ROWS: usize = 4;
 /// The most that a table may add to the size of the graph, and the most cells.
 const MOST_SIZE: usize = 2_000_000;
 
+/// The update's name, and the reason for it.
+pub const ENUMERATION: (&str, &str) = ("enumeration", "discrete, with a finite list of values");
+
 struct Table {
     nodes: Vec<usize>,
     rows: Vec<Row>,
@@ -83,7 +86,7 @@ impl Update for Table {
     }
 
     fn assignment(&self) -> (&'static str, Vec<usize>, &'static str) {
-        let (name, reason) = super::scalar::ENUMERATION;
+        let (name, reason) = ENUMERATION;
         (name, self.nodes.clone(), reason)
     }
 }
