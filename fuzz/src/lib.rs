@@ -197,7 +197,7 @@ pub fn compiler(bytes: &[u8]) {
     let values = read("data.txt").and_then(|source| shown(data::parse(&source)));
     let values = values.unwrap_or_default();
     for dialect in [Dialect::Bugs, Dialect::Jags] {
-        if let Some(model) = shown(graph::compile(&source, &values, Some(dialect))) {
+        if let Some(model) = shown(graph::compile(&source, values.clone(), Some(dialect))) {
             show_all(&model.warnings);
         }
     }

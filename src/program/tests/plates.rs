@@ -190,7 +190,7 @@ fn plates_and_matrices_keep_their_values_and_gradients() {
 fn a_design_of_decimals_is_held_in_whole_numbers_and_gives_the_same() {
     let mut rng = Rng::seed_from_u64(1);
     for (divisor, greatest, is_decimal) in [
-        (1.0, 1, true),
+        (1.0, 9, true),
         (100.0, 300, true),
         (1e9, i32::MAX, true),
         (3.0, 9, false),
