@@ -8,7 +8,7 @@ use super::linear_algebra::{SQUARES, add_scaled};
 use super::vector::{Square, dot};
 
 /// Each row's number and cells, the first of which is on the diagonal.
-pub fn rows(size: usize) -> impl DoubleEndedIterator<Item = (usize, Range<usize>)> {
+fn rows(size: usize) -> impl DoubleEndedIterator<Item = (usize, Range<usize>)> {
     (0..size).map(move |row| {
         let start = row * (2 * size + 1 - row) / 2;
         (row, start..start + size - row)

@@ -191,13 +191,24 @@ impl<'a> Compiler<'a, '_> {
 
     /// The most elements that any pass reads: an index spans its dimension unless it is a single datum.
     fn longest_read(&self, access: &Access, lengths: &[usize]) -> usize {
+        self.read_length(access, lengths, |index| {
+            self.is_single_datum(index).then_some(1)
+        })
+    }
+
+    /// The elements of a read, in which an index with no `known` length spans its dimension.
+    fn read_length(
+        &self,
+        access: &Access,
+        lengths: &[usize],
+        known: impl Fn(&Formula) -> Option<usize>,
+    ) -> usize {
         let shape = &self.arrays[access.array].shape;
         if shape.is_empty() || shape.len() != access.indices.len() {
             return lengths[access.array];
         }
-        let extent = |(index, &extent): (&Option<Formula>, &usize)| match index {
-            Some(index) if self.is_single_datum(index) => 1,
-            _ => extent,
+        let extent = |(index, &extent): (&Option<Formula>, &usize)| {
+            index.as_ref().and_then(&known).unwrap_or(extent)
         };
         access
             .indices
@@ -238,22 +249,10 @@ impl<'a> Compiler<'a, '_> {
             }
             _ => self.plain_number(index).map(|_| 1),
         };
-        let Kind::Read(access) = &source.kind else {
-            return plain_length(source).unwrap_or(largest);
-        };
-        let shape = &self.arrays[access.array].shape;
-        if shape.is_empty() || shape.len() != access.indices.len() {
-            return lengths[access.array];
+        match &source.kind {
+            Kind::Read(access) => self.read_length(access, lengths, plain_length),
+            _ => plain_length(source).unwrap_or(largest),
         }
-        let extent = |(index, &extent): (&Option<Formula>, &usize)| {
-            index.as_ref().and_then(plain_length).unwrap_or(extent)
-        };
-        access
-            .indices
-            .iter()
-            .zip(shape)
-            .map(extent)
-            .fold(1, usize::saturating_mul)
     }
 
     /// 0 if it has an error of its own.

@@ -77,28 +77,45 @@ pub fn reserve(memory: &mut usize, cells: usize) -> Range<usize> {
     *memory - cells..*memory
 }
 
-/// The inputs that are elements of some nodes, and the factors that read them.
+/// The inputs that are elements of some nodes, the factors that read them, and how the nodes are rescaled.
 struct Extent<'a> {
     is_member: Vec<bool>,
     scopes: Scopes<'a>,
     factors: Vec<&'a Factor>,
+    rescaling: Rescaling,
 }
 
 impl<'a> Extent<'a> {
-    fn new(model: &'a Model, joint: &'a Joint, nodes: &[usize], factors: &[usize]) -> Self {
+    fn new(
+        model: &'a Model,
+        joint: &'a Joint,
+        nodes: &[usize],
+        factors: &[usize],
+        memory: &mut usize,
+    ) -> Self {
         let mut is_member = vec![false; model.inputs.len()];
         nodes
             .iter()
             .flat_map(|&node| joint::unknowns(model, node))
             .for_each(|input| is_member[input] = true);
-        let scopes = Scopes::new(&model.graph, |input| is_member[input]);
+        let mut scopes = Scopes::new(&model.graph, |input| is_member[input]);
         let mut factors: Vec<&Factor> =
             factors.iter().map(|&index| &joint.factors[index]).collect();
         factors.retain(|factor| scopes.touches(factor.reads(model)));
+        let rescaling = Rescaling::new(
+            model,
+            joint,
+            nodes,
+            &factors,
+            &is_member,
+            &mut scopes,
+            memory,
+        );
         Self {
             is_member,
             scopes,
             factors,
+            rescaling,
         }
     }
 }
@@ -114,18 +131,9 @@ impl Target {
     ) -> Self {
         let Extent {
             is_member,
-            mut scopes,
-            factors,
-        } = Extent::new(model, joint, nodes, factors);
-        let rescaling = Rescaling::new(
-            model,
-            joint,
-            nodes,
-            &factors,
-            &is_member,
-            &mut scopes,
-            memory,
-        );
+            rescaling,
+            ..
+        } = Extent::new(model, joint, nodes, factors, memory);
         let elements: Vec<usize> = (0..is_member.len())
             .filter(|&input| is_member[input])
             .collect();
@@ -157,21 +165,13 @@ impl Target {
         factors: &[usize],
         memory: &mut usize,
     ) -> Self {
+        let (forward, backward, tuning) = (Builder::new(), Builder::new(), *memory);
         let Extent {
             is_member,
             mut scopes,
             factors,
-        } = Extent::new(model, joint, nodes, factors);
-        let (forward, backward, tuning) = (Builder::new(), Builder::new(), *memory);
-        let rescaling = Rescaling::new(
-            model,
-            joint,
-            nodes,
-            &factors,
-            &is_member,
-            &mut scopes,
-            memory,
-        );
+            rescaling,
+        } = Extent::new(model, joint, nodes, factors, memory);
         let mut transforms = Transforms::new(model, joint, &forward, &backward);
         let start = transforms.define_all(&rescaling, &mut scopes, memory);
         let rescaled_nodes = rescaling.nodes(model);

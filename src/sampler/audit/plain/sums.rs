@@ -6,6 +6,7 @@ use crate::expression::{Expr, Value};
 use crate::math::special::{ln_add_exp, ln_gamma};
 use crate::sampler::joint::{self, Cluster, Factor, Integral, Integrand};
 
+/// The prior of a node with more parents than this is worth keeping for others like it.
 const WIDE: usize = 32;
 
 impl Plain<'_> {
