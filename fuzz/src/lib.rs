@@ -15,6 +15,7 @@ mod expression;
 mod fisheries {
     pub mod advice;
     pub mod amount;
+    pub mod average;
     pub mod baseline;
     pub mod bayes;
     pub mod checks;

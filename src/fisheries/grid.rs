@@ -66,6 +66,17 @@ impl Range {
         Self::new(self.first.min(other.first), self.last.max(other.last))
     }
 
+    /// The periods that start at `first` and at each of these ascending values, up to `last`.
+    pub fn split_at(self, changes: &[i32]) -> Vec<Self> {
+        let changes = || changes.iter().copied().filter(|&start| start <= self.last);
+        let starts = [self.first].into_iter().chain(changes());
+        let ends = changes().map(|start| start - 1).chain([self.last]);
+        starts
+            .zip(ends)
+            .map(|(first, last)| Self::new(first, last))
+            .collect()
+    }
+
     /// What the two have in common, which may be empty.
     pub fn overlap(self, other: Self) -> Self {
         Self::new(self.first.max(other.first), self.last.min(other.last))

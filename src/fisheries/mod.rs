@@ -4,6 +4,7 @@ pub mod advice;
 mod amount;
 pub mod assess;
 pub mod assessment;
+mod average;
 mod baseline;
 pub mod bayes;
 pub mod checks;

@@ -1,5 +1,6 @@
 //! The data of one stock, as every method sees them.
 
+use super::average::mean;
 use super::grid::{Grid, Range, Series};
 use super::projection::Biology;
 
@@ -153,17 +154,15 @@ impl Stock {
     /// Means over some years.
     pub fn mean_biology(&self, years: Range) -> Biology {
         let each: Vec<Biology> = years.iter().map(|year| self.biology(year)).collect();
-        let mean = |part: fn(&Biology) -> &[f64]| -> Vec<f64> {
-            let total = |age: usize| each.iter().map(|year| part(year)[age]).sum::<f64>();
-            (0..self.ages.len())
-                .map(|age| total(age) / each.len() as f64)
-                .collect()
+        let means = |part: fn(&Biology) -> &[f64]| -> Vec<f64> {
+            let at_age = |age: usize| mean(each.iter().map(|year| part(year)[age]));
+            (0..self.ages.len()).map(at_age).collect()
         };
         Biology {
-            catch_weight: mean(|year| &year.catch_weight),
-            stock_weight: mean(|year| &year.stock_weight),
-            maturity: mean(|year| &year.maturity),
-            natural_mortality: mean(|year| &year.natural_mortality),
+            catch_weight: means(|year| &year.catch_weight),
+            stock_weight: means(|year| &year.stock_weight),
+            maturity: means(|year| &year.maturity),
+            natural_mortality: means(|year| &year.natural_mortality),
             ..self.biology(self.years.last)
         }
     }
@@ -183,9 +182,8 @@ impl Stock {
         let landed = |year, age| {
             share.held(year, age).unwrap_or(1.0) * weight.held(year, age).unwrap_or(0.0)
         };
-        let mean =
-            |age| years.iter().map(|year| landed(year, age)).sum::<f64>() / years.len() as f64;
-        Some(self.ages.iter().map(mean).collect())
+        let at_age = |age| mean(years.iter().map(|year| landed(year, age)));
+        Some(self.ages.iter().map(at_age).collect())
     }
 
     /// The part of the year's catch that was landed, if discards are known.
@@ -283,6 +281,19 @@ impl Stock {
                 self.age_at_catch_share(0.9, true)?,
             ))
         })
+    }
+
+    /// Those ages, or all of them for a stock with no catch at age to choose by.
+    pub fn mean_f_ages_or_all(&self) -> Range {
+        self.mean_f_ages().unwrap_or(self.ages)
+    }
+
+    /// The stock with these as its years. Its tables are kept whole.
+    pub fn over(&self, years: Range) -> Self {
+        Self {
+            years,
+            ..self.clone()
+        }
     }
 
     /// The stock as it would have been assessed with catches up to `last_year`.

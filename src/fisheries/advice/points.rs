@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::ensemble::Ensemble;
 use super::settings::{Agreed, ForecastSettings};
 use crate::diagnostic::Diagnostic;
+use crate::fisheries::average::mean;
 use crate::fisheries::estimate::Estimate;
 use crate::fisheries::fit::Fit;
 use crate::fisheries::grid::Range;
@@ -107,8 +108,8 @@ fn level_of(fit: &Fit, series: &str, years: Range) -> Option<Vec<f64>> {
         .iter()
         .map(|year| by_year.get(&year))
         .collect::<Option<_>>()?;
-    let mean = |draw: usize| rows.iter().map(|row| row[draw]).sum::<f64>() / rows.len() as f64;
-    Some((0..rows[0].len()).map(mean).collect())
+    let of_draw = |draw: usize| mean(rows.iter().map(|row| row[draw]));
+    Some((0..rows[0].len()).map(of_draw).collect())
 }
 
 /// The last years are left out, or the limit would follow a collapsing stock down and never be passed.

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::Sampled;
 use crate::diagnostic::{Diagnostic, Result, Severity};
+use crate::fisheries::average::mean;
 use crate::fisheries::checks::{Check, Finding, Test, hindcast};
 use crate::fisheries::fit::{Estimates, Fit, Prediction};
 use crate::fisheries::plan::PlannedFit;
@@ -123,12 +124,7 @@ impl Retrospective {
                 )
             };
             let biases: Vec<f64> = peels.iter().filter_map(bias).collect();
-            (!biases.is_empty()).then(|| {
-                (
-                    name.to_string(),
-                    biases.iter().sum::<f64>() / biases.len() as f64,
-                )
-            })
+            (!biases.is_empty()).then(|| (name.to_string(), mean(biases)))
         };
         Self {
             mohns_rho: FOLLOWED.iter().filter_map(rho).collect(),

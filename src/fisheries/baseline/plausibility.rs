@@ -2,6 +2,7 @@
 
 use super::figure::largest;
 use crate::diagnostic::{Diagnostic, Result, number};
+use crate::fisheries::average::mean;
 use crate::fisheries::fit::{Comparison, Fit};
 use crate::fisheries::method::{Context, Method, Prepare};
 use crate::fisheries::settings::Settings;
@@ -87,8 +88,7 @@ fn above_its_surveys(fit: &Fit, stock: &Stock) -> Option<Diagnostic> {
         let logs: Vec<f64> = (first..=stock.years.last + 1)
             .filter_map(log_excess)
             .collect();
-        (logs.len() >= RECENT_YEARS as usize)
-            .then(|| (logs.iter().sum::<f64>() / logs.len() as f64).exp())
+        (logs.len() >= RECENT_YEARS as usize).then(|| mean(logs).exp())
     };
     let shows_trend = |source: &&Comparison| {
         ["Survey: ", "Index: "]

@@ -9,6 +9,7 @@ use crate::fisheries::advice::ensemble::{Effort, Paths};
 use crate::fisheries::advice::recruitment::{Curve, Form};
 use crate::fisheries::advice::settings::{ForecastSettings, Windows};
 use crate::fisheries::amount::{amount, to_three_digits};
+use crate::fisheries::average::geometric_mean;
 use crate::fisheries::fit::{Estimate, Fit};
 use crate::fisheries::grid::Range;
 use crate::fisheries::method::Context;
@@ -85,7 +86,7 @@ fn populations(
         "biology_years",
         stock.last_years(BIOLOGY_YEARS),
     )?;
-    let fbar = stock.mean_f_ages().unwrap_or(ages);
+    let fbar = stock.mean_f_ages_or_all();
     let fbar = ages.index(fbar.first)..ages.index(fbar.last) + 1;
     let in_years = |series: &str, years: Range, draw: usize| -> Vec<f64> {
         years
@@ -166,10 +167,8 @@ fn recent_recruitment(fit: &Fit, stock: &Stock, ensemble: &Populations) -> Optio
             Some(curve) => curve.recruits(fit.series_draws["ssb"][&recent.last][draw]),
             None => population.usual_recruits(),
         };
-        let logs = recent
-            .iter()
-            .map(|year| fit.series_draws["recruitment"][&year][draw].ln());
-        (logs.sum::<f64>() / recent.len() as f64).exp() / assumed
+        let recruits = |year| fit.series_draws["recruitment"][&year][draw];
+        geometric_mean(recent.iter().map(recruits)) / assumed
     };
     let ratio = median(&Vec::from_iter(
         ensemble.populations.iter().enumerate().map(ratio),

@@ -127,10 +127,7 @@ fn prepare(
         "first_year",
         format!("this method needs at least {LEAST_YEARS} years, and has {years}"),
     )?;
-    let fitted = Stock {
-        years,
-        ..stock.clone()
-    };
+    let fitted = stock.over(years);
     let Some(mostly_caught) = fitted.age_at_catch_share(0.9, process.is_some()) else {
         return Err(settings
             .error(
@@ -178,31 +175,10 @@ fn prepare(
 }
 
 impl General {
-    fn blocks(&self, years: Range) -> Vec<Range> {
-        let starts: Vec<i32> = [years.first]
-            .into_iter()
-            .chain(
-                self.changes
-                    .iter()
-                    .copied()
-                    .filter(|&year| year <= years.last),
-            )
-            .collect();
-        let ends = starts[1..]
-            .iter()
-            .map(|start| start - 1)
-            .chain([years.last]);
-        starts
-            .iter()
-            .zip(ends)
-            .map(|(&first, last)| Range::new(first, last))
-            .collect()
-    }
-
     fn structure(&self, data: &mut ListWriter, stock: &Stock, seen: &Observations) {
         let (years, ages) = (stock.years, stock.ages);
-        let blocks = self.blocks(years);
-        let fbar = stock.mean_f_ages().unwrap_or(ages);
+        let blocks = years.split_at(&self.changes);
+        let fbar = stock.mean_f_ages_or_all();
         data.count("nyear", years.len());
         data.count("nage", ages.len());
         data.count(
@@ -355,10 +331,7 @@ impl General {
     /// The stock over the years that are fitted, and what was observed in them.
     fn window(&self, stock: &Stock) -> Result<(Stock, Observations)> {
         let years = Range::new(self.first_year, stock.years.last);
-        let stock = Stock {
-            years,
-            ..stock.clone()
-        };
+        let stock = stock.over(years);
         let seen = Observations::gather(&stock, years.last + i32::from(self.later_surveys));
         if years.len() < LEAST_YEARS || seen.catch.is_empty() {
             return Err(Diagnostic::error(format!(
@@ -451,7 +424,7 @@ impl BayesianMethod for General {
             Some(_) => [years.first, years.first.midpoint(years.last)]
                 .map(|year| Range::new(year, year))
                 .into(),
-            None => self.blocks(years),
+            None => years.split_at(&self.changes),
         };
         for block in blocks.into_iter().filter(|block| block.last < years.last) {
             fit.selectivity

@@ -7,6 +7,7 @@ use crate::fisheries::advice::ensemble::{Effort, Ensemble, Step};
 use crate::fisheries::advice::per_recruit::PerRecruit;
 use crate::fisheries::advice::recruitment::{Curve, Form};
 use crate::fisheries::advice::settings::{ForecastSettings, Measure};
+use crate::fisheries::average::{geometric_mean, mean};
 use crate::fisheries::projection::{Biology, HIGHEST_F, scaled};
 use crate::math::Rng;
 
@@ -31,8 +32,7 @@ pub struct Population {
 impl Population {
     /// The geometric mean.
     pub fn usual_recruits(&self) -> f64 {
-        let logs = self.recruitments.iter().map(|recruits| recruits.ln());
-        (logs.sum::<f64>() / self.recruitments.len() as f64).exp()
+        geometric_mean(self.recruitments.iter().copied())
     }
 }
 
@@ -80,7 +80,7 @@ impl Populations {
     }
 
     fn mean_f(&self, f: &[f64]) -> f64 {
-        f[self.fbar.clone()].iter().sum::<f64>() / self.fbar.len() as f64
+        mean(f[self.fbar.clone()].iter().copied())
     }
 
     pub fn per_recruit(&self, draw: &Population) -> PerRecruit<'_> {
@@ -210,7 +210,7 @@ impl Ensemble for Populations {
         };
         let recruits = |mean_f: f64| match draw.curve.filter(|_| self.follows_curve) {
             Some(curve) => curve.of_means().equilibrium(stock.spawners(mean_f)),
-            None => draw.recruitments.iter().sum::<f64>() / draw.recruitments.len() as f64,
+            None => mean(draw.recruitments.iter().copied()),
         };
         let f01 = stock.f_at_slope(0.1);
         let mut points = vec![("fmax", stock.f_at_slope(0.0)), ("f0.1", f01)];

@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::observations::{Observations, Track};
 use crate::data::ListWriter;
 use crate::diagnostic::Result;
+use crate::fisheries::average::mean;
 use crate::fisheries::settings::Settings;
 use crate::fisheries::stock::Stock;
 
@@ -58,11 +59,6 @@ impl Default for Priors {
 
 fn precision(sd: f64) -> f64 {
     sd.powi(-2)
-}
-
-fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
-    let count = values.len() as f64;
-    values.sum::<f64>() / count
 }
 
 impl Priors {
@@ -142,10 +138,7 @@ impl Priors {
             ("prior.s", self.sd_selection),
             ("prior.n", self.sd_survival),
             ("prior.y", self.sd_survey_year),
-            (
-                "prior.spawners",
-                [2.0 * mean(catches.into_iter()), self.spawners],
-            ),
+            ("prior.spawners", [2.0 * mean(catches), self.spawners]),
         ];
         for (name, [median, sd]) in lognormals
             .into_iter()

@@ -2,6 +2,7 @@
 
 use super::draws::{Draws, State, median};
 use super::populations::weighted;
+use crate::fisheries::average::mean;
 use crate::fisheries::checks::runs::Runs;
 use crate::fisheries::fit::{Comparison, Estimate, Estimates, Fit, Table};
 use crate::fisheries::stock::Stock;
@@ -82,7 +83,7 @@ pub fn relative_catchability<'a>(logs: impl Iterator<Item = (i32, &'a Vec<f64>)>
 pub fn fit(stock: &Stock, draws: &Draws) -> Fit {
     let (years, ages) = (stock.years, stock.ages);
     let mut fit = Fit::default();
-    let fbar = stock.mean_f_ages().unwrap_or(ages);
+    let fbar = stock.mean_f_ages_or_all();
     for year in years.iter() {
         let (biology, states) = (stock.biology(year), draws.states(year));
         let mut add = |name: &str, value: &dyn Fn(&State) -> f64| {
@@ -107,7 +108,7 @@ pub fn fit(stock: &Stock, draws: &Draws) -> Fit {
         }
         add("f", &|state| state.level);
         add("fbar", &|state| {
-            fbar.iter().map(|age| state.f[ages.index(age)]).sum::<f64>() / fbar.len() as f64
+            mean(fbar.iter().map(|age| state.f[ages.index(age)]))
         });
         add("recruitment", &|state| state.numbers[0]);
         add("catch", &|state| biology.catch(&state.numbers, &state.f));

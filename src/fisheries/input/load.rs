@@ -119,13 +119,8 @@ pub fn stock(
         stock.fbar = Some(fbar);
     }
     // Settled here, so that every fit and every retrospective peel averages the same ages.
-    let recent = Range::new(years.last + 1 - RECENT_YEARS, years.last).overlap(years);
-    stock.fbar = Stock {
-        years: recent,
-        ..stock.clone()
-    }
-    .mean_f_ages()
-    .or(stock.mean_f_ages());
+    let recent = stock.over(stock.last_years(RECENT_YEARS));
+    stock.fbar = recent.mean_f_ages().or(stock.mean_f_ages());
     Ok(stock)
 }
 

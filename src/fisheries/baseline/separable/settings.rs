@@ -237,12 +237,9 @@ impl Separable {
             }
         }
 
-        let flat = self.flat.unwrap_or_else(|| {
-            fully_selected_age(&Stock {
-                years,
-                ..stock.clone()
-            })
-        });
+        let flat = self
+            .flat
+            .unwrap_or_else(|| fully_selected_age(&stock.over(years)));
         Ok(Layout {
             years,
             ages,

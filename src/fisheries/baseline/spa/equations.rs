@@ -82,20 +82,10 @@ fn ratios<'g>(
     problem: &mut Problem<'g>,
     results: &mut Results<'g>,
 ) -> Vec<Expr<'g>> {
-    let changes = method
-        .alpha_changes
-        .iter()
-        .copied()
-        .filter(|&year| year <= years.last);
-    let starts: Vec<i32> = [years.first]
-        .into_iter()
-        .chain(changes)
-        .chain([years.last + 1])
-        .collect();
     let [lower, upper] = method.alpha_bounds();
     let mut by_year = Vec::new();
-    for (place, ends) in starts.windows(2).enumerate() {
-        let period = Range::new(ends[0], ends[1] - 1);
+    let periods = years.split_at(&method.alpha_changes);
+    for (place, period) in periods.into_iter().enumerate() {
         let alpha = match &method.alpha {
             Some(given) => problem.builder.constant(given[place]),
             None if method.balances_plus_group => problem.positive("alpha".into(), 1.0),

@@ -10,6 +10,7 @@ use self::options::Biomasses;
 use super::results::compare;
 use crate::data::ListWriter;
 use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::fisheries::average::mean;
 use crate::fisheries::baseline::estimation::is_positive;
 use crate::fisheries::baseline::figure::largest;
 use crate::fisheries::baseline::production::{
@@ -127,9 +128,9 @@ impl StateSpace {
         data.vector("time", indices.iter().map(|(index, _)| index.time));
         data.vector(
             "mean.log.index",
-            indices.iter().map(|(_, values)| {
-                values.values().map(|value| value.ln()).sum::<f64>() / values.len() as f64
-            }),
+            indices
+                .iter()
+                .map(|(_, values)| mean(values.values().map(|value| value.ln()))),
         );
         let cells = || {
             indices
