@@ -6,7 +6,7 @@ use crate::expression::Expr;
 use crate::fisheries::fit::{Fit, Table};
 use crate::fisheries::grid::Range;
 use crate::fisheries::projection::{Biology, Number};
-use crate::fisheries::settings::Settings;
+use crate::fisheries::settings::{Settings, suggest};
 use crate::fisheries::stock::{Index, Stock, Survey};
 
 impl Number for Expr<'_> {
@@ -25,6 +25,21 @@ pub struct Population<'g> {
     /// The year after the catches repeats the last.
     pub f: Vec<Vec<Expr<'g>>>,
     pub biology: Vec<Biology>,
+}
+
+/// The survey that the setting `key` names.
+pub fn named_survey<'a>(
+    settings: &Settings,
+    key: &str,
+    stock: &'a Stock,
+    name: &str,
+) -> Result<&'a Survey> {
+    let found = stock.surveys.iter().find(|survey| survey.name == name);
+    found.ok_or_else(|| {
+        let names = Vec::from_iter(stock.surveys.iter().map(|survey| survey.name.as_str()));
+        let error = settings.error(key, format!("there is no survey `{name}`"));
+        error.with_hint(suggest(name, &names)).into()
+    })
 }
 
 /// The years with catches, and the year after.

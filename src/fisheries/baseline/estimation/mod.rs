@@ -14,7 +14,9 @@ pub use regression::Regression;
 pub use results::{Observation, Results};
 pub use search::Bounds;
 
+use crate::diagnostic::Result;
 use crate::expression::Expr;
+use crate::fisheries::settings::Settings;
 
 /// The sum of at least one expression.
 pub fn total<'g>(terms: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
@@ -40,4 +42,12 @@ pub fn normal_deviance<'g>(squares: Vec<Expr<'g>>, least_sd: f64) -> Expr<'g> {
 /// Whether a setting is a number above zero. TOML also has `nan` and `inf`.
 pub fn is_positive(value: f64) -> bool {
     value > 0.0 && value.is_finite()
+}
+
+/// Refuses the first of these keys that has a value, and not one above zero.
+pub fn require_positive(settings: &Settings, values: &[(&str, Option<f64>)]) -> Result<()> {
+    values.iter().try_for_each(|&(key, value)| {
+        let message = format!("`{key}` must be above 0");
+        settings.require(value.is_none_or(is_positive), key, message)
+    })
 }

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::{find_sample, frequencies};
 use crate::diagnostic::{Diagnostic, Result};
-use crate::fisheries::baseline::estimation::{Regression, is_positive};
+use crate::fisheries::baseline::estimation::{Regression, require_positive};
 use crate::fisheries::baseline::figure::{figure, pairs};
 use crate::fisheries::fit::{Estimate, Fit, Table};
 use crate::fisheries::grid::Range;
@@ -55,17 +55,14 @@ pub fn prepare(settings: &Settings, stock: &Stock) -> Result<Box<dyn Method>> {
         ..
     } = options;
     let (table, classes) = frequencies(settings, stock)?;
-    for (key, value) in [
-        ("linf", Some(linf)),
-        ("k", Some(k)),
-        ("natural_mortality", natural_mortality),
-    ] {
-        settings.require(
-            value.is_none_or(is_positive),
-            key,
-            format!("`{key}` must be above 0"),
-        )?;
-    }
+    require_positive(
+        settings,
+        &[
+            ("linf", Some(linf)),
+            ("k", Some(k)),
+            ("natural_mortality", natural_mortality),
+        ],
+    )?;
     settings.require(t0.is_finite(), "t0", "`t0` must be a number")?;
     settings.require(
         Range::new(1, classes.count as i32).covers(chosen),

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use crate::diagnostic::{Diagnostic, Result};
 use crate::expression::{Builder, Expr};
 use crate::fisheries::baseline::estimation::{
-    Bounds, Covariance, Problem, Regression, Results, is_positive, total,
+    Bounds, Covariance, Problem, Regression, Results, require_positive, total,
 };
 use crate::fisheries::baseline::figure::{curve, figure, largest};
 use crate::fisheries::fit::{Fit, Table};
@@ -30,13 +30,7 @@ struct Growth {
 
 pub fn prepare(settings: &Settings, stock: &Stock) -> Result<Box<dyn Method>> {
     let method: Growth = settings.parse()?;
-    for (key, value) in [("linf", method.linf), ("k", method.k)] {
-        settings.require(
-            value.is_none_or(is_positive),
-            key,
-            format!("`{key}` must be above 0"),
-        )?;
-    }
+    require_positive(settings, &[("linf", method.linf), ("k", method.k)])?;
     settings.require(
         method.t0.is_none_or(f64::is_finite),
         "t0",

@@ -9,7 +9,7 @@ use super::{complete_catches, define_series, figures, require_indices, usable_va
 use crate::diagnostic::{Diagnostic, Result};
 use crate::expression::{Builder, Expr};
 use crate::fisheries::baseline::estimation::{
-    Bounds, Covariance, Observation, Problem, Results, is_positive, mean, total,
+    Bounds, Covariance, Observation, Problem, Results, is_positive, mean, require_positive, total,
 };
 use crate::fisheries::baseline::figure::largest;
 use crate::fisheries::fit::Fit;
@@ -57,10 +57,9 @@ fn prepare(time: Time, settings: &Settings, stock: &Stock) -> Result<Box<dyn Met
         "indices",
         "`indices` must name at least one index",
     )?;
-    settings.require(
-        options.initial_depletion.is_none_or(is_positive),
-        "initial_depletion",
-        "`initial_depletion` must be above 0",
+    require_positive(
+        settings,
+        &[("initial_depletion", options.initial_depletion)],
     )?;
     for (key, bounds) in [
         ("msy_bounds", options.msy_bounds),

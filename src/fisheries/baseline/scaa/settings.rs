@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use crate::diagnostic::Result;
-use crate::fisheries::baseline::estimation::is_positive;
-use crate::fisheries::baseline::population::{fully_selected_age, require_age_data};
+use crate::fisheries::baseline::estimation::{is_positive, require_positive};
+use crate::fisheries::baseline::population::{fully_selected_age, named_survey, require_age_data};
 use crate::fisheries::grid::{Grid, Range};
-use crate::fisheries::settings::{Settings, suggest};
+use crate::fisheries::settings::Settings;
 use crate::fisheries::stock::Stock;
 
 const LANDINGS_SD: f64 = 0.05;
@@ -204,37 +204,22 @@ impl Scaa {
             "steepness",
             "`steepness` must be above 0.2 and at most 1",
         )?;
-        for (key, value) in [
-            ("recruitment_sd", this.recruitment_sd),
-            ("selectivity_sd", this.selectivity_sd),
-            ("block_years", Some(this.block_years as f64)),
-            ("msy_years", Some(this.msy_years as f64)),
-        ] {
-            settings.require(
-                value.is_none_or(is_positive),
-                key,
-                format!("`{key}` must be above 0"),
-            )?;
-        }
+        require_positive(
+            settings,
+            &[
+                ("recruitment_sd", this.recruitment_sd),
+                ("selectivity_sd", this.selectivity_sd),
+                ("block_years", Some(this.block_years as f64)),
+                ("msy_years", Some(this.msy_years as f64)),
+            ],
+        )?;
         if let Some(catch) = &stock.catch_at_age {
             this.fishery.check(settings, "fishery", catch)?;
         }
-        let names: Vec<&str> = stock
-            .surveys
-            .iter()
-            .map(|survey| survey.name.as_str())
-            .collect();
         for (name, fleet) in &this.surveys {
             let key = format!("surveys.{name}");
-            match stock.surveys.iter().find(|survey| &survey.name == name) {
-                Some(survey) => fleet.check(settings, &key, &survey.values)?,
-                None => {
-                    return Err(settings
-                        .error(&key, format!("there is no survey `{name}`"))
-                        .with_hint(suggest(name, &names))
-                        .into());
-                }
-            }
+            let survey = named_survey(settings, &key, stock, name)?;
+            fleet.check(settings, &key, &survey.values)?;
         }
         Ok(this)
     }

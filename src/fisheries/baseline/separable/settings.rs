@@ -5,14 +5,11 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 use crate::diagnostic::{Diagnostic, Result};
-use crate::fisheries::baseline::estimation::is_positive;
-use crate::fisheries::baseline::population::{fully_selected_age, require_age_data};
+use crate::fisheries::baseline::estimation::{is_positive, require_positive};
+use crate::fisheries::baseline::population::{fully_selected_age, named_survey, require_age_data};
 use crate::fisheries::grid::{Grid, Range};
-use crate::fisheries::settings::{Settings, suggest};
-use crate::fisheries::stock::Stock;
-
-/// Selection is seldom constant for longer.
-const DEFAULT_YEARS: i32 = 25;
+use crate::fisheries::settings::Settings;
+use crate::fisheries::stock::{RECENT_YEARS, Stock};
 
 #[derive(Deserialize, Clone, Copy, PartialEq)]
 #[serde(rename_all = "kebab-case")]
@@ -85,7 +82,7 @@ impl Separable {
         // Settled here, so that every peel starts in the same year.
         let first_year = *this
             .first_year
-            .get_or_insert(stock.years.nearest(stock.years.last + 1 - DEFAULT_YEARS));
+            .get_or_insert(stock.last_years(RECENT_YEARS).first);
         settings.require(
             stock.years.contains(first_year),
             "first_year",
@@ -101,17 +98,14 @@ impl Separable {
                 format!("`{key}` must be one of the stock's ages, {}", stock.ages),
             )?;
         }
-        for (key, value) in [
-            ("least_sd", Some(this.least_sd)),
-            ("landings_weight", Some(this.landings_weight)),
-            ("terminal_floor", this.terminal_floor),
-        ] {
-            settings.require(
-                value.is_none_or(is_positive),
-                key,
-                format!("`{key}` must be above 0"),
-            )?;
-        }
+        require_positive(
+            settings,
+            &[
+                ("least_sd", Some(this.least_sd)),
+                ("landings_weight", Some(this.landings_weight)),
+                ("terminal_floor", this.terminal_floor),
+            ],
+        )?;
         this.check_survey_weights(settings, stock)?;
         let layout = this
             .layout(stock)
@@ -147,20 +141,9 @@ impl Separable {
     }
 
     fn check_survey_weights(&self, settings: &Settings, stock: &Stock) -> Result<()> {
-        let names: Vec<&str> = stock
-            .surveys
-            .iter()
-            .map(|survey| survey.name.as_str())
-            .collect();
         for (name, weights) in &self.survey_weights {
             let key = format!("survey_weights.{name}");
-            let Some(survey) = stock.surveys.iter().find(|survey| &survey.name == name) else {
-                return Err(settings
-                    .error(&key, format!("there is no survey `{name}`"))
-                    .with_hint(suggest(name, &names))
-                    .into());
-            };
-            let ages = survey.values.ages;
+            let ages = named_survey(settings, &key, stock, name)?.values.ages;
             for (age, &weight) in weights {
                 let known = ages.iter().any(|known| known.to_string() == *age);
                 settings.require(

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::catch::{Catch, terminal_age};
 use crate::diagnostic::Result;
-use crate::fisheries::baseline::estimation::is_positive;
+use crate::fisheries::baseline::estimation::{is_positive, require_positive};
 use crate::fisheries::baseline::population::{fully_selected_age, require_age_data};
 use crate::fisheries::grid::Range;
 use crate::fisheries::settings::{Settings, suggest};
@@ -94,17 +94,14 @@ impl Spa {
         require_age_data(settings, stock)?;
         let catch =
             Catch::complete(stock).map_err(|problem| settings.error("method", problem.message))?;
-        for (key, value) in [
-            ("gamma", Some(this.gamma)),
-            ("least_phi", this.least_phi),
-            ("offset", this.offset),
-        ] {
-            settings.require(
-                value.is_none_or(is_positive),
-                key,
-                format!("`{key}` must be above 0"),
-            )?;
-        }
+        require_positive(
+            settings,
+            &[
+                ("gamma", Some(this.gamma)),
+                ("least_phi", this.least_phi),
+                ("offset", this.offset),
+            ],
+        )?;
         this.check_alpha(settings, catch.years)?;
         this.settle_alpha(stock);
         this.check_survivors(settings, stock, &catch)?;

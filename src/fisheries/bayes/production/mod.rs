@@ -11,7 +11,7 @@ use super::results::compare;
 use crate::data::ListWriter;
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::fisheries::average::mean;
-use crate::fisheries::baseline::estimation::is_positive;
+use crate::fisheries::baseline::estimation::{is_positive, require_positive};
 use crate::fisheries::baseline::figure::largest;
 use crate::fisheries::baseline::production::{
     complete_catches, define_series, figures, require_indices, usable_values,
@@ -91,10 +91,9 @@ pub fn prepare(
             "a prior's `median` and `log_sd` must be above 0",
         )?;
     }
-    settings.require(
-        is_positive(method.initial_depletion),
-        "initial_depletion",
-        "`initial_depletion` must be above 0",
+    require_positive(
+        settings,
+        &[("initial_depletion", Some(method.initial_depletion))],
     )?;
     Ok(Box::new(method))
 }

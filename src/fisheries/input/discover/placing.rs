@@ -57,10 +57,12 @@ impl Findings {
     pub fn of(folder: &Path, present: &[DataFile]) -> Result<Self> {
         let mut findings = Self::default();
         let spawners = |file: &DataFile| lowestoft::spawner_indices(file.text.as_ref().ok()?);
-        for file in present {
-            match (&file.text, spawners(file)) {
+        let spawners: Vec<_> = present.iter().map(spawners).collect();
+        let has_several = spawners.iter().flatten().count() > 1;
+        for (file, spawners) in present.iter().zip(spawners) {
+            match (&file.text, spawners) {
                 // Several such files are usually versions of one series, and the user must choose.
-                (_, Some(_)) if present.iter().filter_map(spawners).count() > 1 => {}
+                (_, Some(_)) if has_several => {}
                 (_, Some(indices)) => {
                     for (name, _) in indices? {
                         let keys = format!("column = {}\nspawning = true\n", quoted(&name));
