@@ -5,8 +5,11 @@ use std::path::Path;
 use std::process::Command;
 use std::{env, fs};
 
-/// Linkers for Windows give the main thread 1 or 2 MB, and deeply nested input needs more.
-const STACK_BYTES: usize = 16 << 20;
+use stack::STACK_BYTES;
+
+// Linkers for Windows give the main thread only 1 or 2 MB.
+#[path = "src/run/stack.rs"]
+mod stack;
 
 /// The C functions behind the methods of `f64`.
 const MATHEMATICS: &str = "acos acosh asin asinh atan atan2 atanh cbrt ceil cos cosh exp exp2 expm1 \

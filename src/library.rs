@@ -250,10 +250,7 @@ impl Observer for Relay<'_> {
     fn notice(&self, notice: &Diagnostic) {
         let notice = wording().diagnostic(notice);
         self.observer.notice(&notice);
-        self.notices
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .push(notice.to_string());
+        run::locked(&self.notices).push(notice.to_string());
     }
 
     fn began(&self, chains: &[Progress]) {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::process::ExitCode;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Instant;
 
 use super::options::SessionOptions;
@@ -10,7 +10,7 @@ use super::print;
 use super::progress::Meter;
 use super::signals::Signals;
 use crate::diagnostic::{Diagnostic, Error};
-use crate::run::{self, Observer, Progress};
+use crate::run::{self, Observer, Progress, locked};
 
 /// A process has one, which may watch several runs.
 pub struct Console {
@@ -58,12 +58,7 @@ impl Console {
     }
 
     fn meter(&self) -> Option<MutexGuard<'_, Meter>> {
-        Some(
-            self.meter
-                .as_ref()?
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner),
-        )
+        self.meter.as_ref().map(locked)
     }
 }
 

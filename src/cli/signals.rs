@@ -1,7 +1,9 @@
 //! Ctrl-C and SIGTERM: they stop sampling at a checkpoint, and end the program at any other time.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
+
+use crate::run::locked;
 
 /// A process has one.
 pub struct Signals {
@@ -50,10 +52,7 @@ impl Signals {
     }
 
     pub fn set_stoppable(&self, stoppable: bool) {
-        let mut runs = self
-            .stoppable
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+        let mut runs = locked(&self.stoppable);
         *runs = if stoppable {
             *runs + 1
         } else {

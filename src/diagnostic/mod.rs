@@ -4,8 +4,9 @@ mod render;
 mod wording;
 mod words;
 
-use std::fmt;
+use std::path::Path;
 use std::sync::Arc;
+use std::{fmt, io};
 
 pub(crate) use wording::Wording;
 pub(crate) use words::{count, list, number, suggest};
@@ -200,3 +201,7 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+pub(crate) fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
+    Diagnostic::error(format!("cannot write {}: {error}", path.display()))
+}

@@ -8,13 +8,14 @@ use super::advice::settings::ForecastSettings;
 use super::baseline::METHODS as BASELINES;
 use super::bayes;
 use super::grid::Range;
-use super::input::files::{Files, SETTINGS_FILE, checksum};
+use super::input::files::{Files, SETTINGS_FILE};
 use super::input::{check, discover, folder, load};
 use super::method::Estimator;
 use super::published::Published;
 use super::settings::{Settings, suggest};
 use super::stock::Stock;
 use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::text::checksum;
 
 /// The version of `stock.toml` that this program writes, and the newest that it reads.
 const FORMAT: u32 = 1;
@@ -198,7 +199,11 @@ impl AssessmentPlan {
         for name in chosen(&fit_tables, choice)? {
             files.take_recent();
             let mut fit = prepare(&name, &fit_tables, &data, fbar, &mut files)?;
-            let sums: Vec<String> = files.take_recent().iter().map(checksum).collect();
+            let sums: Vec<String> = files
+                .take_recent()
+                .iter()
+                .map(|source| checksum(source.text()))
+                .collect();
             fit.stand_ins = stand_ins
                 .iter()
                 .filter(|file| sums.contains(&file.sha256.to_lowercase()))

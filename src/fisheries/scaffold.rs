@@ -9,7 +9,7 @@ use include_dir::{Dir, DirEntry, include_dir};
 use super::input::discover;
 use super::input::files::SETTINGS_FILE;
 use super::settings::suggest;
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Diagnostic, Result, cannot_write};
 
 static MODELS: Dir = include_dir!("$CARGO_MANIFEST_DIR/models");
 
@@ -33,9 +33,7 @@ fn write_new(path: &Path, bytes: &[u8]) -> Result<()> {
         file.write_all(bytes)
             .inspect_err(|_| drop(fs::remove_file(path)))
     });
-    written.map_err(|error| {
-        Diagnostic::error(format!("cannot write {}: {error}", path.display())).into()
-    })
+    written.map_err(|error| cannot_write(path, &error).into())
 }
 
 /// Writes a commented `stock.toml` for the folder's files, and says what was assumed.

@@ -11,7 +11,7 @@ use minijinja::value::Serde;
 use minijinja::{Environment, context};
 use serde::Serialize;
 
-use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::diagnostic::{Diagnostic, Error, Result, cannot_write};
 use crate::posterior::aligned;
 use crate::run::write_atomically;
 
@@ -303,7 +303,7 @@ impl Page {
     /// Writes `report.html`, and each figure into `plots/`.
     pub fn write(&self, folder: &Path) -> Result<()> {
         let plots = folder.join("plots");
-        fs::create_dir_all(&plots).map_err(|error| cannot_write(&plots, &error))?;
+        fs::create_dir_all(&plots).map_err(|error| unwritable(&plots, &error))?;
         let mut figures = Vec::new();
         self.sections
             .iter()
@@ -311,7 +311,7 @@ impl Page {
         let mut taken = HashSet::new();
         for figure in figures {
             let path = plots.join(file_name(&figure.name, &mut taken));
-            fs::write(&path, &figure.svg).map_err(|error| cannot_write(&path, &error))?;
+            fs::write(&path, &figure.svg).map_err(|error| unwritable(&path, &error))?;
         }
         write_file(&folder.join("report.html"), &self.html()?)
     }
@@ -338,8 +338,8 @@ pub fn check_replaceable(folder: &Path) -> Result<()> {
     Ok(())
 }
 
-fn cannot_write(path: &Path, error: &std::io::Error) -> Error {
-    Diagnostic::error(format!("cannot write {}: {error}", path.display()))
+fn unwritable(path: &Path, error: &std::io::Error) -> Error {
+    cannot_write(path, error)
         .with_hint("check the folder's permissions and the free space on its disk")
         .into()
 }

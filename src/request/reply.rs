@@ -1,14 +1,14 @@
 //! The stream of records that answers a request.
 
 use std::io::{self, BufWriter, Write};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::wire::{write_bytes, write_numbers, write_texts};
 use crate::diagnostic::{Diagnostic, Result, Severity, Wording};
 use crate::fisheries::assess::Listener;
 use crate::posterior::Summary;
-use crate::run::{Observer, Progress};
+use crate::run::{Observer, Progress, locked};
 
 pub struct Reply {
     out: Mutex<BufWriter<Box<dyn Write + Send>>>,
@@ -17,10 +17,6 @@ pub struct Reply {
     /// The number of runs that would stop at a checkpoint.
     stoppable: AtomicUsize,
     is_stopping: AtomicBool,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Reply {
@@ -35,7 +31,7 @@ impl Reply {
     }
 
     fn write(&self, record: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        record(&mut *lock(&self.out))
+        record(&mut *locked(&self.out))
             .map_err(|error| Diagnostic::error(format!("cannot send the results: {error}")).into())
     }
 
@@ -106,7 +102,7 @@ impl Reply {
         let add = |[done, total]: [f64; 2], chain: &Progress| {
             [done + chain.iteration as f64, total + chain.total as f64]
         };
-        let counts = lock(&self.chains).iter().fold([0.0; 2], add);
+        let counts = locked(&self.chains).iter().fold([0.0; 2], add);
         self.vector("progress", &counts)?;
         self.write(|out| out.flush())
     }
@@ -155,11 +151,11 @@ impl Observer for Reply {
     }
 
     fn began(&self, chains: &[Progress]) {
-        *lock(&self.chains) = chains.to_vec();
+        *locked(&self.chains) = chains.to_vec();
     }
 
     fn progress(&self, progress: &Progress) {
-        let mut chains = lock(&self.chains);
+        let mut chains = locked(&self.chains);
         if let Some(known) = chains
             .iter_mut()
             .find(|known| known.chain == progress.chain)

@@ -3,13 +3,14 @@
 use std::any::Any;
 use std::collections::VecDeque;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::manifest::{Manifest, PROGRAM_VERSION};
 use super::observer::{Observer, Progress};
 use super::stepper::{Sink, Stepper};
 use super::store::{ChainWriter, Checkpoint, Folder, STATISTICS};
+use super::threads::locked;
 use crate::diagnostic::{Diagnostic, Error, Result};
 use crate::graph::Quantity;
 use crate::math::vector::instruction_set;
@@ -126,17 +127,17 @@ impl ChainScheduler<'_> {
     /// gradient is soon back.
     fn spawn_turn<'s>(&'s self, scope: &rayon::Scope<'s>, queue: &'s Mutex<Queue>) {
         scope.spawn(move |scope| {
-            let Some(task) = lock(queue).waiting.pop_front() else {
+            let Some(task) = locked(queue).waiting.pop_front() else {
                 return;
             };
-            let mut buffers = lock(queue).spare_buffers.pop();
+            let mut buffers = locked(queue).spare_buffers.pop();
             let turn = AssertUnwindSafe(|| {
                 self.take_turn(task, buffers.get_or_insert_with(|| self.buffers()))
             });
             let result = panic::catch_unwind(turn)
                 .unwrap_or_else(|panic| Err(internal_error(panic.as_ref())));
             self.observer.progress(&self.progress(task));
-            let mut shared = lock(queue);
+            let mut shared = locked(queue);
             match result {
                 Ok(goes_on) => {
                     shared.spare_buffers.extend(buffers);
@@ -281,10 +282,6 @@ impl Turn<'_, '_> {
         self.unstored.since = Instant::now();
         Ok(())
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn internal_error(panic: &(dyn Any + Send)) -> Error {

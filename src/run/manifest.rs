@@ -1,18 +1,17 @@
 //! `run.json`, which says what a run is, and the copies of its inputs.
 
-use std::fmt::Write as _;
 use std::fs;
 use std::io;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use super::settings::{Inputs, Settings};
 use super::store::disk::failure;
 use super::store::{Folder, HALF_MERGED, Layout, STATISTICS, exists};
 use crate::diagnostic::{Diagnostic, Error, Result, Source};
 use crate::graph::Model;
+use crate::text::checksum;
 
 /// The version of the run folder's format, which `docs/long-runs.md` describes.
 pub(super) const FORMAT_VERSION: u64 = 2;
@@ -209,15 +208,6 @@ pub(super) fn write_json(folder: &Folder, path: &Path, value: &impl Serialize) -
         bytes.push(b'\n');
         out.write_all(&bytes)
     })
-}
-
-fn checksum(text: &str) -> String {
-    Sha256::digest(text)
-        .iter()
-        .fold(String::with_capacity(64), |mut digits, byte| {
-            let _ = write!(digits, "{byte:02x}");
-            digits
-        })
 }
 
 pub(super) fn not_a_run(path: &Path) -> Error {

@@ -72,6 +72,7 @@ impl<'a> Recovery<'a, '_> {
             [latest, previous]
                 .iter()
                 .try_for_each(|path| disk::remove(path))?;
+            // The first opening saw the files that have now been set aside.
             let stored = ChainDraws::open(self.folder, self.layout, number)?;
             return Ok(Task::new(
                 number,

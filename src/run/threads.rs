@@ -1,12 +1,13 @@
 //! The pools of threads that chains and their gradients share.
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 use rayon::ThreadPoolBuilder;
 
+use super::stack::STACK_BYTES;
 use crate::diagnostic::{Diagnostic, Result};
 
-/// A worker may compile a model, so it needs a main thread's stack for deeply nested input.
-const STACK_BYTES: usize = 16 << 20;
-
+/// A worker may compile a model, so it gets a main thread's stack.
 fn pool(threads: usize) -> ThreadPoolBuilder {
     ThreadPoolBuilder::new()
         .num_threads(threads)
@@ -34,4 +35,9 @@ pub fn in_pool<T: Send>(threads: Option<usize>, job: &(dyn Fn() -> Result<T> + S
         }
         _ => job(),
     }
+}
+
+/// Locks a mutex, even one that another thread held when it panicked.
+pub fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -10,7 +10,7 @@ use super::log::Log;
 use super::monitors::Series;
 use super::paths::Paths;
 use crate::data::coda::{write_draws, write_index};
-use crate::diagnostic::{Diagnostic, Result, Source};
+use crate::diagnostic::{Diagnostic, Result, Source, cannot_write};
 use crate::text::{self, Part};
 
 pub struct Files {
@@ -205,8 +205,4 @@ fn announced(name: &str, (path, is_guess): (PathBuf, bool), log: &mut Log) -> Pa
         ));
     }
     path
-}
-
-fn cannot_write(path: &Path, error: &io::Error) -> Diagnostic {
-    Diagnostic::error(format!("cannot write {}: {error}", path.display()))
 }

@@ -3,17 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use crate::diagnostic::{Diagnostic, Result};
+use crate::diagnostic::{Diagnostic, Result, cannot_write};
 
 /// In every file written here, so that a second set-up can tell its own files from the user's.
 const MARK: &str = "Written by halibugs setup-r.";
 
 /// Fills the folder, and gives the text that tells the user what to put in R.
 pub fn set_up_r(folder: &Path, program: &Path) -> Result<String> {
-    let failed = |path: &Path, error: io::Error| {
-        Diagnostic::error(format!("cannot write {}: {error}", path.display()))
-    };
-    let folder = std::path::absolute(folder).map_err(|error| failed(folder, error))?;
+    let folder = std::path::absolute(folder).map_err(|error| cannot_write(folder, &error))?;
     let Some(place) = folder
         .to_str()
         .map(|place| place.trim_end_matches('/'))
@@ -23,7 +20,7 @@ pub fn set_up_r(folder: &Path, program: &Path) -> Result<String> {
             .with_hint("its packages do not quote the path, so choose a folder with no spaces or punctuation in its path")
             .into());
     };
-    let files = contents(place, program).map_err(|error| failed(&folder, error))?;
+    let files = contents(place, program).map_err(|error| cannot_write(&folder, &error))?;
     let files: Vec<(PathBuf, Vec<u8>)> = files
         .into_iter()
         .map(|(name, bytes)| (folder.join(name), bytes))
@@ -47,7 +44,7 @@ pub fn set_up_r(folder: &Path, program: &Path) -> Result<String> {
         .into());
     }
     for (path, bytes) in &files {
-        write(path, bytes).map_err(|error| failed(path, error))?;
+        write(path, bytes).map_err(|error| cannot_write(path, &error))?;
     }
     Ok(instructions(&place.replace('\\', "/")))
 }

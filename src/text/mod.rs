@@ -17,6 +17,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
+use sha2::{Digest, Sha256};
+
 use crate::diagnostic::{Diagnostic, Result, Source};
 use crate::limits::InputLimit;
 use workbook::{Workbook, is_workbook};
@@ -156,6 +158,14 @@ fn unreadable(name: &str, error: &io::Error) -> Diagnostic {
         }
         _ => Diagnostic::error(format!("cannot read {name}: {error}")),
     }
+}
+
+/// The SHA-256 of the text, in hexadecimal.
+pub(crate) fn checksum(text: &str) -> String {
+    Sha256::digest(text)
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect()
 }
 
 /// Text as one CSV field, quoted where needed, that a spreadsheet will not run as a formula.

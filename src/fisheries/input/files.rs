@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use super::csv::Unread;
 use crate::diagnostic::{Diagnostic, Result, Source};
@@ -33,15 +32,8 @@ pub struct Input {
     pub file: String,
     /// The name of its copy in the assessment's `inputs` folder.
     pub copy: String,
+    /// Of the text as UTF-8 with LF line ends, so that saving on Windows changes nothing.
     pub sha256: String,
-}
-
-/// The SHA-256 of the text as UTF-8 with LF line ends, so that saving on Windows changes nothing.
-pub fn checksum(source: &Source) -> String {
-    Sha256::digest(source.text())
-        .iter()
-        .map(|byte| format!("{byte:02x}"))
-        .collect()
 }
 
 impl Files {
@@ -61,7 +53,7 @@ impl Files {
         let mut files = Self::new(folder);
         for input in inputs {
             let source = text::read(&folder.join(&input.copy))?;
-            if checksum(&source) != input.sha256 {
+            if text::checksum(source.text()) != input.sha256 {
                 return Err(Diagnostic::error(format!(
                     "{} has changed since the assessment was made",
                     source.name()
@@ -160,7 +152,7 @@ impl Files {
                 Input {
                     file: file.clone(),
                     copy,
-                    sha256: checksum(source),
+                    sha256: text::checksum(source.text()),
                 },
                 source.clone(),
             ));

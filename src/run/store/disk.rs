@@ -3,11 +3,12 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::thread;
 use std::time::Duration;
 
 use crate::diagnostic::{Diagnostic, Error, Result};
+use crate::run::threads::locked;
 
 /// The ending of a file that is still being written.
 pub const PARTIAL: &str = ".partial";
@@ -153,7 +154,7 @@ impl Disk {
     }
 
     fn deferred(&self) -> MutexGuard<'_, Option<Vec<PathBuf>>> {
-        self.deferred.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.deferred)
     }
 }
 
