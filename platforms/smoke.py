@@ -125,8 +125,8 @@ def interrupt_and_resume(program: Program) -> None:
 
 
 def r2winbugs_script(program: Program) -> None:
-    """Starts the stand-in as R2WinBUGS does, on a script in Windows' own encoding, line ends and paths."""
-    # On Unix the stand-ins' own path may hold no spaces.
+    """Starts the launcher as R2WinBUGS does, on a script in Windows' own encoding, line ends and paths."""
+    # On Unix the launchers' own path may hold no spaces.
     program.run("setup-r", str(program.folder.parent / "bugs"))
     here = ("Z:" if "wine" in program.runner else "") + program.folder.as_posix()
     backslashed = here.replace("/", "\\")
@@ -192,7 +192,7 @@ def main() -> None:
     # On Windows itself, Ctrl-C would go to every process of the console.
     if os.name == "posix":
         checks["Ctrl-C"] = interrupt_and_resume
-    # Elsewhere the stand-in is a shell script, which an emulator cannot start.
+    # Elsewhere the launcher is a shell script, which an emulator cannot start.
     if file.suffix == ".exe" or not runner:
         checks["an R2WinBUGS script"] = r2winbugs_script
     if options.exchange_with:

@@ -56,7 +56,7 @@ pub fn translate(mut words: Vec<OsString>) -> Vec<OsString> {
         .unwrap_or_default()
         .to_string_lossy()
         .to_lowercase();
-    let is_stand_in = ["openbugs", "winbugs", "multibugs"]
+    let is_launcher = ["openbugs", "winbugs", "multibugs"]
         .iter()
         .any(|name| program.starts_with(name));
     let is_piped = || {
@@ -68,8 +68,8 @@ pub fn translate(mut words: Vec<OsString>) -> Vec<OsString> {
     };
     let is_script = match words.get(1) {
         Some(word) if word == "script" => false,
-        Some(word) => is_stand_in || is_among(word, &["/par", "/headless"]),
-        None => is_stand_in || is_piped(),
+        Some(word) => is_launcher || is_among(word, &["/par", "/headless"]),
+        None => is_launcher || is_piped(),
     };
     if is_script {
         words.insert(1, "script".into());

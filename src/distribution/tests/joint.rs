@@ -174,7 +174,7 @@ fn every_form_of_a_matrix_gives_the_same_normal_density() {
             ("dmnorm | 0; 1", false),
         ] {
             let entry = case(name).entry;
-            let model: super::Model = &|builder, point| {
+            let model: super::Formula = &|builder, point| {
                 let items = matrix_of(point, n, band, is_general);
                 let items = if inverts {
                     matrix::inverse(&items)

@@ -81,11 +81,11 @@ pub(crate) fn assert_near(found: f64, expected: f64, tolerance: f64, what: impl 
 }
 
 /// A formula of some numbers, any of which may be made an unknown.
-pub(crate) type Model<'a> = &'a dyn for<'g> Fn(&'g Builder, &[Expr<'g>]) -> Expr<'g>;
+pub(crate) type Formula<'a> = &'a dyn for<'g> Fn(&'g Builder, &[Expr<'g>]) -> Expr<'g>;
 
 /// The compiled value and gradient of a formula at `point`, with the numbers that `is_unknown` picks as inputs.
 pub(crate) fn compiled(
-    model: Model,
+    model: Formula,
     point: &[f64],
     is_unknown: &dyn Fn(usize) -> bool,
 ) -> (f64, Vec<f64>) {
@@ -112,7 +112,7 @@ pub(crate) fn compiled(
 
 /// Checks that a formula compiles to the value it folds to, with the slopes of central differences,
 /// when the numbers at `free` are unknown together and each alone.
-pub(crate) fn assert_gradient(model: Model, point: &[f64], free: &[usize], what: &str) {
+pub(crate) fn assert_gradient(model: Formula, point: &[f64], free: &[usize], what: &str) {
     let folded = |point: &[f64]| compiled(model, point, &|_| false).0;
     let (value, gradient) = compiled(model, point, &|index| free.contains(&index));
     assert!(value.is_finite(), "{what}: the value is {value}");

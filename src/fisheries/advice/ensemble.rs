@@ -34,7 +34,7 @@ pub struct Step {
 }
 
 /// The effort of a draw, in a year that counts from 0.
-pub type Plan<'a> = &'a (dyn Fn(usize, usize) -> Effort + Sync);
+pub type EffortRule<'a> = &'a (dyn Fn(usize, usize) -> Effort + Sync);
 
 /// The draws of a Bayesian fit, ready to project.
 pub trait Ensemble: std::fmt::Debug + Send + Sync {
@@ -74,7 +74,7 @@ impl Paths {
         settings: &ForecastSettings,
         seed: u64,
         years: usize,
-        plan: Plan,
+        plan: EffortRule,
     ) -> Self {
         let project = |draw: usize| {
             // A draw has the same random numbers under every plan, so that plans differ by themselves alone.

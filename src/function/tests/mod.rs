@@ -6,7 +6,7 @@ use super::find;
 use super::lookup::{NODE_FUNCTIONS, listed};
 use crate::diagnostic::Diagnostic;
 use crate::distribution::Dialect;
-use crate::distribution::tests::{Model, assert_gradient, assert_near, compiled};
+use crate::distribution::tests::{Formula, assert_gradient, assert_near, compiled};
 use crate::expression::{Builder, Expr, Tensor};
 
 /// A call, its result and whether it is smooth there. A slash starts a new row of a matrix.
@@ -90,7 +90,7 @@ fn calls_have_their_values_and_slopes() {
         for (found, &expected) in found.items.iter().zip(&expected.items) {
             assert_near(found.as_constant().unwrap(), expected, 1e-9, call);
         }
-        let model: Model =
+        let model: Formula =
             &|builder, point| blend(builder, &apply(call, builder, point).unwrap().items);
         let point: Vec<f64> = call
             .split_once(": ")

@@ -2,7 +2,7 @@
 
 use super::blend;
 use crate::distribution::Dialect;
-use crate::distribution::tests::{Model, assert_near, compiled};
+use crate::distribution::tests::{Formula, assert_near, compiled};
 use crate::expression::{Builder, Domain, Expr, Tensor};
 use crate::function::{Body, find, integral, ode, ode_block, solution};
 
@@ -22,7 +22,7 @@ fn body(inputs: usize, formula: for<'g> fn(&[Expr<'g>]) -> Vec<Expr<'g>>) -> Bod
 }
 
 /// Checks the value and every slope of a solver against a formula.
-fn assert_solves(numerical: Model, exact: Model, point: &[f64], tolerance: f64) {
+fn assert_solves(numerical: Formula, exact: Formula, point: &[f64], tolerance: f64) {
     let [found, expected] = [numerical, exact].map(|model| compiled(model, point, &|_| true));
     assert_near(found.0, expected.0, tolerance, "the value");
     assert_near(
@@ -76,7 +76,7 @@ fn integrals_match_closed_forms() {
 #[test]
 fn roots_match_closed_forms() {
     let cube = || body(3, |v| vec![v[1] * v[0].pow(3.0) - v[2]]);
-    let root: Model = &|builder, p| {
+    let root: Formula = &|builder, p| {
         solution(
             builder,
             cube(),
@@ -100,7 +100,7 @@ fn roots_match_closed_forms() {
 fn an_oscillator_and_a_forced_state_match_closed_forms() {
     // The point is the first state's start, the origin, two times out of order, and the frequency.
     let equations = || body(6, |v| vec![v[5] * v[1], -v[5] * v[0], v[3].square()]);
-    let numerical: Model = &|builder, p| {
+    let numerical: Formula = &|builder, p| {
         let zero = builder.constant(0.0);
         blend(
             builder,
@@ -117,7 +117,7 @@ fn an_oscillator_and_a_forced_state_match_closed_forms() {
             .items,
         )
     };
-    let exact: Model = &|builder, p| {
+    let exact: Formula = &|builder, p| {
         let wave = |name: &str, time: usize| {
             p[0] * find(name, Dialect::Bugs, 1)
                 .unwrap()
@@ -143,7 +143,7 @@ fn an_oscillator_and_a_forced_state_match_closed_forms() {
 #[test]
 fn doses_add_to_the_state_and_change_the_block() {
     // The point is two doses, their times, three grid times, and the rate, which the block multiplies.
-    let numerical: Model = &|builder, p| {
+    let numerical: Formula = &|builder, p| {
         let (equations, doses) = (
             body(4, |v| vec![-v[3] * v[2] * v[0]]),
             Tensor::new(&[2, 1], [p[0], p[1]]),
@@ -163,7 +163,7 @@ fn doses_add_to_the_state_and_change_the_block() {
             .items,
         )
     };
-    let exact: Model = &|builder, p| {
+    let exact: Formula = &|builder, p| {
         let first = |time: usize| p[0] * (-p[7] * (p[time] - p[2])).exp();
         blend(
             builder,
@@ -184,7 +184,7 @@ fn doses_add_to_the_state_and_change_the_block() {
 
 #[test]
 fn an_unbounded_solution_is_impossible_and_not_endless() {
-    let model: Model = &|builder, p| {
+    let model: Formula = &|builder, p| {
         let [origin, end, tolerance] = [0.0, 2.0, 1e-6].map(|x| builder.constant(x));
         ode(
             builder,

@@ -391,7 +391,7 @@ impl Compiler<'_, '_> {
             .iterations
             .counters(self.relations[first as usize].iteration);
         let zero = self.builder.constant(0.0);
-        let mut stand_in = |argument: &Formula| match &argument.kind {
+        let mut placeholder = |argument: &Formula| match &argument.kind {
             Kind::Read(access) if self.extras[access.array].sizing == Sizing::Known => {
                 let (offsets, shape) = self.targets(access).ok()?;
                 Some(Tensor::new(&shape, offsets.iter().map(|_| zero)))
@@ -401,7 +401,7 @@ impl Compiler<'_, '_> {
         let arguments: Vec<_> = law
             .arguments
             .iter()
-            .map(|argument| stand_in(argument).unwrap_or(Tensor::vector([])))
+            .map(|argument| placeholder(argument).unwrap_or(Tensor::vector([])))
             .collect();
         self.counters.clear();
         law.distribution.shape(&arguments)

@@ -173,7 +173,7 @@ pub fn is_ours(path: &Path) -> bool {
     creator().is_some_and(|creator| creator.starts_with(CREATOR))
 }
 
-/// Keeps the first failure, which polars would reduce to text, and gives it a stand-in.
+/// Keeps the first failure, which polars would reduce to text, and gives it a placeholder.
 fn keep(cause: &OnceLock<io::Error>, error: io::Error) -> io::Error {
     let kind = error.kind();
     let _ = cause.set(error);
