@@ -9,6 +9,7 @@ mod model;
 mod node_plots;
 mod page;
 mod review;
+mod standings;
 mod stored;
 mod subject;
 #[cfg(test)]

@@ -1,8 +1,8 @@
 //! The compiler's stages, in order.
 //!
 //! 1. `resolve` replaces names by numbers.
-//! 2. `unroll` runs the loops to list the *relations* (one for each pass of each statement), sizes
-//!    the arrays, and has `mark` note the elements that each relation defines.
+//! 2. `unroll` runs the loops to list the *relations* (one for each pass of each statement), has
+//!    `sizes` size the arrays, and has `mark` note the elements that each relation defines.
 //! 3. `schedule` evaluates each relation once, after those it reads, into one expression graph.
 //!    Before that, `forecast` refuses a model whose graph would be too large.
 //! 4. `order` looks for cycles and puts parents before children.
@@ -26,6 +26,7 @@ mod order;
 mod relation;
 mod resolve;
 mod schedule;
+mod sizes;
 mod unknown_index;
 mod unroll;
 mod weights;
