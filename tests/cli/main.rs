@@ -6,6 +6,7 @@ mod baselines;
 mod exact;
 mod faults;
 mod jags_scripts;
+mod launchers;
 mod library;
 mod limits;
 mod long_runs;

@@ -22,6 +22,18 @@ pub fn assert_clean_result(sandbox: &Sandbox) -> Output {
     output
 }
 
+/// Resumes the assessment in `out` as if it had stopped just before writing its results.
+#[track_caller]
+pub fn finish_again(sandbox: &Sandbox) {
+    let request = sandbox.read("out/request.json");
+    let unfinished = request.replace("\"finished\": true", "\"finished\": false");
+    fs::remove_file(sandbox.path("out/assessment.json")).unwrap();
+    sandbox
+        .write("out/request.json", unfinished)
+        .run("resume out")
+        .succeeds();
+}
+
 fn rename(sandbox: &Sandbox, from: &str, to: &str) {
     let path = |name| sandbox.path(format!("stock/{name}"));
     fs::create_dir_all(path(to).parent().unwrap()).unwrap();
@@ -156,15 +168,7 @@ fn whatever_is_not_used_is_listed_with_or_without_settings_and_after_resuming() 
     assert!(
         warnings.to_string().contains(unused) && warnings.to_string().contains("taken to be 0.2")
     );
-    let request = sandbox.read("out/request.json");
-    fs::remove_file(sandbox.path("out/assessment.json")).unwrap();
-    sandbox
-        .write(
-            "out/request.json",
-            request.replace("\"finished\": true", "\"finished\": false"),
-        )
-        .run("resume out")
-        .succeeds();
+    finish_again(&sandbox);
     assert_eq!(sandbox.json("out/assessment.json")["warnings"], warnings);
 
     sandbox.run("init stock").succeeds();

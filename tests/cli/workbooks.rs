@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::sandbox::{Output, Sandbox, project};
-use crate::stock_roles::assert_clean_result;
+use crate::stock_roles::{assert_clean_result, finish_again};
 
 const MODEL: &str =
     "model { for (i in 1:length(y)) { y[i] ~ dnorm(a[i] - 0.5 * x[i], 1)\n a[i] ~ dflat() } }";
@@ -147,16 +147,8 @@ fn a_stock_may_be_one_workbook_in_a_bare_folder_or_named_in_the_settings() {
         .says(unused);
 
     let whole = sandbox.read("out/assessment.json");
-    let request = sandbox.read("out/request.json");
     fs::remove_dir_all(sandbox.path("stock")).unwrap();
-    fs::remove_file(sandbox.path("out/assessment.json")).unwrap();
-    sandbox
-        .write(
-            "out/request.json",
-            request.replace("\"finished\": true", "\"finished\": false"),
-        )
-        .run("resume out")
-        .succeeds();
+    finish_again(&sandbox);
     let fits = |text: &str| serde_json::from_str::<serde_json::Value>(text).unwrap()["fits"].take();
     assert_eq!(fits(&sandbox.read("out/assessment.json")), fits(&whole));
 }
