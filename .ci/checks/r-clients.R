@@ -1,58 +1,100 @@
-# Starts each script as its R package does, and reads the log and CODA files by that package's rules.
+# Counts of fish at three sites in four hauls of known length, with one haul lost.
 work <- commandArgs(trailingOnly = TRUE)
 source(file.path(work, "setup.R"))
+setwd(work)
 
-# A title is a whole line, and its table ends at the first line with another number of tab fields.
-log_table <- function(title, skip, header) {
-  lines <- readLines("log.txt")
-  lines <- lines[-seq_len(match(title, lines) + skip)]
-  fields <- lengths(strsplit(lines, "\t"))
-  end <- match(TRUE, fields != fields[1])
-  stopifnot(lines[1] == header, end > 3, lines[end] == "")
-  read.delim(text = sub("^\t", "", lines[2:(end - 1)]), header = FALSE, row.names = 1)
+sites <- 3
+hauls <- 4
+model <- function() {
+  for (i in 1:sites) {
+    rate[i] ~ dgamma(prior_count, prior_hours)
+    for (j in 1:hauls) {
+      expected[i, j] <- rate[i] * hours[j]
+      count[i, j] ~ dpois(expected[i, j])
+    }
+  }
 }
+count <- rbind(c(1, 4, 3, 9), c(7, 11, NA, 38), c(0, 2, 0, 1))
+hours <- c(0.5, 1, 1.5, 3)
+data <- list(count = count, hours = hours, sites = sites, hauls = hauls, prior_count = 2, prior_hours = 0.25)
+inits <- list(list(rate = c(1, 1, 1)), list(rate = c(20, 0.1, 5)))
+monitors <- c("rate", "expected", "deviance")
+draws <- 2000
 
-# The recorded posterior means, each with half a unit of its last digit.
-expected <- rbind(b = c(1.99, 0.005), "mu[2,3]" = c(15.05, 0.005), tau = c(7.3, 0.05), deviance = c(7.0, 0.05))
+# The prior is conjugate, so each rate's posterior is a gamma distribution.
+caught <- rowSums(count, na.rm = TRUE)
+fished <- drop((!is.na(count)) %*% hours)
+shape <- data$prior_count + caught
+rate <- shape / (data$prior_hours + fished)
+dhat <- -2 * sum(dpois(count, outer(rate, hours), log = TRUE), na.rm = TRUE)
+pd <- 2 * sum(caught * (log(shape) - digamma(shape)))
+rates <- sprintf("rate[%d]", 1:sites)
+cells <- sprintf("expected[%d,%d]", rep(1:sites, each = hauls), 1:hauls)
+exact <- setNames(c(rate, outer(hours, rate), dhat + pd), c(rates, cells, "deviance"))
 
-check <- function(index, chain_files, draws, statistics, dic, pd_column, dic_column) {
+# Sets a folder's CODA files and the tables of its log against those, and gives the means of the draws.
+check <- function(index, chain_files, statistics, dic) {
   chains <- coda::mcmc.list(lapply(chain_files, coda::read.coda, index.file = index, quiet = TRUE))
-  figures <- summary(chains)$statistics
-  nodes <- rownames(expected)
+  figures <- summary(chains)$statistics[names(exact), ]
+  means <- figures[, "Mean"]
   error <- figures[, "Time-series SE"]
-  print(figures[nodes, ])
+  dhat_error <- sqrt(sum((2 * (fished - caught / rate) * error[rates])^2))
+  print(cbind(exact, means, error)[c(rates, "deviance"), ])
   print(dic)
   stopifnot(
     coda::niter(chains) == draws,
-    identical(grep("^mu", coda::varnames(chains), value = TRUE), sprintf("mu[%d,%d]", rep(1:4, each = 3), 1:3)),
-    abs(figures[nodes, "Mean"] - expected[, 1]) < expected[, 2] + 4 * error[nodes],
-    abs(statistics[rownames(figures), 1] / figures[, "Mean"] - 1) < 1e-6,
-    statistics[, ncol(statistics)] == 2 * draws,
-    identical(rownames(dic), c("y", "total")),
-    abs(dic["total", pd_column] - 6.1) < 0.05 + 4 * error["deviance"],
-    abs(dic["total", dic_column] - dic["total", pd_column] - figures["deviance", "Mean"]) < 1e-4
+    identical(grep("^expected", coda::varnames(chains), value = TRUE), cells),
+    abs(means - exact) < 4 * error,
+    abs(statistics[names(exact), "mean"] / means - 1) < 1e-6,
+    statistics[, "sample"] == 2 * draws,
+    identical(rownames(dic), c("count", "total")),
+    abs(dic["total", "Dhat"] - dhat) < 4 * dhat_error,
+    abs(dic["total", "pD"] - pd) < 4 * (error["deviance"] + dhat_error),
+    abs(dic["total", "DIC"] - dic["total", "pD"] - means["deviance"]) < 1e-4
   )
+  means
 }
 
-setwd(file.path(work, "r2openbugs"))
-stopifnot(system(paste(Sys.getenv("OpenBUGS_PATH"), "< script.txt >", file.path(getwd(), "log.txt"))) == 0)
-check(
-  "CODAindex.txt", c("CODAchain1.txt", "CODAchain2.txt"), 2000,
-  log_table("Summary statistics", 0, "\t\tmean\tsd\tval2.5pc\tmedian\tval97.5pc\tsample"),
-  log_table("Deviance information", 0, "\tDbar\tDhat\tDIC\tpD"), pd_column = 4, dic_column = 3
+# R2WinBUGS writes the files, starts the launchers and reads the results, all by its own code.
+R2WinBUGS::write.model(model, "model.txt")
+fit <- R2WinBUGS::bugs(
+  data, inits, c("rate", "expected"), "model.txt",
+  n.chains = 2, n.burnin = 1000, n.iter = 1000 + 2 * draws, n.thin = 2, working.directory = work
+)
+tables <- R2WinBUGS::bugs.log("log.txt")
+means <- check("codaIndex.txt", c("coda1.txt", "coda2.txt"), tables$stats, tables$DIC)
+# It carries on if it cannot edit the registry, in which it looks for one entry.
+registry <- readBin("bugs/System/Rsrc/Registry.odc", "character", 400)
+stopifnot(
+  sum(grepl("Int", registry)) == 1,
+  isTRUE(all.equal(c(t(fit$mean$expected)), unname(means[cells]))),
+  fit$pD == tables$DIC["total", "pD"]
 )
 
-setwd(file.path(work, "r2winbugs"))
-folder <- getOption("R2WinBUGS.bugs.directory")
-program <- list.files(folder, "^Win[[:alnum:]]*[.]exe$", full.names = TRUE)[1]
-script <- system(paste(Sys.getenv("WINEPATH"), "-w", file.path(getwd(), "script.txt")), intern = TRUE)
-stopifnot(
-  system(sprintf('%s "%s" /par "%s"', Sys.getenv("WINE"), program, script), ignore.stdout = TRUE) == 0,
-  sum(grepl("Int", readBin(file.path(folder, "System/Rsrc/Registry.odc"), "character", 400))) == 1
-)
-check(
-  "codaIndex.txt", c("coda1.txt", "coda2.txt"), 1000,
-  log_table("Node statistics", 0, "\t node\t mean\t sd\t MC error\t2.5%\tmedian\t97.5%\tstart\tsample"),
-  log_table("DIC", 1, "\tDbar\tDhat\tpD\tDIC"), pd_column = 3, dic_column = 4
-)
-cat("Both recorded scripts give the recorded posterior.\n")
+# R2OpenBUGS is in neither Debian nor conda-forge, so its script and its rules for the log are written out here.
+# Its model, data and initial values have the form of those above.
+in_work <- function(command, file, rest = "") sprintf("%s('%s/%s'%s)", command, work, file, rest)
+writeLines(c(
+  in_work("modelCheck", "model.txt"), in_work("modelData", "data.txt"), "modelCompile(2)", "modelSetRN(3)",
+  in_work("modelInits", c("inits1.txt", "inits2.txt"), c(",1", ",2")), "modelGenInits()", "modelUpdate(500,3,500)",
+  sprintf("samplesSet(%s)", monitors), sprintf("summarySet(%s)", monitors), "dicSet()",
+  sprintf("modelUpdate(%d,3,%d)", draws, draws), sprintf("samplesCoda('*', '%s//')", work),
+  "summaryStats('*')", "dicStats()", "modelQuit('y')"
+), "script.txt")
+stopifnot(system(paste(Sys.getenv("OpenBUGS_PATH"), "< script.txt >", file.path(work, "openbugs.txt"))) == 0)
+
+# A title is a whole line, and its table ends at the first line with another number of tab fields.
+log_table <- function(title, header) {
+  lines <- readLines("openbugs.txt")
+  lines <- lines[-seq_len(match(title, lines))]
+  fields <- lengths(strsplit(lines, "\t"))
+  end <- match(TRUE, fields != fields[1])
+  stopifnot(lines[1] == header, end > 3, lines[end] == "")
+  read.delim(text = sub("^\t+", "", lines[seq_len(end - 1)]))
+}
+invisible(check(
+  "CODAindex.txt", c("CODAchain1.txt", "CODAchain2.txt"),
+  log_table("Summary statistics", "\t\tmean\tsd\tval2.5pc\tmedian\tval97.5pc\tsample"),
+  log_table("Deviance information", "\tDbar\tDhat\tDIC\tpD")
+))
+cat("Both clients get the exact posterior.\n")

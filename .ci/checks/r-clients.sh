@@ -1,15 +1,10 @@
 #!/bin/bash
-# Replays the files that R2OpenBUGS and R2WinBUGS wrote for one model, through the launchers of
-# `halibugs setup-r`, and reads the results in R.
+# Runs R2WinBUGS, and a script in the form that R2OpenBUGS writes, through the launchers of
+# `halibugs setup-r`, on a model whose posterior is known exactly.
 set -euo pipefail
 source "$(dirname "$0")/../common.sh"
+[[ -d $r2jags_library/R2WinBUGS ]] || skip "R2WinBUGS needs micromamba"
 make_scratch
 
-recorded=tests/fixtures/r-clients
-"$halibugs" setup-r "$scratch/bugs" > "$scratch/setup.R"
-for client in r2openbugs r2winbugs; do
-    mkdir "$scratch/$client"
-    cp "$recorded"/{model,data,inits1,inits2}.txt "$scratch/$client"
-    sed "s|DIR|$scratch/$client|" "$recorded/script-$client.txt" > "$scratch/$client/script.txt"
-done
-Rscript .ci/checks/r-clients.R "$scratch"
+"$halibugs" setup-r "$scratch/bugs" >"$scratch/setup.R"
+R_LIBS=$r2jags_library Rscript .ci/checks/r-clients.R "$scratch"
