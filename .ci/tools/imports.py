@@ -1,4 +1,5 @@
-"""Fails if source files import each other in a circle, other than a module and its own children.
+"""Fails if source files import each other in a circle, other than a module and its own children,
+or if a module uses one that comes after it in the table of docs/architecture.md.
 
 A name that a module only passes on with `pub use` counts as its defining file's.
 """
@@ -11,6 +12,7 @@ from pathlib import Path
 Module = tuple[str, ...]
 
 SOURCE = Path(__file__).resolve().parents[2] / "src"
+ARCHITECTURE = SOURCE.parent / "docs" / "architecture.md"
 USE = re.compile(r"^(?:pub(?:\([a-z]+\))? )?use ([^;]+);", re.MULTILINE)
 INLINE_PATH = re.compile(r"\b(?:crate|super)(?:::\w+)+")
 INLINE_TESTS = re.compile(r"^#\[cfg\(test\)\]\n(?:pub )?mod \w+ \{.*", re.MULTILINE | re.DOTALL)
@@ -93,6 +95,20 @@ def circles(edges: dict[Module, set[Module]]) -> set[frozenset[Module]]:
     }
 
 
+def layer_faults(edges: dict[Module, set[Module]]) -> set[str]:
+    table = ARCHITECTURE.read_text(encoding="utf-8").split("| `src/` |")[1].split("\n\n")[0]
+    layers = [name for cell in re.findall(r"^\|([^|]*)", table, re.MULTILINE) for name in re.findall(r"`(\w+)`", cell)]
+    unlisted = {module[0] for module in edges if module} - set(layers)
+    if unlisted:
+        return {f"{name} is not in the table of {ARCHITECTURE.name}" for name in unlisted}
+    return {
+        f"{'::'.join(module)} uses the later layer {other[0]}"
+        for module, others in edges.items()
+        for other in others
+        if module and other and layers.index(other[0]) > layers.index(module[0])
+    }
+
+
 def main() -> int:
     edges = imports(read_modules())
     found = circles(edges)
@@ -100,8 +116,11 @@ def main() -> int:
         print("these files import each other:")
         for module in sorted(circle):
             print(f"  {'::'.join(module)} -> {', '.join(sorted('::'.join(other) for other in edges[module] & circle))}")
-    print(f"{len(edges)} files, {len(found)} import circles")
-    return 1 if found else 0
+    faults = layer_faults(edges)
+    for fault in sorted(faults):
+        print(fault)
+    print(f"{len(edges)} files, {len(found)} import circles, {len(faults)} faults in the layers")
+    return 1 if found or faults else 0
 
 
 if __name__ == "__main__":
