@@ -29,7 +29,9 @@ impl Metric {
                 low_rank(draws, gradients)
             }
         });
-        *self = learned.unwrap_or_else(|| self.clone());
+        if let Some(learned) = learned {
+            *self = learned;
+        }
     }
 
     /// From draws alone, which are worth `effective` independent ones beside the present metric.
@@ -178,12 +180,11 @@ fn low_rank(mut draws: Matrix, mut gradients: Matrix) -> Option<Metric> {
 
 /// Subspace iteration, started from evenly spaced columns.
 fn leading_directions(samples: &Matrix, count: usize) -> Option<Matrix> {
-    let transposed = samples.transpose();
     let mut basis = Matrix::from_fn(samples.nrows(), count, |row, column| {
         samples[(row, column * samples.ncols() / count)]
     });
     for _ in 0..2 {
-        basis = orthonormal(samples * (&transposed * basis))?;
+        basis = orthonormal(samples * (basis.transpose() * samples).transpose())?;
     }
     Some(basis)
 }

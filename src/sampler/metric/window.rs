@@ -3,9 +3,10 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-/// A longer window is thinned to this many draws, or to this many numbers in a large model.
+/// A longer window is thinned to this many numbers, within these limits on its draws.
+const MOST_CELLS: usize = 1_000_000;
+const LEAST_DRAWS: usize = 20;
 const MOST_DRAWS: usize = 2000;
-const MOST_CELLS: usize = 1_500_000;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Window {
@@ -18,7 +19,7 @@ pub struct Window {
 impl Window {
     /// Offers a draw of a window of this `length`. `gradient` may be empty.
     pub fn offer(&mut self, length: u64, draw: &[f64], gradient: &[f64]) {
-        let room = (MOST_CELLS / draw.len().max(1)).clamp(40, MOST_DRAWS);
+        let room = (MOST_CELLS / draw.len().max(1)).clamp(LEAST_DRAWS, MOST_DRAWS);
         self.seen += 1;
         if self.seen.is_multiple_of(length.div_ceil(room as u64)) {
             self.kept += 1;

@@ -167,6 +167,7 @@ impl NutsWorker {
             );
         }
         if phase.closes_window {
+            self.pool.release();
             tuning.metric.learn_with_gradients(
                 &mut tuning.window,
                 Metric::affords_dense(target.dimension(), target.cost()),

@@ -114,6 +114,12 @@ impl Pool {
         &mut self.states[self.current]
     }
 
+    /// Frees all but the current state. In a large model they take as much memory as learning a metric does.
+    pub fn release(&mut self) {
+        self.states = vec![self.states.swap_remove(self.current)];
+        (self.holders, self.current) = (vec![0], 0);
+    }
+
     fn vacant(&mut self) -> usize {
         self.holders
             .iter()
