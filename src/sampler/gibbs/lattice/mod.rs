@@ -1,35 +1,47 @@
 //! Metropolis moves of counts that feed one another: alone, in trades that keep their totals, and by cohorts.
+//!
+//! A move goes on in one direction until it is refused, and then turns back (Gustafson 1998). Counts
+//! cross their range about twice as fast that way as by a random walk.
 
 mod directions;
 mod terms;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::hint::select_unpredictable;
 use std::ops::Range;
 use std::sync::Arc;
 
 use indexmap::IndexSet;
 use rand::Rng as _;
 use rand_distr::Exp1;
+use serde::{Deserialize, Serialize};
 
 use super::conditionals::Conditionals;
 use crate::expression::{Expr, Value};
 use crate::program::{Program, Workspace};
 use crate::sampler::joint::counts::{Sum, sums_under};
 use crate::sampler::update::{Context, Probe, Update, Worker, decode, encode};
-use terms::{Operation, Shapes, Terms};
+use terms::{Operation, Shapes, Slot, Terms};
 
-const TARGET_ACCEPTANCE: f64 = 0.4;
+const TARGET_ACCEPTANCE: f64 = 0.5;
 /// The moves may redo this many operations of the tape between them, for each count.
 const OPERATIONS_PER_COUNT: usize = 600;
 /// Each sweep makes at most this many passes over the moves.
 const MOST_PASSES: f64 = 8.0;
+/// The multiples of a move's reach that a step is drawn within.
+const STRETCHES: [f64; 32] = {
+    let mut stretches = [1.0; 32];
+    (stretches[0], stretches[1], stretches[2]) = (4.0, 0.0, 0.0);
+    stretches
+};
+/// Rough nanoseconds for a move, apart from its sums and operations.
+const MOVE_WORK: f64 = 9.0;
 
 struct Lattice {
     nodes: Vec<usize>,
     inputs: Vec<usize>,
-    /// The terms of the sums of several counts: a sum, a count and its multiple.
+    /// The terms of the sums of several counts: the place of a sum among those, a count and its multiple.
     parts: Vec<(u32, u32, i32)>,
-    sums: usize,
     shapes: Shapes,
     tape: Vec<(Operation, f64)>,
     moves: Vec<Move>,
@@ -37,8 +49,11 @@ struct Lattice {
     shifts: Vec<(u32, i32)>,
     /// The places on the tape that a move changes, in ascending order.
     operations: Vec<u32>,
-    /// Gives each sum's slope, and then the tape's fixed values.
+    /// Gives the distinct slopes, and then the tape's fixed values from the last to the first.
     program: Program,
+    outputs: usize,
+    /// The output that is each sum's slope.
+    slopes: Vec<u32>,
 }
 
 /// Its stretches of the shifts and of the operations.
@@ -55,13 +70,29 @@ struct LatticeWorker {
     lattice: Arc<Lattice>,
     workspace: Workspace,
     outputs: Vec<f64>,
-    sums: Vec<i64>,
-    /// Each sum's shape at its value, and each operation's value.
-    levels: Vec<f64>,
+    sums: Vec<SumState>,
+    /// Each operation's value.
     values: Vec<f64>,
     undo: Vec<f64>,
-    /// The reach of each move, and the passes of a sweep.
-    tuning: (Vec<f64>, f64),
+    tuning: Tuning,
+}
+
+#[derive(Clone, Copy)]
+struct SumState {
+    value: i64,
+    slope: f64,
+    /// Its shape at its value, and where the last move would have taken it.
+    level: f64,
+    proposed: f64,
+    slot: Slot,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Tuning {
+    /// For each move, with the sign of the direction that it is going in.
+    reaches: Vec<f64>,
+    /// Over the moves, in a sweep.
+    passes: f64,
 }
 
 /// `inputs` are in the model's order. `None` if their density is too tangled to update in parts.
@@ -154,23 +185,28 @@ pub fn assign(conditionals: &mut Conditionals, inputs: &[usize]) -> Option<Arc<d
             operations: starts.1..all_operations.len() as u32,
         });
     }
-    let fixed = tape.iter().filter_map(|(operation, _)| match operation {
-        Operation::Fixed(value) => Some(builder.expr(*value)),
-        _ => None,
-    });
+    let fixed = tape
+        .iter()
+        .rev()
+        .filter_map(|(operation, _)| match operation {
+            Operation::Fixed(value) => Some(builder.expr(*value)),
+            _ => None,
+        });
     let mut by_sum = vec![Vec::new(); sums.len()];
     slopes
         .into_iter()
         .for_each(|(sum, weight, factor)| by_sum[sum].push((weight, factor)));
-    let outputs: Vec<Expr> = by_sum
-        .into_iter()
-        .map(|terms| builder.linear(0.0, terms))
+    let mut distinct = IndexSet::new();
+    let slopes = (by_sum.into_iter())
+        .map(|terms| distinct.insert_full(builder.linear(0.0, terms).value()).0 as u32)
+        .collect();
+    let outputs: Vec<Expr> = (distinct.into_iter().map(|slope| builder.expr(slope)))
         .chain(fixed)
         .collect();
     let parts = sums
         .keys()
-        .zip(0..)
         .skip(inputs.len())
+        .zip(0..)
         .flat_map(|(sum, index)| {
             sum.iter()
                 .map(move |&(place, multiple)| (index, place as u32, multiple as i32))
@@ -181,7 +217,8 @@ pub fn assign(conditionals: &mut Conditionals, inputs: &[usize]) -> Option<Arc<d
         inputs: inputs.to_vec(),
         program: conditionals.compile(&outputs, &[]),
         parts,
-        sums: sums.len(),
+        outputs: outputs.len(),
+        slopes,
         shapes: Shapes::new(sums.into_values().collect()),
         tape,
         moves,
@@ -192,19 +229,23 @@ pub fn assign(conditionals: &mut Conditionals, inputs: &[usize]) -> Option<Arc<d
 
 impl Update for Lattice {
     fn worker(self: Arc<Self>) -> Box<dyn Worker> {
-        let fixed = self
-            .tape
-            .iter()
-            .filter(|entry| matches!(entry.0, Operation::Fixed(_)))
-            .count();
+        let sum = |&slot: &Slot| SumState {
+            value: 0,
+            slope: 0.0,
+            level: 0.0,
+            proposed: 0.0,
+            slot,
+        };
         Box::new(LatticeWorker {
             workspace: self.program.workspace(),
-            outputs: vec![0.0; self.sums + fixed],
-            sums: vec![0; self.sums],
-            levels: vec![0.0; self.sums],
+            outputs: vec![0.0; self.outputs],
+            sums: self.shapes.slots.iter().map(sum).collect(),
             values: vec![0.0; self.tape.len()],
             undo: Vec::new(),
-            tuning: (vec![1.5; self.moves.len()], 1.0),
+            tuning: Tuning {
+                reaches: vec![1.5; self.moves.len()],
+                passes: 1.0,
+            },
             lattice: self,
         })
     }
@@ -226,102 +267,87 @@ impl LatticeWorker {
             .program
             .evaluate(&mut self.workspace, context.memory, &mut self.outputs);
         let (mut of_sums, mut of_tape) = (0.0, 0.0);
-        self.sums.fill(0);
-        self.sums
-            .iter_mut()
-            .zip(&lattice.inputs)
-            .for_each(|(count, &input)| *count = context.memory[input] as i64);
-        for &(sum, count, multiple) in &lattice.parts {
-            self.sums[sum as usize] = self.sums[sum as usize]
-                .wrapping_add(self.sums[count as usize].wrapping_mul(multiple.into()));
+        let (counts, totals) = self.sums.split_at_mut(lattice.inputs.len());
+        for (count, &input) in counts.iter_mut().zip(&lattice.inputs) {
+            count.value = context.memory[input] as i64;
         }
-        for (sum, (&value, level)) in self.sums.iter().zip(&mut self.levels).enumerate() {
-            *level = lattice.shapes.at(sum, value);
-            of_sums += lattice.shapes.cost(sum, value);
+        totals.iter_mut().for_each(|total| total.value = 0);
+        for &(total, count, multiple) in &lattice.parts {
+            let part = counts[count as usize].value.wrapping_mul(multiple.into());
+            let total = &mut totals[total as usize].value;
+            *total = total.wrapping_add(part);
         }
-        let mut fixed = self.outputs[lattice.sums..].iter().copied();
+        for (sum, &slope) in self.sums.iter_mut().zip(&lattice.slopes) {
+            sum.slope = self.outputs[slope as usize];
+            sum.level = lattice.shapes.at(sum.slot, sum.value);
+            of_sums += lattice.shapes.cost(sum.slot, sum.value);
+        }
+        let mut fixed = self.outputs.iter().rev().copied();
         for (place, (operation, _)) in lattice.tape.iter().enumerate() {
             self.values[place] = operation
-                .apply(&self.sums, &self.values)
+                .apply(|sum| self.sums[sum].value, &self.values)
                 .or_else(|| fixed.next())
                 .unwrap_or(f64::NAN);
             of_tape += operation.cost();
         }
-        context.work += lattice.program.cost().setup + of_sums + of_tape;
-        20.0 * lattice.moves.len() as f64
-            + of_sums / lattice.sums as f64 * lattice.shifts.len() as f64
+        context.work += lattice.program.cost().setup + 2.0 * of_sums + of_tape;
+        MOVE_WORK * lattice.moves.len() as f64
+            + of_sums / self.sums.len() as f64 * lattice.shifts.len() as f64
             + of_tape / lattice.tape.len().max(1) as f64 * lattice.operations.len() as f64
     }
 
-    /// Makes a move, and keeps it if `accepts` takes the change in the log density.
-    #[inline]
-    fn attempt(
-        &mut self,
-        lattice: &Lattice,
-        each: &Move,
-        amount: i64,
-        accepts: impl FnOnce(f64) -> bool,
-    ) -> bool {
-        let (shifts, operations) = (
-            stretch(&lattice.shifts, &each.shifts),
-            stretch(&lattice.operations, &each.operations),
-        );
-        let mut change = 0.0;
+    /// Makes a move, and keeps it if the log density changes by more than `least`. Returns that change if so.
+    #[inline(always)]
+    fn attempt(&mut self, lattice: &Lattice, each: &Move, amount: i64, least: f64) -> Option<f64> {
+        let (shifts, mut change) = (stretch(&lattice.shifts, &each.shifts), 0.0);
         for &(sum, shift) in shifts {
-            let (sum, step) = (sum as usize, amount * i64::from(shift));
-            let level = lattice.shapes.at(sum, self.sums[sum] + step);
-            if level == f64::NEG_INFINITY {
-                return false;
+            let (sum, step) = (&mut self.sums[sum as usize], amount * i64::from(shift));
+            sum.value += step;
+            sum.proposed = lattice.shapes.at(sum.slot, sum.value);
+            change += sum.proposed - sum.level + step as f64 * sum.slope;
+        }
+        let is_enough = |change: f64| (change > least) & (change < f64::INFINITY);
+        if !each.operations.is_empty() && change > f64::NEG_INFINITY {
+            let operations = stretch(&lattice.operations, &each.operations);
+            change += self.redo(lattice, operations);
+            if !is_enough(change) {
+                (operations.iter().zip(&self.undo))
+                    .for_each(|(&place, &value)| self.values[place as usize] = value);
             }
-            change += level - self.levels[sum] + step as f64 * self.outputs[sum];
         }
-        let shift_sums = |sums: &mut [i64], amount: i64| {
-            shifts
-                .iter()
-                .for_each(|&(sum, shift)| sums[sum as usize] += amount * i64::from(shift))
-        };
-        let has_tape = !operations.is_empty();
-        if has_tape {
-            shift_sums(&mut self.sums, amount);
-            self.undo.clear();
+        // About half are refused, so a branch here would cost more than the rest of the move.
+        let is_accepted = is_enough(change);
+        let back = select_unpredictable(is_accepted, 0, amount);
+        for &(sum, shift) in shifts {
+            let sum = &mut self.sums[sum as usize];
+            sum.value -= back * i64::from(shift);
+            let [proposed, level] = [sum.proposed, sum.level].map(f64::to_bits);
+            sum.level = f64::from_bits(select_unpredictable(is_accepted, proposed, level));
         }
+        is_accepted.then_some(change)
+    }
+
+    /// Brings these operations up to date, and returns what that adds to the log density.
+    fn redo(&mut self, lattice: &Lattice, operations: &[u32]) -> f64 {
+        let mut change = 0.0;
+        self.undo.clear();
         for &place in operations {
             let ((operation, weight), before) =
                 (&lattice.tape[place as usize], self.values[place as usize]);
-            let after = operation.apply(&self.sums, &self.values).unwrap_or(before);
+            let after = operation.apply(|sum| self.sums[sum].value, &self.values);
+            let after = after.unwrap_or(before);
             self.values[place as usize] = after;
             self.undo.push(before);
             if *weight != 0.0 {
                 change += weight * (after - before);
             }
         }
-        let is_accepted = accepts(if change.is_finite() {
-            change
-        } else {
-            f64::NEG_INFINITY
-        });
-        if is_accepted != has_tape {
-            shift_sums(&mut self.sums, if is_accepted { amount } else { -amount });
-        }
-        if is_accepted {
-            shifts.iter().for_each(|&(sum, _)| {
-                self.levels[sum as usize] = lattice.shapes.at(sum as usize, self.sums[sum as usize])
-            });
-        } else {
-            operations
-                .iter()
-                .zip(&self.undo)
-                .for_each(|(&place, &value)| self.values[place as usize] = value);
-        }
-        is_accepted
+        change
     }
 
     fn close(&self, memory: &mut [f64]) {
-        self.lattice
-            .inputs
-            .iter()
-            .zip(&self.sums)
-            .for_each(|(&input, &count)| memory[input] = count as f64);
+        (self.lattice.inputs.iter().zip(&self.sums))
+            .for_each(|(&input, count)| memory[input] = count.value as f64);
     }
 }
 
@@ -332,13 +358,19 @@ impl Worker for LatticeWorker {
 
     fn wander(&mut self, context: &mut Context, heat: f64) {
         let (lattice, others) = (Arc::clone(&self.lattice), context.work);
-        let pass = self.open(context);
-        let (passes, gain) = (
-            self.tuning.1.round(),
-            if context.phase.early { 0.3 } else { 0.05 },
-        );
-        // The order is as likely as its reverse, which keeps the whole update reversible.
-        let is_reversed = context.rng.random::<bool>();
+        let (pass, passes) = (self.open(context), self.tuning.passes.round());
+        let gain = match (context.phase.tuning, context.phase.early) {
+            (false, _) => 0.0,
+            (true, true) => 0.3,
+            (true, false) => 0.05,
+        };
+        // Fresh directions, and an order that is as likely as its reverse, make the update reversible.
+        let is_reversed = context.displaced && context.rng.random();
+        if context.displaced {
+            for reach in &mut self.tuning.reaches {
+                *reach = reach.copysign(context.rng.random::<i32>().into());
+            }
+        }
         for _ in 0..passes as usize {
             for turn in 0..lattice.moves.len() {
                 let index = if is_reversed {
@@ -346,35 +378,21 @@ impl Worker for LatticeWorker {
                 } else {
                     turn
                 };
-                let bits = context.rng.random::<u64>();
+                let (own, bits) = (self.tuning.reaches[index], context.rng.random::<u64>());
                 // Now and then a much longer or the shortest step, since the best depends on the other nodes.
-                let reach = match bits >> 1 & 15 {
-                    0 => 4.0 * self.tuning.0[index],
-                    1 => 1.0,
-                    _ => self.tuning.0[index],
-                };
-                let length = 1 + (reach * (bits >> 32) as f64 / 4_294_967_296.0) as i64;
-                let accepts = |change: f64| {
-                    change >= 0.0
-                        || change > f64::NEG_INFINITY
-                            && change > -heat * context.rng.sample::<f64, _>(Exp1)
-                };
-                let is_accepted = self.attempt(
-                    &lattice,
-                    &lattice.moves[index],
-                    if bits & 1 == 0 { length } else { -length },
-                    accepts,
-                );
-                if context.phase.tuning {
-                    let reach = &mut self.tuning.0[index];
-                    *reach = (*reach * (1.0 + gain * (f64::from(is_accepted) - TARGET_ACCEPTANCE)))
-                        .clamp(1.0, 1e9);
-                }
+                let reach = own * STRETCHES[bits as usize % STRETCHES.len()];
+                let amount = (reach * (bits >> 32) as f64 / 4_294_967_296.0 + own.signum()) as i64;
+                let least = -heat * context.rng.sample::<f64, _>(Exp1);
+                let accepted = self.attempt(&lattice, &lattice.moves[index], amount, least);
+                let accepted = f64::from(accepted.is_some());
+                let tuned = own.abs() * (1.0 + gain * (accepted - TARGET_ACCEPTANCE));
+                self.tuning.reaches[index] = tuned.clamp(1.0, 1e9).copysign(own * (accepted - 0.5));
             }
         }
         if context.phase.tuning {
             // The counts get about as much work as the rest of the sweep.
-            self.tuning.1 += 0.1 * ((others / pass).clamp(1.0, MOST_PASSES) - self.tuning.1);
+            let wanted = (others / pass).clamp(1.0, MOST_PASSES);
+            self.tuning.passes += 0.1 * (wanted - self.tuning.passes);
         }
         context.work += passes * pass;
         self.close(context.memory);
@@ -389,10 +407,7 @@ impl Worker for LatticeWorker {
                 &lattice.moves[context.rng.random_range(0..lattice.moves.len())],
                 if context.rng.random() { 1 } else { -1 },
             );
-            self.attempt(&lattice, each, amount, |change| {
-                total += if change.is_finite() { change } else { 0.0 };
-                change.is_finite()
-            });
+            total += (self.attempt(&lattice, each, amount, f64::NEG_INFINITY)).unwrap_or(0.0);
         }
         self.close(context.memory);
         Some(Probe {
@@ -407,7 +422,7 @@ impl Worker for LatticeWorker {
 
     fn load(&mut self, saved: &[u8]) -> Option<()> {
         self.tuning = decode(saved)
-            .filter(|tuning: &(Vec<f64>, f64)| tuning.0.len() == self.lattice.moves.len())?;
+            .filter(|tuning: &Tuning| tuning.reaches.len() == self.lattice.moves.len())?;
         Some(())
     }
 }

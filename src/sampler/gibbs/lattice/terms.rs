@@ -54,6 +54,7 @@ impl Shape {
         }
     }
 
+    #[inline(never)]
     fn at(&self, sum: i64) -> f64 {
         match (self.least..=self.most).contains(&sum) {
             true => self
@@ -72,10 +73,16 @@ impl Shape {
 
 /// The shapes of all the sums, with their first values in one table. Sums with the same data share a part of it.
 pub struct Shapes {
-    /// Each sum's least value, and the place of its shape.
-    places: Vec<(i64, u32)>,
+    pub slots: Vec<Slot>,
     distinct: Vec<Shape>,
-    table: Vec<f64>,
+    table: Vec<[f64; TABULATED]>,
+}
+
+/// Where a sum's shape is, and the value at which its table begins, which is just too small to be possible.
+#[derive(Clone, Copy)]
+pub struct Slot {
+    first: i64,
+    place: usize,
 }
 
 impl Shapes {
@@ -83,7 +90,7 @@ impl Shapes {
         let (mut known, mut all) = (
             FxHashMap::default(),
             Self {
-                places: Vec::new(),
+                slots: Vec::new(),
                 distinct: Vec::new(),
                 table: Vec::new(),
             },
@@ -99,37 +106,33 @@ impl Shapes {
                     .map(|gamma| (gamma.0.to_bits(), gamma.1.to_bits()))
                     .collect::<Vec<_>>(),
             );
-            let least = shape.least;
+            let first = shape.least - 1;
             let place = *known.entry(key).or_insert_with(|| {
-                all.table
-                    .extend((least..).take(TABULATED).map(|sum| shape.at(sum)));
+                all.table.push(std::array::from_fn(|excess| {
+                    shape.at(first + excess as i64)
+                }));
                 all.distinct.push(shape);
-                all.distinct.len() as u32 - 1
+                all.distinct.len() - 1
             });
-            all.places.push((least, place));
+            all.slots.push(Slot { first, place });
         }
         all
     }
 
-    #[inline]
-    pub fn at(&self, sum: usize, value: i64) -> f64 {
-        let (least, place) = self.places[sum];
-        match value - least {
-            ..0 => f64::NEG_INFINITY,
-            excess if excess < TABULATED as i64 => {
-                self.table[place as usize * TABULATED + excess as usize]
-            }
-            _ => self.distinct[place as usize].at(value),
+    #[inline(always)]
+    pub fn at(&self, Slot { first, place }: Slot, value: i64) -> f64 {
+        match self.table[place].get((value - first).max(0) as usize) {
+            Some(&level) => level,
+            None => self.distinct[place].at(value),
         }
     }
 
-    /// Rough nanoseconds for `at`.
-    pub fn cost(&self, sum: usize, value: i64) -> f64 {
-        let (least, place) = self.places[sum];
-        4.0 + if value - least < TABULATED as i64 {
+    /// Rough nanoseconds for a move's work on a sum.
+    pub fn cost(&self, Slot { first, place }: Slot, value: i64) -> f64 {
+        2.5 + if value - first < TABULATED as i64 {
             0.0
         } else {
-            15.0 * self.distinct[place as usize].gammas.len() as f64
+            15.0 * self.distinct[place].gammas.len() as f64
         }
     }
 }
@@ -148,10 +151,10 @@ impl Operation {
 
     /// `None` for a fixed one.
     #[inline]
-    pub fn apply(&self, sums: &[i64], values: &[f64]) -> Option<f64> {
+    pub fn apply(&self, sums: impl Fn(usize) -> i64, values: &[f64]) -> Option<f64> {
         Some(match self {
             Self::Fixed(_) => return None,
-            Self::Sum(sum, offset) => sums[*sum] as f64 + offset,
+            Self::Sum(sum, offset) => sums(*sum) as f64 + offset,
             Self::Unary(operation, operand) => operation.apply(values[*operand]),
             Self::Binary(operation, left, right) => operation.apply(values[*left], values[*right]),
             Self::Linear(offset, terms) => {
