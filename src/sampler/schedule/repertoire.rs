@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::mixing::{self, Watched};
 use crate::graph::Model;
+use crate::sampler::joint::{Factor, Joint, Role};
 use crate::sampler::plan::{Compiled, Plan};
 use crate::sampler::redraw::Redraw;
 use crate::sampler::start::Launcher;
@@ -18,6 +19,9 @@ const TABULATING: f64 = 5e7;
 
 pub struct Repertoire {
     pub watched: Vec<Watched>,
+    /// One sum holds most of the data, as where a flag chooses between models. NUTS can then stay
+    /// with one choice for long spells, and look quick all the while.
+    pub has_switch: bool,
     reserves: Vec<(Strategy, OnceLock<Option<Reserve>>)>,
 }
 
@@ -29,10 +33,21 @@ pub struct Reserve {
     pub exit: Redraw,
 }
 
+fn has_switch(joint: &Joint) -> bool {
+    let observed = |factor: &Factor| {
+        let is_observed = |&&node: &&u32| joint.roles[node as usize] == Role::Observed;
+        factor.nodes().iter().filter(is_observed).count()
+    };
+    let sums = (joint.factors.iter()).filter(|factor| matches!(factor, Factor::Cluster(_)));
+    (sums.map(observed).max())
+        .is_some_and(|most| 2 * most > joint.factors.iter().map(observed).sum())
+}
+
 impl Repertoire {
     pub fn new(model: &Model, plan: &Plan, compiled: &Compiled) -> Arc<Self> {
         Arc::new(Self {
             watched: mixing::watched(model, &compiled.sweeps.joint),
+            has_switch: has_switch(&compiled.sweeps.joint),
             reserves: plan
                 .reserves
                 .iter()

@@ -42,6 +42,8 @@ const OVERRUN: f64 = 4.0;
 const LEAST_OVERRUN_ROWS: usize = 10;
 /// A change must promise to be this many times faster.
 const LEAST_GAIN: f64 = 1.4;
+/// Either strategy may stay on one side of a switch unnoticed, so a second is worth this share of the speed.
+const LEAST_WITH_SWITCH: f64 = 0.55;
 
 /// The effective draws of each watched input for a unit of work.
 fn rates(record: &Record, times: Vec<f64>, strategy: Strategy) -> Vec<f64> {
@@ -139,6 +141,7 @@ impl Schedule {
             && record.saturated < 0.5 * record.sweeps;
         let is_slow = time > TOLERATED_TIME && !is_learning;
         let is_poor = is_slow
+            || setting.repertoire.has_switch && !is_learning
             || is_split && time > TARGET_TIME / 2.0
             || record.divergences > 0.02 * record.sweeps
             || self.parts[running[0]].work > DEAR_SWEEP * setting.model.size();
@@ -160,7 +163,14 @@ impl Schedule {
             for parts in singles.chain(pairs) {
                 let gain = self.rate_of(&parts) / self.rate_of(&running);
                 let is_between_reserves = parts.len() == 1 && self.parts[running[0]].sweeps == 0;
-                if gain > if is_between_reserves { 1.0 } else { LEAST_GAIN } {
+                let adds_one =
+                    running.len() == 1 && parts.len() == 2 && parts.contains(&running[0]);
+                let least_gain = match () {
+                    () if is_between_reserves => 1.0,
+                    () if adds_one && setting.repertoire.has_switch => LEAST_WITH_SWITCH,
+                    () => LEAST_GAIN,
+                };
+                if gain > least_gain {
                     running = parts;
                 }
             }
