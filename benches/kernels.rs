@@ -24,6 +24,7 @@ enum Function {
     Ln1p,
     Softplus,
     LnGamma,
+    Phi,
 }
 
 impl Function {
@@ -34,6 +35,7 @@ impl Function {
             Self::Ln1p => f64::ln_1p,
             Self::Softplus => |x| x.exp().ln_1p(),
             Self::LnGamma => libm::lgamma,
+            Self::Phi => |x| 0.5 * libm::erfc(-x * std::f64::consts::FRAC_1_SQRT_2),
         }
     }
 }
@@ -64,6 +66,7 @@ impl Kernel for Map<'_> {
             Function::Ln1p => map!(x => vector::ln_1p(x)),
             Function::Softplus => map!(x => vector::softplus_and_logistic(x).0),
             Function::LnGamma => map!(x => vector::ln_gamma(x)),
+            Function::Phi => map!(x => vector::phi(x)),
         }
     }
 }
@@ -88,6 +91,7 @@ fn main() {
         Function::Ln1p,
         Function::Softplus,
         Function::LnGamma,
+        Function::Phi,
     ] {
         let standard =
             nanoseconds(|| *black_box(&mut results) = black_box(numbers).map(function.standard()));

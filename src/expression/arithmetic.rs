@@ -51,6 +51,7 @@ impl<'g> Expr<'g> {
         exp => Exp, exp_m1 => ExpM1, ln => Ln, ln_1p => Ln1p, sqrt => Sqrt, square => Square,
         recip => Reciprocal, softplus => Softplus, logistic => Logistic, ln_gamma => LnGamma,
         phi => Phi, ln_phi => LnPhi, abs => Abs, step => Step, floor => Floor,
+        round => Round,
         require => Require, require_positive => RequirePositive,
     }
 

@@ -102,10 +102,13 @@ impl Domain {
             }
             Unary::Abs => self.magnitude(),
             Unary::Step => Self::between(0.0, 1.0),
-            Unary::Floor => Self::between(self.lower.floor(), self.upper.floor()),
+            Unary::Floor | Unary::Round => {
+                Self::between(operation.apply(self.lower), operation.apply(self.upper))
+            }
         };
         Self {
-            discrete: self.discrete || matches!(operation, Unary::Step | Unary::Floor),
+            discrete: self.discrete
+                || matches!(operation, Unary::Step | Unary::Floor | Unary::Round),
             ..domain
         }
     }

@@ -88,7 +88,7 @@ impl Hazards {
                 Self::new(nan || plus_infinity, false, plus_infinity || x.lower <= 0.0)
             }
             Unary::LnPhi => Self::new(nan, minus_infinity, false),
-            Unary::Floor => self,
+            Unary::Floor | Unary::Round => self,
             Unary::Require | Unary::RequirePositive => Self::new(false, true, false),
             Unary::Defined => Self::new(false, nan || minus_infinity, plus_infinity),
         }

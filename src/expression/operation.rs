@@ -23,6 +23,9 @@ pub enum Unary {
     /// 1 if x ≥ 0, else 0.
     Step,
     Floor,
+    /// To the nearest whole number, a half going up. It stands for its operand, as a population's size
+    /// does for its expectation, so its slope is taken to be 1. That only guides climbs and trajectories.
+    Round,
     /// 0 if x ≥ 0, else −∞.
     Require,
     /// 0 if x > 0, else −∞.
@@ -49,6 +52,11 @@ fn logistic(x: f64) -> f64 {
     1.0 / (1.0 + (-x).exp())
 }
 
+/// A tail with too few digits left is 0, as in the vector kernels.
+fn unless_subnormal(x: f64) -> f64 {
+    if x.is_subnormal() { 0.0 } else { x }
+}
+
 impl Unary {
     #[inline(always)]
     pub fn apply(self, x: f64) -> f64 {
@@ -65,12 +73,13 @@ impl Unary {
             Self::Logistic => logistic(x),
             Self::LnGamma if x <= 0.0 => f64::INFINITY,
             Self::LnGamma => special::ln_gamma(x),
-            Self::Phi => special::phi(x),
-            Self::LnPhi => special::ln_phi(x),
+            Self::Phi => unless_subnormal(special::phi(x)),
+            Self::LnPhi => unless_subnormal(special::ln_phi(x)),
             Self::Abs => x.abs(),
             Self::Step if x.is_nan() => x,
             Self::Step => f64::from(x >= 0.0),
             Self::Floor => x.floor(),
+            Self::Round => (x + 0.5).floor(),
             Self::Require => require(x >= 0.0),
             Self::RequirePositive => require(x > 0.0),
             Self::Defined => x.max(f64::NEG_INFINITY),
@@ -93,9 +102,10 @@ impl Unary {
             Self::Logistic => y * (1.0 - y),
             Self::LnGamma => special::digamma(x),
             Self::Phi => (-0.5 * x * x - LN_ROOT_TAU).exp(),
-            Self::LnPhi => (-0.5 * x * x - LN_ROOT_TAU - y).exp(),
+            Self::LnPhi => special::ln_phi_slope(x),
             Self::Abs => x.signum(),
             Self::Defined => f64::from(y.is_finite()),
+            Self::Round => 1.0,
             Self::Step | Self::Floor | Self::Require | Self::RequirePositive => 0.0,
         }
     }

@@ -25,7 +25,7 @@ const DOMAINS: [Domain; 6] = [
         discrete: true,
     },
 ];
-const UNARY: [Unary; 22] = {
+const UNARY: [Unary; 23] = {
     use Unary::*;
     [
         Exp,
@@ -47,6 +47,7 @@ const UNARY: [Unary; 22] = {
         Abs,
         Step,
         Floor,
+        Round,
         Require,
         RequirePositive,
         Defined,
@@ -123,7 +124,7 @@ impl Formula {
                 let (a, b) = (a.compute(point)?, b.compute(point)?);
                 // A factor that is seen to be 0 hides the other, by design; and `powf` makes 1 of some NaNs.
                 let is_exempt = match operation {
-                    Binary::Multiply | Binary::Divide => {
+                    Binary::Multiply | Binary::MulOrZero | Binary::Divide => {
                         (a == 0.0 || b == 0.0) && operation.apply(a, b).is_nan()
                     }
                     Binary::Power => (a + b).is_nan() && !a.powf(b).is_nan(),

@@ -37,7 +37,7 @@ pub(super) const FUNCTIONS: &[Function] = &[
     elementwise("abs", "x", |a| a[0].abs()),
     elementwise("step", "x", |a| a[0].step()),
     elementwise("equals", "a, b", |a| a[0].equals(a[1])),
-    elementwise("round", "x", |a| (a[0] + 0.5).floor()),
+    elementwise("round", "x", |a| a[0].round()),
     elementwise("trunc", "x", |a| {
         a[0].max(0.0).floor() - (-a[0]).max(0.0).floor()
     }),

@@ -60,7 +60,7 @@ impl Items {
         (entry.kind, entry.operands) = (kind, start..self.operands.len() as u32);
     }
 
-    pub fn push(&mut self, kind: Kind, operands: &[Term]) -> u32 {
+    fn push(&mut self, kind: Kind, operands: &[Term]) -> u32 {
         let flat = matches!(kind, Kind::Unary(operation) if operation.is_flat())
             || kind == Kind::Binary(Binary::Equals);
         let read = |term: &Term| &self.items[term.node as usize];

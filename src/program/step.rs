@@ -349,7 +349,7 @@ pub enum Instruction {
 
 /// Whether an operation has a vector kernel.
 pub fn unary_is_batched(operation: Unary) -> bool {
-    !matches!(operation, Unary::Phi | Unary::LnPhi | Unary::Floor)
+    !matches!(operation, Unary::Floor | Unary::Round)
 }
 
 /// Rough nanoseconds for one lane of a batch. Scalar work is counted as several times this.

@@ -1,12 +1,13 @@
-//! Branch-free exponentials, logarithms and gamma functions, good to a few units in the last place.
+//! Branch-free exponentials, logarithms, gamma functions and normal tails, good to a few units in the last place.
 
-use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, SQRT_2};
 
 use super::{InstructionSet, Kernel, Lanes};
 
 /// ln 2 in two parts, the first with trailing zeros so that its product with an exponent is exact.
 const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xFFFF_FFFF);
 const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
+const FRAC_1_SQRT_TAU: f64 = 0.398_942_280_401_432_7;
 /// At 2⁵² a float's last bit is worth 1, so its low bits read as an integer.
 const INTEGERS: f64 = 4_503_599_627_370_496.0;
 
@@ -191,6 +192,87 @@ pub fn digamma<V: Lanes>(x: V) -> V {
     ln(z)
         - square.mul_add(polynomial(square, STIRLING), V::splat(0.5) * reciprocal)
         - derivative / product
+}
+
+/// Φ(−|x|) is e^(−x²/2) times the result, which is Mills's ratio over √(2π).
+#[inline(always)]
+fn scaled_tail<V: Lanes>(x: V) -> V {
+    /// The Chebyshev interpolant of (a + 5) times that, in t = (a − 5)/(a + 5) for a = |x|; good to 2·10⁻¹⁷.
+    const TAIL: [f64; 24] = [
+        0.769_193_049_750_063,
+        -0.665_382_502_890_056_8,
+        0.495_305_615_969_980_63,
+        -0.313_533_156_671_285_84,
+        0.165_020_366_170_189_67,
+        -0.069_118_638_706_956_71,
+        0.020_795_066_803_319_47,
+        -0.002_993_376_760_347_635,
+        -0.000_797_869_428_428_786_2,
+        0.000_544_898_977_445_436_6,
+        -5.937_558_516_344_092e-5,
+        -4.976_236_467_507_681_4e-5,
+        1.668_084_351_964_05e-5,
+        3.979_457_180_792_064e-6,
+        -2.768_861_633_372_952e-6,
+        -3.337_060_350_836_233e-7,
+        4.334_561_019_475_896e-7,
+        3.875_330_922_438_858e-8,
+        -6.740_161_179_773_142e-8,
+        -7.068_045_654_003_209e-9,
+        9.268_659_037_032_018e-9,
+        1.322_102_962_791_063_7e-9,
+        -7.842_796_363_645_234e-10,
+        -1.419_192_189_375_135_2e-10,
+    ];
+    let reciprocal = V::splat(1.0) / (x.magnitude() + V::splat(5.0));
+    reciprocal * polynomial(reciprocal.mul_add(V::splat(-10.0), V::splat(1.0)), TAIL)
+}
+
+/// e^(−z²) for z = x/√2, as the error function has it: with what rounding takes from z² restored.
+#[inline(always)]
+fn bell<V: Lanes>(x: V) -> V {
+    let z = x * V::splat(FRAC_1_SQRT_2);
+    let (square, high) = (z * z, z.and_bits(!0xFFFF_FFFF));
+    let lost = (high * high - square) + (z - high) * (z + high);
+    decay(square).mul_or_zero(V::splat(1.0) - lost)
+}
+
+/// Φ(−|x|) from `scaled_tail`; 0 below the normal range.
+#[inline(always)]
+fn tail<V: Lanes>(x: V, scaled: V) -> V {
+    let tail = bell(x) * scaled;
+    tail.if_less(V::splat(f64::MIN_POSITIVE), V::splat(0.0), tail)
+}
+
+/// The standard normal density.
+#[inline(always)]
+pub fn phi_slope<V: Lanes>(x: V) -> V {
+    decay(V::splat(0.5) * x * x) * V::splat(FRAC_1_SQRT_TAU)
+}
+
+/// The standard normal distribution function.
+#[inline(always)]
+pub fn phi<V: Lanes>(x: V) -> V {
+    let tail = tail(x, scaled_tail(x));
+    x.if_less(V::splat(0.0), tail, V::splat(1.0) - tail)
+}
+
+#[inline(always)]
+pub fn ln_phi<V: Lanes>(x: V) -> V {
+    let (zero, one, half_square) = (V::splat(0.0), V::splat(1.0), V::splat(0.5) * x * x);
+    let scaled = scaled_tail(x);
+    let tail = tail(x, scaled);
+    let rest = one - tail;
+    // As in `ln_1p`, the last term restores what rounding took from the rest.
+    ln(x.if_less(zero, scaled, rest)) - x.if_less(zero, half_square, (tail + (rest - one)) / rest)
+}
+
+#[inline(always)]
+pub fn ln_phi_slope<V: Lanes>(x: V) -> V {
+    let (zero, one, scaled) = (V::splat(0.0), V::splat(1.0), scaled_tail(x));
+    let bell = bell(x);
+    V::splat(FRAC_1_SQRT_TAU) * x.if_less(zero, one, bell)
+        / x.if_less(zero, scaled, one - bell * scaled)
 }
 
 /// Replaces each number by its exponential.

@@ -22,7 +22,8 @@ use std::sync::LazyLock;
 
 pub use aligned::Aligned;
 pub use elementary::{
-    decay, digamma, exp, exp_m1, exponentiate, ln, ln_1p, ln_gamma, softplus_and_logistic,
+    decay, digamma, exp, exp_m1, exponentiate, ln, ln_1p, ln_gamma, ln_phi, ln_phi_slope, phi,
+    phi_slope, softplus_and_logistic,
 };
 pub use lanes::Lanes;
 pub use matrix::{Rows, dot};

@@ -5,7 +5,7 @@ use std::hint::black_box;
 use super::{Kernel, Lanes, WIDEST, elementary};
 
 const POINTS: usize = 2 * WIDEST;
-const TRIALS: usize = 20;
+const TRIALS: usize = 21;
 
 /// Both signs, both tails and the special values, in an order that differs between the operands.
 const LEFT: [f64; POINTS] = [
@@ -84,6 +84,7 @@ impl Kernel for &mut Probe {
                 softplus,
                 logistic,
                 elementary::ln_gamma(x),
+                elementary::ln_phi(x),
                 elementary::digamma(y.magnitude()),
             ];
             for (result, row) in results.into_iter().zip(&mut self.results) {

@@ -288,6 +288,8 @@ impl Pass {
             Unary::Softplus => chain!(slope = out + length => slope),
             Unary::Logistic => chain!(y = out => y * (one - y)),
             Unary::LnGamma => chain!(x = operand => vector::digamma(x)),
+            Unary::Phi => chain!(x = operand => vector::phi_slope(x)),
+            Unary::LnPhi => chain!(x = operand => vector::ln_phi_slope(x)),
             Unary::Defined => {
                 chain!(y = out => y.magnitude().if_less(V::splat(f64::INFINITY), one, zero))
             }

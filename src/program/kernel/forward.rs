@@ -205,7 +205,11 @@ fn unary<V: Lanes>(values: Memory, operation: Unary, out: Slot, operand: Slot, l
         Unary::Require => map!(x => x.if_less(zero, never, x.if_equal(x, zero, never))),
         Unary::RequirePositive => map!(x => zero.if_less(x, zero, never)),
         Unary::Defined => map!(x => x.if_equal(x, x, never)),
-        Unary::Phi | Unary::LnPhi | Unary::Floor => unreachable!("{operation:?} runs on the tape"),
+        Unary::Phi => map!(x => vector::phi(x)),
+        Unary::LnPhi => map!(x => vector::ln_phi(x)),
+        Unary::Floor | Unary::Round => {
+            unreachable!("{operation:?} runs on the tape")
+        }
     }
 }
 

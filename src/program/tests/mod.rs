@@ -67,6 +67,8 @@ fn vector_kernels_match_the_scalar_functions() {
         -700.0,
         800.0,
         -800.0,
+        -37.0,
+        -1e8,
         1e-310,
         1e300,
         f64::NEG_INFINITY,

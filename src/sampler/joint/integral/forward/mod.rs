@@ -303,7 +303,7 @@ fn may_stick_at_a_limit(slopes: &[Expr]) -> bool {
         matches!(
             graph.node(id as u32),
             Node::Binary(Binary::Max | Binary::Min | Binary::Equals, ..)
-                | Node::Unary(Unary::Step | Unary::Floor, _)
+                | Node::Unary(Unary::Step | Unary::Floor | Unary::Round, _)
                 | Node::Pick { .. }
         )
     };
