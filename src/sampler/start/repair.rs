@@ -3,7 +3,8 @@
 //!
 //! It takes an impossible node and changes one of the unknowns that it reads, choosing the change
 //! that leaves the least weight of impossible nodes. A node gains weight each time it is taken,
-//! so the search cannot cycle (the breakout method; Morris 1993).
+//! so the search cannot cycle (the breakout method; Morris 1993). Where no one change helps, many
+//! of its unknowns take a step together.
 
 use std::collections::VecDeque;
 
@@ -80,6 +81,12 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mu
         let is_due = |&&input: &&usize| {
             readers[input].len() <= (fewest + LOCAL_READERS) << ((turns[fault] - 1) / 2).min(20)
         };
+        let gain = |states: &[(usize, bool)]| -> f64 {
+            let mended = |&(other, now): &(usize, bool)| {
+                weights[other] * (f64::from(impossible[other]) - f64::from(now))
+            };
+            states.iter().map(mended).sum()
+        };
         let mut best = (0.0, None);
         for &input in scopes[fault].iter().filter(is_due).take(MOST_TRIED) {
             let Some(node) = joint::owner(model, input) else {
@@ -90,11 +97,7 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mu
                 .iter()
                 .map(|&element| numbers.get(element))
                 .collect();
-            let mut affected: Vec<usize> = joint::unknowns(model, node)
-                .flat_map(|input| readers[input].iter().copied())
-                .collect();
-            affected.sort_unstable();
-            affected.dedup();
+            let affected = affected_by(&readers, joint::unknowns(model, node));
             for values in candidates(numbers, node, &present, fault, turns[fault] > PATIENCE, rng) {
                 numbers.assign(node, &values, given);
                 numbers.refresh();
@@ -103,19 +106,12 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mu
                     continue;
                 }
                 checks = checks.saturating_sub(affected.len());
-                let states: Vec<(usize, bool)> = affected
-                    .iter()
-                    .map(|&other| (other, numbers.is_impossible(other)))
-                    .collect();
-                let gain: f64 = states
-                    .iter()
-                    .map(|&(other, now)| {
-                        weights[other] * (f64::from(impossible[other]) - f64::from(now))
-                    })
-                    .sum();
-                let mends_all = states.iter().all(|state| !state.1);
+                let states = states_of(numbers, &affected);
+                let (gain, mends_all) = (gain(&states), states.iter().all(|state| !state.1));
                 if gain > best.0 {
-                    best = (gain, Some((node, values, states)));
+                    let changes =
+                        joint::unknowns(model, node).map(|input| (input, numbers.position[input]));
+                    best = (gain, Some((changes.collect(), states)));
                 }
                 if mends_all {
                     break;
@@ -124,9 +120,23 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mu
             numbers.assign(node, &present, given);
             numbers.refresh();
         }
-        if let Some((node, values, states)) = best.1 {
-            numbers.assign(node, &values, given);
-            numbers.refresh();
+        if best.1.is_none() && turns[fault] > PATIENCE {
+            let is_local = |&&input: &&usize| readers[input].len() <= fewest + LOCAL_READERS;
+            let local: Vec<usize> = scopes[fault].iter().filter(is_local).copied().collect();
+            let changes = shove(numbers, &local, rng);
+            let present: Vec<_> = (changes
+                .iter()
+                .map(|&(input, _)| (input, numbers.position[input])))
+            .collect();
+            let affected = affected_by(&readers, changes.iter().map(|change| change.0));
+            set_all(numbers, &changes);
+            checks = checks.saturating_sub(affected.len() + 1);
+            let states = states_of(numbers, &affected);
+            set_all(numbers, &present);
+            best.1 = (gain(&states) > 0.0).then_some((changes, states));
+        }
+        if let Some((changes, states)) = best.1 {
+            set_all(numbers, &changes);
             for (other, now) in states {
                 queue.extend((now && !impossible[other]).then_some(other));
                 impossible[other] = now;
@@ -134,6 +144,41 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mu
         }
         queue.extend(impossible[fault].then_some(fault));
     }
+}
+
+fn affected_by(readers: &[Vec<usize>], inputs: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut affected: Vec<usize> = inputs.flat_map(|input| &readers[input]).copied().collect();
+    affected.sort_unstable();
+    affected.dedup();
+    affected
+}
+
+/// Whether each of these nodes is impossible.
+fn states_of(numbers: &mut Numbers, nodes: &[usize]) -> Vec<(usize, bool)> {
+    (nodes
+        .iter()
+        .map(|&node| (node, numbers.is_impossible(node))))
+    .collect()
+}
+
+fn set_all(numbers: &mut Numbers, changes: &[(usize, f64)]) {
+    (changes.iter()).for_each(|&(input, value)| numbers.set(input, value));
+    numbers.refresh();
+}
+
+/// One step for a random share of these inputs, as when a total of flags must reach the number seen.
+fn shove(numbers: &Numbers, inputs: &[usize], rng: &mut Rng) -> Vec<(usize, f64)> {
+    let share = rng.random_range(0.0..1.2f64).min(1.0);
+    let step = 10f64.powf(rng.random_range(-1.0..2.0)) * if rng.random() { 1.0 } else { -1.0 };
+    let shoved = |&input: &usize| {
+        let (value, domain) = (numbers.position[input], numbers.joint.domains[input]);
+        let moved = value + if domain.discrete { step.signum() } else { step };
+        let is_scalar = joint::owner(numbers.model, input)
+            .is_some_and(|node| numbers.model.form(node).length == 1);
+        (is_scalar && (domain.lower..=domain.upper).contains(&moved) && rng.random_bool(share))
+            .then_some((input, moved))
+    };
+    inputs.iter().filter_map(shoved).collect()
 }
 
 /// New values for a node, the mildest first.
