@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::joint::{self, Joint, Rewrites, Role};
+use super::joint::{self, Joint, Rewrite, Rewrites, Role};
 use super::landscape::Landscape;
 use super::modes::Survey;
 use super::start::{Origin, Pause};
@@ -54,6 +54,13 @@ pub fn searched_strategy(model: &Model, sweeps: &Sweeps) -> Option<Strategy> {
     }
 }
 
+/// The sweeps of that strategy. They keep the normal nodes that Gibbs updates move, whose modes chains must cross.
+pub fn searched_sweeps(model: &Model, sweeps: &Sweeps, strategy: Strategy) -> Option<Arc<Sweeps>> {
+    let mut rewrites = sweeps.joint.rewrites.clone();
+    (rewrites.withheld).extend((!sweeps.strategy.uses_nuts()).then_some(Rewrite::Convolving));
+    Sweeps::new(model, strategy, &rewrites).map(Arc::new)
+}
+
 /// Whether the search can wait for a report. Several normal blocks multiply each other, and so have
 /// mirrored modes; one block has a second mode only through its variances, which is rare.
 fn needs_no_search(model: &Model, sweeps: &Sweeps) -> bool {
@@ -101,7 +108,7 @@ impl Chooser<'_> {
                 &mut rng,
             ));
         };
-        let searched = Sweeps::new(model, searched, rewrites).map(Arc::new);
+        let searched = searched_sweeps(model, &sweeps, searched);
         let landscape = searched.and_then(|searched| {
             Landscape::explore(model, &searched, inits, self.pause, &mut rng).ok()
         });

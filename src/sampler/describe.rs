@@ -68,7 +68,7 @@ pub fn describe(
                         "summed out",
                         "counts that feed one another, by the forward algorithm; drawn back exactly when needed",
                     ),
-                    Integrand::Conjugate(_) => (
+                    Integrand::Conjugate(_) | Integrand::Normal => (
                         "integrated out",
                         "an effect that is conjugate to its data; drawn back exactly when needed",
                     ),

@@ -6,7 +6,6 @@
 //! `audit` checks the result against the model as written.
 
 mod audit;
-
 mod choice;
 mod cuts;
 mod describe;

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-use super::choice::{self, Choice, Chooser, searched_strategy};
+use super::choice::{self, Choice, Chooser, searched_strategy, searched_sweeps};
 use super::joint::{Rewrite, Rewrites};
 use super::modes::{Mixture, Survey};
 use super::start::{Launcher, Origin, Pause, Surface, carry};
@@ -57,9 +57,7 @@ impl Compiled {
     pub fn surface(&self, model: &Model) -> Option<&Arc<Surface>> {
         let compile = || {
             let sweeps = match searched_strategy(model, &self.sweeps) {
-                Some(strategy) => {
-                    Arc::new(Sweeps::new(model, strategy, &self.sweeps.joint.rewrites)?)
-                }
+                Some(strategy) => searched_sweeps(model, &self.sweeps, strategy)?,
                 None => Arc::clone(&self.sweeps),
             };
             sweeps
@@ -158,14 +156,21 @@ impl Plan {
         plan
     }
 
-    /// The same modes under another strategy. `None` if it does not apply, or cannot start at them.
-    pub(super) fn with_strategy(&self, model: &Model, strategy: Strategy) -> Option<Self> {
+    /// The same modes under another strategy. `None` if it does not apply, cannot start at them, or takes more than
+    /// `most_work` to compile.
+    pub(super) fn with_strategy(
+        &self,
+        model: &Model,
+        strategy: Strategy,
+        most_work: f64,
+    ) -> Option<Self> {
         let own = &self.compiled(model)?.sweeps;
         let sweeps = Arc::new(Sweeps::at(
             model,
             strategy,
             &self.rewrites,
             Some(&self.origins[0].memory),
+            most_work,
         )?);
         let origins = carry(
             model,

@@ -95,27 +95,38 @@ pub struct Sweeps {
     /// The length of a chain's memory.
     pub memory: usize,
     pub has_jumps: bool,
+    /// The counted work of compiling its Gibbs updates.
+    pub compiling: f64,
 }
 
 impl Sweeps {
     /// `None` if the strategy does not apply: some node is not conjugate, or there is nothing to collapse or embed.
     pub fn new(model: &Model, strategy: Strategy, rewrites: &Rewrites) -> Option<Self> {
-        Self::at(model, strategy, rewrites, None)
+        Self::at(model, strategy, rewrites, None, f64::INFINITY)
     }
 
     /// `position` tells which counts are large enough to embed. Without it all are, and the sweeps serve only for a climb.
+    /// `None` too if its Gibbs updates take more than `most_work` to compile.
     pub fn at(
         model: &Model,
         strategy: Strategy,
         rewrites: &Rewrites,
         position: Option<&[f64]>,
+        most_work: f64,
     ) -> Option<Self> {
-        Self::with_targets(model, strategy, rewrites, position, Target::new)
+        Self::with_targets(model, strategy, rewrites, position, most_work, Target::new)
     }
 
     /// Sweeps that can be described, but not run.
     pub fn outline(model: &Model, strategy: Strategy) -> Option<Self> {
-        Self::with_targets(model, strategy, &Rewrites::default(), None, Target::outline)
+        Self::with_targets(
+            model,
+            strategy,
+            &Rewrites::default(),
+            None,
+            f64::INFINITY,
+            Target::outline,
+        )
     }
 
     fn with_targets(
@@ -123,6 +134,7 @@ impl Sweeps {
         strategy: Strategy,
         rewrites: &Rewrites,
         position: Option<&[f64]>,
+        most_work: f64,
         target_of: fn(&Model, &Joint, &[usize], &[usize], &mut usize) -> Target,
     ) -> Option<Self> {
         let uses_nuts = strategy.uses_nuts();
@@ -141,6 +153,7 @@ impl Sweeps {
             Vec::new(),
             !matches!(strategy, Strategy::Collapsed | Strategy::Embedded),
         );
+        let mut compiling = 0.0;
         for stage @ Stage { nodes, factors } in &stages {
             let tied: FxHashSet<usize> = gibbs::tied_by_sums(model, &joint, factors)
                 .into_iter()
@@ -176,6 +189,7 @@ impl Sweeps {
                 nodes: if uses_nuts { &rough } else { nodes },
                 factors,
                 jumps: &jumps,
+                most_work: most_work - compiling,
                 conjugate_only: strategy == Strategy::Conjugate,
             };
             let gibbs::Assigned {
@@ -183,7 +197,9 @@ impl Sweeps {
                 non_conjugate,
                 lattice,
                 is_collapsed,
+                work,
             } = gibbs::assign(model, &joint, &request, &mut memory)?;
+            compiling += work;
             applies |= is_collapsed || !counts.is_empty();
             let together = match uses_nuts {
                 true => {
@@ -266,6 +282,7 @@ impl Sweeps {
             stages: sweeps,
             memory,
             has_jumps,
+            compiling,
         })
     }
 

@@ -70,6 +70,8 @@ pub struct Context<'a> {
     pub phase: Phase,
     /// Something other than the updates may have changed the nodes' values.
     pub displaced: bool,
+    /// The chain is a pilot, which must not leap out of its mode.
+    pub is_pilot: bool,
     pub transition: Transition,
     /// Counted work, in rough nanoseconds.
     pub work: f64,
@@ -82,6 +84,7 @@ impl<'a> Context<'a> {
             rng,
             phase,
             displaced: false,
+            is_pilot: false,
             transition: Transition::default(),
             work: 0.0,
         }

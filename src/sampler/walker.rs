@@ -29,6 +29,8 @@ pub struct Walker {
     cut_scratch: Option<CutScratch>,
     /// Its memory has been changed since its last step.
     pub(super) displaced: bool,
+    /// It is to stay in one mode.
+    pub(super) is_pilot: bool,
     /// About where it started, or has been moved to.
     pub(super) warnings: Vec<Diagnostic>,
 }
@@ -69,6 +71,7 @@ impl Walker {
             workers,
             cut_scratch: sweeps.cuts.as_ref().map(Cuts::scratch),
             displaced: false,
+            is_pilot: false,
             warnings: Vec::new(),
         }
     }
@@ -107,6 +110,7 @@ impl Walker {
             let mut context = Context {
                 transition,
                 displaced,
+                is_pilot: self.is_pilot,
                 ..Context::new(&mut self.memory, &mut self.rng, phase)
             };
             for left in (0..repeats).rev() {

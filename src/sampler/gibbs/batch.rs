@@ -27,11 +27,11 @@ pub struct Batch {
     pub heat: f64,
 }
 
-fn is_logarithmic(domain: Domain) -> bool {
+pub fn is_logarithmic(domain: Domain) -> bool {
     !domain.discrete && domain.lower > 0.0 && domain.upper == f64::INFINITY
 }
 
-fn value_at(domain: Domain, point: f64) -> Option<f64> {
+pub fn value_at(domain: Domain, point: f64) -> Option<f64> {
     let value = match domain.discrete {
         true => point.floor(),
         false if is_logarithmic(domain) => point.exp(),

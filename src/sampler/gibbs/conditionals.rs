@@ -1,5 +1,8 @@
 //! Full conditional densities, and which inputs can be updated together.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -9,11 +12,15 @@ use crate::graph::Model;
 use crate::program::Program;
 use crate::sampler::joint::expansion::Expander;
 use crate::sampler::joint::total::flatten;
-use crate::sampler::joint::{self, Factor, Joint, Rewrite, Scopes};
+use crate::sampler::joint::{self, Components, Factor, Joint, Rewrite, Scopes};
 use crate::sampler::unconstrained::NODES_PER_SHARD;
 
 /// This many factors of one density, within the length of a shard, are condensed together.
 const LONG_RUN: usize = 4_000;
+/// Rough nanoseconds to build a term; and to compile a program, for each node of the graph and each nanosecond that it runs.
+const PER_TERM: f64 = 200.0;
+const PER_NODE_PASSED: f64 = 6.0;
+const PER_COST: f64 = 600.0;
 
 pub struct Conditionals<'a, 'g> {
     pub model: &'a Model,
@@ -26,6 +33,9 @@ pub struct Conditionals<'a, 'g> {
     built: FxHashMap<usize, Expr<'g>>,
     /// The long runs that have been built, by the start and length of each stretch of factors.
     runs: FxHashMap<Vec<(usize, usize)>, Expr<'g>>,
+    /// The terms that its expanders have derived, and the work of compiling its programs.
+    monomials: Rc<Cell<usize>>,
+    compiling: Cell<f64>,
 }
 
 impl<'a, 'g> Conditionals<'a, 'g> {
@@ -60,6 +70,8 @@ impl<'a, 'g> Conditionals<'a, 'g> {
             mutual,
             built: FxHashMap::default(),
             runs: FxHashMap::default(),
+            monomials: Rc::default(),
+            compiling: Cell::default(),
         }
     }
 
@@ -111,6 +123,15 @@ impl<'a, 'g> Conditionals<'a, 'g> {
             .copied()
             .filter(|&input| self.readers[input].iter().any(|factor| reads[factor] > 1))
             .collect()
+    }
+
+    /// These inputs in sets that share no factor.
+    pub fn components(&self, inputs: &[usize]) -> Vec<Vec<usize>> {
+        let mut scopes = vec![Vec::new(); self.joint.factors.len()];
+        for &input in inputs {
+            (self.readers[input].iter()).for_each(|&factor| scopes[factor].push(input));
+        }
+        Components::new(self.readers.len(), &scopes).sets(inputs)
     }
 
     /// The log density of `inputs` given everything else, without the factor of node `except`.
@@ -182,7 +203,9 @@ impl<'a, 'g> Conditionals<'a, 'g> {
 
     pub fn expander(&self, inputs: &[usize], densities: &[Expr]) -> Expander<'g> {
         let chosen: Vec<Expr> = inputs.iter().map(|&input| self.input(input)).collect();
-        Expander::new(self.builder(), &chosen, densities)
+        let mut expander = Expander::new(self.builder(), &chosen, densities);
+        expander.tally = Rc::clone(&self.monomials);
+        expander
     }
 
     pub fn input(&self, input: usize) -> Expr<'g> {
@@ -192,9 +215,18 @@ impl<'a, 'g> Conditionals<'a, 'g> {
     pub fn compile(&self, outputs: &[Expr], varying: &[usize]) -> Program {
         let varying: FxHashSet<usize> = varying.iter().copied().collect();
         let outputs: Vec<Value> = outputs.iter().map(|output| output.value()).collect();
-        Program::compile_varying(&self.builder().graph(), &outputs, &|input| {
-            varying.contains(&input)
-        })
+        let graph = self.builder().graph();
+        let program = Program::compile_varying(&graph, &outputs, &|input| varying.contains(&input));
+        let cost = program.cost().setup + program.cost().varying;
+        (self.compiling)
+            .update(|work| work + PER_NODE_PASSED * graph.len() as f64 + PER_COST * cost);
+        program
+    }
+
+    /// Rough nanoseconds that it has taken so far.
+    pub fn work(&self) -> f64 {
+        let terms = self.builder().graph().size() + self.monomials.get();
+        PER_TERM * terms as f64 + self.compiling.get()
     }
 
     pub fn owners(&self, inputs: &[usize]) -> Vec<usize> {
@@ -204,8 +236,8 @@ impl<'a, 'g> Conditionals<'a, 'g> {
             .collect()
     }
 
-    /// Greedy colouring within each statement: no factor reads two inputs of one class.
-    pub fn colour(&self, inputs: &[usize]) -> Vec<Vec<usize>> {
+    /// The classes of each statement, by greedy colouring: no factor reads two inputs of one class.
+    pub fn colour(&self, inputs: &[usize]) -> Vec<Vec<Vec<usize>>> {
         let mut statements = IndexMap::<u32, Vec<(Vec<usize>, FxHashSet<usize>)>>::new();
         for (&input, node) in inputs.iter().zip(self.owners(inputs)) {
             let (classes, readers) = (
@@ -226,8 +258,7 @@ impl<'a, 'g> Conditionals<'a, 'g> {
         }
         statements
             .into_values()
-            .flatten()
-            .map(|class| class.0)
+            .map(|classes| classes.into_iter().map(|class| class.0).collect())
             .collect()
     }
 }

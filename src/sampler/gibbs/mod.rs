@@ -9,12 +9,14 @@ mod conditionals;
 mod conjugate;
 mod exchange;
 mod gaussian;
+mod groups;
 mod lattice;
 mod occasional;
 mod scalar;
 mod selection;
 mod shear;
 mod slice;
+mod summands;
 mod sums;
 mod table;
 
@@ -44,6 +46,8 @@ pub struct Request<'a> {
     pub conjugate_only: bool,
     /// Move the scales of a normal block together with it.
     pub collapses: bool,
+    /// Give up once compiling has taken this much counted work.
+    pub most_work: f64,
 }
 
 #[derive(Default)]
@@ -55,6 +59,8 @@ pub struct Assigned {
     pub lattice: Option<Arc<dyn Update>>,
     /// Some scale moves with a normal block.
     pub is_collapsed: bool,
+    /// Of compiling them, in rough nanoseconds.
+    pub work: f64,
 }
 
 pub fn assign(
@@ -117,29 +123,47 @@ pub fn assign(
         })
         .collect();
     let linked = conditionals.linked(&counts);
-    assigned.lattice = lattice::assign(&mut conditionals, &linked);
+    assigned.lattice = lattice::assign(&mut conditionals, &linked, memory);
     if assigned.lattice.is_some() {
         let linked: FxHashSet<usize> = linked.into_iter().collect();
         scalars.retain(|input| !linked.contains(input));
     }
-    for mut class in conditionals.colour(&scalars) {
-        if draws_exactly {
+    let mut smooth = Vec::new();
+    for classes in conditionals.colour(&scalars) {
+        let is_many = summands::are_many(&classes)
+            && (!draws_exactly
+                || conjugate::scalars(&mut conditionals, &mut classes[0].clone()).is_empty());
+        let together = is_many
+            .then(|| summands::assign(&mut conditionals, &classes, request.jumps, memory))
+            .flatten();
+        for mut class in classes {
+            (conditionals.work() <= request.most_work).then_some(())?;
+            if draws_exactly && together.is_none() {
+                assigned
+                    .updates
+                    .extend(conjugate::scalars(&mut conditionals, &mut class));
+            }
+            let continuous = class
+                .iter()
+                .filter(|&&input| !joint.domains[input].discrete);
             assigned
-                .updates
-                .extend(conjugate::scalars(&mut conditionals, &mut class));
+                .non_conjugate
+                .extend(continuous.filter_map(|&input| joint::owner(model, input)));
+            if request.conjugate_only && !assigned.non_conjugate.is_empty() {
+                return None;
+            }
+            if together.is_none() {
+                let is_smooth =
+                    |&&input: &&usize| !joint.domains[input].discrete && !request.jumps[input];
+                smooth.extend(class.iter().filter(is_smooth));
+                assigned
+                    .updates
+                    .extend(scalar::assign(&mut conditionals, &class, request.jumps));
+            }
         }
-        let continuous = class
-            .iter()
-            .filter(|&&input| !joint.domains[input].discrete);
-        assigned
-            .non_conjugate
-            .extend(continuous.filter_map(|&input| joint::owner(model, input)));
-        if request.conjugate_only && !assigned.non_conjugate.is_empty() {
-            return None;
-        }
-        assigned
-            .updates
-            .extend(scalar::assign(&mut conditionals, &class, request.jumps));
+        assigned.updates.extend(together);
     }
-    Some(assigned)
+    (assigned.updates).extend(groups::assign(&mut conditionals, &smooth));
+    assigned.work = conditionals.work();
+    (assigned.work <= request.most_work).then_some(assigned)
 }

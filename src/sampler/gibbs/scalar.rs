@@ -9,9 +9,11 @@ use super::batch::{Batch, Class};
 use super::conditionals::Conditionals;
 use super::slice::{self, Search};
 use super::table;
+use crate::expression::Domain;
 use crate::graph::Model;
+use crate::math::Rng;
 use crate::sampler::joint::{Joint, is_count, owner};
-use crate::sampler::update::{Context, Probe, Update, Worker, decode, encode};
+use crate::sampler::update::{Context, Phase, Probe, Update, Worker, decode, encode};
 
 /// A count with more values than this is sliced. Categories have no order, so they never are.
 const MOST_ENUMERATED: f64 = 12.0;
@@ -20,12 +22,18 @@ const TARGET_ACCEPTANCE: f64 = 0.44;
 const PROPOSALS: usize = 3;
 /// A batch of slices takes as long as its slowest lane, so larger classes use Metropolis.
 const MOST_SLICED: usize = 8;
+/// The share of sweeps in which counts, and nodes with jumps, leap. Many such nodes have too many modes for a search.
+const LEAPING: f64 = 0.2;
+/// Where a node has no limits, its longest leap is this many of its usual steps.
+const LONGEST_LEAP: f64 = 200.0;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
     /// One value at a time, where there is no table of them all.
     Enumeration,
     Metropolis,
+    /// Of counts, or across jumps.
+    RoughMetropolis,
     Slice,
     SliceOfCount,
     SliceAcrossJumps,
@@ -47,14 +55,60 @@ struct ScalarsWorker {
     present: Vec<(f64, f64)>,
 }
 
+pub fn has_few_values(domain: Domain) -> bool {
+    domain.upper - domain.lower < MOST_ENUMERATED
+}
+
 /// Whether an input is a count with too many values to enumerate.
 pub fn is_long_count(model: &Model, joint: &Joint, jumps: &[bool], input: usize) -> bool {
     let domain = joint.domains[input];
     domain.discrete
-        && domain.upper - domain.lower >= MOST_ENUMERATED
+        && !has_few_values(domain)
         && owner(model, input).is_some_and(|node| {
             !model.form(node).distribution.categorical || !jumps[input] && is_count(model, node)
         })
+}
+
+pub fn first_scale(domain: &Domain) -> f64 {
+    if domain.upper - domain.lower < f64::INFINITY {
+        (domain.upper - domain.lower) / 10.0
+    } else {
+        1.0
+    }
+}
+
+/// Now and then it is much longer or shorter, since the best scale depends on the parents.
+pub fn random_step(domain: Domain, scale: f64, rng: &mut Rng) -> f64 {
+    let factor = [0.15, 5.0].get(rng.random_range(0..10)).unwrap_or(&1.0);
+    let step = scale * factor * rng.sample::<f64, _>(StandardNormal);
+    match domain.discrete {
+        true => step.abs().ceil().copysign(step),
+        false => step,
+    }
+}
+
+/// A step that is as likely to be of any order of size as another, from the usual one to the whole range.
+fn random_leap(domain: Domain, scale: f64, rng: &mut Rng) -> f64 {
+    let range = Some(domain.upper - domain.lower).filter(|range| range.is_finite());
+    let longest = range.unwrap_or(LONGEST_LEAP * scale);
+    let length = scale * (longest / scale).powf(rng.random());
+    (if domain.discrete {
+        length.ceil()
+    } else {
+        length
+    }) * if rng.random() { 1.0 } else { -1.0 }
+}
+
+/// How fast scales are to be tuned in this sweep, which is added to the count of those that tuned them.
+pub fn next_gain(sweeps: &mut f64, phase: Phase) -> f64 {
+    *sweeps += f64::from(phase.tuning);
+    f64::from(phase.tuning) * (10.0 / (10.0 + *sweeps)).powf(0.8)
+}
+
+pub fn tuned(domain: Domain, scale: f64, gain: f64, is_accepted: bool) -> f64 {
+    // A count's steps are at least 1, however seldom they are taken.
+    let least = if domain.discrete { 0.5 } else { 0.0 };
+    (scale * (1.0 + gain * (f64::from(is_accepted) - TARGET_ACCEPTANCE))).max(least)
 }
 
 pub fn assign(
@@ -66,16 +120,13 @@ pub fn assign(
     let domains = &joint.domains;
     let kind = |input: usize| {
         let domain = domains[input];
+        let is_large = class.len() > MOST_SLICED;
         match domain.discrete {
-            true if is_long_count(model, joint, jumps, input) => Kind::SliceOfCount,
-            true => Kind::Enumeration,
+            true if !is_long_count(model, joint, jumps, input) => Kind::Enumeration,
+            _ if is_large && (domain.discrete || jumps[input]) => Kind::RoughMetropolis,
+            true => Kind::SliceOfCount,
             false if jumps[input] => Kind::SliceAcrossJumps,
-            false
-                if class.len() <= MOST_SLICED && class.len() > 1
-                    || class.len() == 1 && domain.lower.is_finite() =>
-            {
-                Kind::Slice
-            }
+            false if !is_large && (class.len() > 1 || domain.lower.is_finite()) => Kind::Slice,
             false => Kind::Metropolis,
         }
     };
@@ -83,6 +134,7 @@ pub fn assign(
     for wanted in [
         Kind::Enumeration,
         Kind::Metropolis,
+        Kind::RoughMetropolis,
         Kind::Slice,
         Kind::SliceOfCount,
         Kind::SliceAcrossJumps,
@@ -131,13 +183,6 @@ pub fn assign(
 impl Update for Scalars {
     fn worker(self: Arc<Self>) -> Box<dyn Worker> {
         let count = self.class.inputs.len();
-        let first_scale = |domain: &crate::expression::Domain| {
-            if domain.upper - domain.lower < f64::INFINITY {
-                (domain.upper - domain.lower) / 10.0
-            } else {
-                1.0
-            }
-        };
         Box::new(ScalarsWorker {
             kind: self.kind,
             batch: Batch::new(Arc::clone(&self.class)),
@@ -160,6 +205,10 @@ impl Update for Scalars {
         let (name, reason) = match self.kind {
             Kind::Enumeration => table::ENUMERATION,
             Kind::Metropolis => ("adaptive Metropolis", "continuous, and not conjugate"),
+            Kind::RoughMetropolis => (
+                "adaptive Metropolis",
+                "many counts, or nodes in which the density jumps",
+            ),
             Kind::Slice => ("slice", "continuous, and not conjugate"),
             Kind::SliceOfCount => ("slice", "a count with many values"),
             Kind::SliceAcrossJumps => ("slice", "the density jumps as the node moves"),
@@ -201,28 +250,23 @@ impl ScalarsWorker {
         }
     }
 
-    fn metropolis(&mut self, context: &mut Context) {
-        let (batch, (scales, tuned)) = (&mut self.batch, &mut self.tuning);
+    fn metropolis(&mut self, context: &mut Context, leaps: bool) {
+        let (batch, (scales, sweeps)) = (&mut self.batch, &mut self.tuning);
         batch.evaluate(context);
         self.present
             .iter_mut()
             .enumerate()
             .for_each(|(lane, present)| *present = (batch.points[lane], batch.densities[lane]));
-        *tuned += f64::from(context.phase.tuning);
-        let gain = if context.phase.tuning {
-            (10.0 / (10.0 + *tuned)).powf(0.8)
-        } else {
+        let gain = if leaps {
             0.0
+        } else {
+            next_gain(sweeps, context.phase)
         };
+        let propose = if leaps { random_leap } else { random_step };
         for _ in 0..PROPOSALS {
-            for ((point, present), scale) in
-                batch.points.iter_mut().zip(&self.present).zip(&*scales)
-            {
-                // Now and then a much longer or shorter step, since the best scale depends on the parents.
-                let factor = [0.15, 5.0]
-                    .get(context.rng.random_range(0..10))
-                    .unwrap_or(&1.0);
-                *point = present.0 + scale * factor * context.rng.sample::<f64, _>(StandardNormal);
+            for (lane, present) in self.present.iter().enumerate() {
+                let step = propose(batch.class.domains[lane], scales[lane], context.rng);
+                batch.points[lane] = present.0 + step;
             }
             batch.evaluate(context);
             for (lane, present) in self.present.iter_mut().enumerate() {
@@ -234,7 +278,9 @@ impl ScalarsWorker {
                     *present = (batch.points[lane], batch.densities[lane]);
                     batch.accept(lane, context.memory);
                 }
-                scales[lane] *= 1.0 + gain * (f64::from(accepted) - TARGET_ACCEPTANCE);
+                if gain > 0.0 {
+                    scales[lane] = tuned(batch.class.domains[lane], scales[lane], gain, accepted);
+                }
             }
         }
     }
@@ -245,7 +291,12 @@ impl Worker for ScalarsWorker {
         self.batch.open(context);
         match self.kind {
             Kind::Enumeration => self.enumerate(context),
-            Kind::Metropolis => self.metropolis(context),
+            Kind::RoughMetropolis | Kind::SliceOfCount | Kind::SliceAcrossJumps
+                if !context.is_pilot && context.rng.random_bool(LEAPING) =>
+            {
+                self.metropolis(context, true)
+            }
+            Kind::Metropolis | Kind::RoughMetropolis => self.metropolis(context, false),
             _ => slice::step(
                 &mut self.batch,
                 &mut self.searches,

@@ -1,5 +1,6 @@
 //! Writes a log density as a sum of simple functions of some inputs, which is how conjugacy is found.
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -61,6 +62,8 @@ pub struct Expander<'g> {
     depends: FxHashSet<u32>,
     known: FxHashMap<u32, Option<Rc<[Monomial<'g>]>>>,
     spent: usize,
+    /// Counts the terms that it derives, with those of any expander that shares this.
+    pub tally: Rc<Cell<usize>>,
     /// Expansions have a coefficient of `Basis::One`.
     pub keeps_constant: bool,
     /// The sum of this many chosen inputs is known to be 1.
@@ -89,6 +92,7 @@ impl<'g> Expander<'g> {
                 .collect(),
             known: FxHashMap::default(),
             spent: 0,
+            tally: Rc::default(),
             keeps_constant: false,
             simplex: 0,
             matrix: Vec::new(),
@@ -228,7 +232,9 @@ impl<'g> Expander<'g> {
         let parts = (depth < MOST_DEPTH && self.spent < MOST_MONOMIALS)
             .then(|| self.derive(id, depth + 1))
             .flatten();
-        self.spent += parts.as_ref().map_or(0, Vec::len);
+        let count = parts.as_ref().map_or(0, Vec::len);
+        self.spent += count;
+        self.tally.update(|tally| tally + count);
         let merged = parts.map(|parts| self.merged(parts));
         self.known.insert(id, merged.clone());
         merged

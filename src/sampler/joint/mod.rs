@@ -12,7 +12,6 @@ mod mutual;
 mod noise;
 mod rewrites;
 mod scope;
-
 mod stage;
 mod summation;
 pub mod total;

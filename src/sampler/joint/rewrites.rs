@@ -12,14 +12,16 @@ pub enum Rewrite {
     Condensing,
     DroppedChecks,
     Integrating,
+    Convolving,
 }
 
 impl Rewrite {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Series,
         Self::Summing,
         Self::Censoring,
         Self::Integrating,
+        Self::Convolving,
         Self::Conjugacy,
         Self::Rescaling,
         Self::Condensing,
@@ -32,6 +34,7 @@ impl Rewrite {
             Self::Summing => "summing out discrete nodes",
             Self::Censoring => "integrating out censored nodes",
             Self::Integrating => "integrating out conjugate effects",
+            Self::Convolving => "integrating out normal nodes behind measurements",
             Self::Conjugacy => "conjugate updates",
             Self::Rescaling => "rescaling hierarchies",
             Self::Condensing => "sufficient statistics",

@@ -1,5 +1,7 @@
 //! Finds which inputs an expression depends on.
 
+use std::collections::BTreeMap;
+
 use crate::expression::{Graph, Node, Value};
 
 pub struct Scopes<'a> {
@@ -63,6 +65,13 @@ impl Components {
             components.0[first.max(second)] = first.min(second);
         }
         components
+    }
+
+    /// These inputs by their sets, each in their own order.
+    pub fn sets(&mut self, inputs: &[usize]) -> Vec<Vec<usize>> {
+        let mut sets = BTreeMap::<usize, Vec<usize>>::new();
+        (inputs.iter()).for_each(|&input| sets.entry(self.of(input)).or_default().push(input));
+        sets.into_values().collect()
     }
 
     /// The least input of the set that holds this one.

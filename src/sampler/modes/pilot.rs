@@ -155,6 +155,7 @@ impl Pilot {
             WARMUP,
         );
         chain.memory.clone_from(&origin.memory);
+        chain.is_pilot = true;
         if !start::begin(&mut chain, &origin) {
             return Err(Failure::Impossible);
         }

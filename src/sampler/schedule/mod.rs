@@ -85,9 +85,13 @@ fn row<'a>(
 
 impl<'a> Setting<'a> {
     fn reserve(&self, index: usize) -> Option<&'a Reserve> {
+        self.reserve_within(index, f64::INFINITY)
+    }
+
+    fn reserve_within(&self, index: usize, most_work: f64) -> Option<&'a Reserve> {
         (index < self.repertoire.len()).then(|| {
             self.repertoire
-                .reserve(index, self.model, self.plan, self.compiled)
+                .reserve(index, self.model, self.plan, self.compiled, most_work)
         })?
     }
 

@@ -1,5 +1,6 @@
 //! The strategies that a chain may turn to. Each is compiled when some chain first asks for it.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use super::mixing::{self, Watched};
@@ -11,7 +12,7 @@ use crate::sampler::start::Launcher;
 use crate::sampler::sweep::Strategy;
 use crate::sampler::{audit, gibbs, walker};
 
-/// Rough nanoseconds to compile, for each unit of a model's size and each pair of coupled unknowns.
+/// The least that compiling takes, in rough nanoseconds, for each unit of a model's size and each pair of coupled unknowns.
 const COMPILING_PER_SIZE: f64 = 1200.0;
 const COMPILING_PER_PAIR: f64 = 60.0;
 /// The same for the forward algorithm's tables, and the climb that first fills them.
@@ -22,7 +23,14 @@ pub struct Repertoire {
     /// One sum holds most of the data, as where a flag chooses between models. NUTS can then stay
     /// with one choice for long spells, and look quick all the while.
     pub has_switch: bool,
-    reserves: Vec<(Strategy, OnceLock<Option<Reserve>>)>,
+    reserves: Vec<Entry>,
+}
+
+struct Entry {
+    strategy: Strategy,
+    reserve: OnceLock<Option<Reserve>>,
+    /// The greatest work within which it has failed to compile.
+    refused: AtomicU64,
 }
 
 pub struct Reserve {
@@ -51,7 +59,11 @@ impl Repertoire {
             reserves: plan
                 .reserves
                 .iter()
-                .map(|&strategy| (strategy, OnceLock::new()))
+                .map(|&strategy| Entry {
+                    strategy,
+                    reserve: OnceLock::new(),
+                    refused: AtomicU64::new(0),
+                })
                 .collect(),
         })
     }
@@ -60,31 +72,43 @@ impl Repertoire {
         self.reserves.len()
     }
 
-    /// Whether compiling it would take less than this work. The answer is the same once it is compiled.
-    pub fn is_affordable(&self, index: usize, model: &Model, work: f64) -> bool {
-        let tables = if self.reserves[index].0 == Strategy::Forward {
+    /// Whether compiling it might take less than this work.
+    fn may_afford(strategy: Strategy, model: &Model, work: f64) -> bool {
+        let tables = if strategy == Strategy::Forward {
             TABULATING
         } else {
             0.0
         };
         let left = work - tables - COMPILING_PER_SIZE * model.size();
         left > 0.0
-            && (self.reserves[index].0.uses_nuts()
-                || gibbs::coupling(model, left / COMPILING_PER_PAIR).is_some())
+            && (strategy.uses_nuts() || gibbs::coupling(model, left / COMPILING_PER_PAIR).is_some())
     }
 
-    /// `None` if it does not apply, cannot start, or disagrees with the model as written.
+    /// `None` if it does not apply, cannot start, disagrees with the model as written, or takes more
+    /// than `most_work` to compile. The answer is the same whatever other chains have asked for.
     pub fn reserve(
         &self,
         index: usize,
         model: &Model,
         plan: &Plan,
         own: &Compiled,
+        most_work: f64,
     ) -> Option<&Reserve> {
-        let (strategy, cell) = &self.reserves[index];
+        let Entry {
+            strategy,
+            reserve,
+            refused,
+        } = &self.reserves[index];
+        (most_work == f64::INFINITY || Self::may_afford(*strategy, model, most_work))
+            .then_some(())?;
+        // Only the work of full conditionals is hard to foresee.
+        let most_work = if strategy.uses_nuts() {
+            f64::INFINITY
+        } else {
+            most_work
+        };
         let compile = || {
-            let plan = plan.with_strategy(model, *strategy)?;
-
+            let plan = plan.with_strategy(model, *strategy, most_work)?;
             let compiled = plan.compiled(model)?.clone();
             let launcher = Launcher {
                 mixture: None,
@@ -102,9 +126,12 @@ impl Repertoire {
             })
         };
         // Waiting on another chain's compilation could deadlock a pool whose threads steal work, and it would cost as much time.
-        if cell.get().is_none() {
-            let _ = cell.set(compile());
+        if reserve.get().is_none() && most_work > refused.load(Relaxed) as f64 {
+            match compile() {
+                None if most_work.is_finite() => _ = refused.fetch_max(most_work as u64, Relaxed),
+                compiled => drop(reserve.set(compiled)),
+            }
         }
-        cell.get()?.as_ref()
+        (reserve.get()?.as_ref()).filter(|reserve| reserve.compiled.sweeps.compiling <= most_work)
     }
 }

@@ -42,7 +42,7 @@ const OVERRUN: f64 = 4.0;
 const LEAST_OVERRUN_ROWS: usize = 10;
 /// A change must promise to be this many times faster.
 const LEAST_GAIN: f64 = 1.4;
-/// Either strategy may stay on one side of a switch unnoticed, so a second is worth this share of the speed.
+/// NUTS may stay on one side of a switch unnoticed, so a second strategy is worth this share of the speed.
 const LEAST_WITH_SWITCH: f64 = 0.55;
 
 /// The effective draws of each watched input for a unit of work.
@@ -160,7 +160,9 @@ impl Schedule {
             let singles = (0..self.parts.len()).map(|part| vec![part]);
             let pairs = (0..self.parts.len())
                 .flat_map(|later| (0..later).map(move |earlier| vec![earlier, later]));
-            for parts in singles.chain(pairs) {
+            // Only the strategy that sums a switch out is sure to cross it.
+            let is_safe = |parts: &Vec<usize>| !setting.repertoire.has_switch || parts[0] == 0;
+            for parts in singles.chain(pairs).filter(is_safe) {
                 let gain = self.rate_of(&parts) / self.rate_of(&running);
                 let is_between_reserves = parts.len() == 1 && self.parts[running[0]].sweeps == 0;
                 let adds_one =
@@ -259,7 +261,12 @@ impl Schedule {
             vec![(own.clone(), own.times(watched))],
             own.work / own.sweeps,
         );
+        let mut lacks_gibbs = false;
         for index in 0..setting.repertoire.len() {
+            // The other strategies without gradients have all its updates, and more.
+            if lacks_gibbs && !setting.plan.reserves[index].uses_nuts() {
+                continue;
+            }
             let best = (0..self.parts.len())
                 .map(|part| self.rate_of(&[part]))
                 .fold(0.0, f64::max);
@@ -281,12 +288,8 @@ impl Schedule {
             } else {
                 expected
             };
-            let Some(reserve) = setting
-                .repertoire
-                .is_affordable(index, setting.model, COMPILING_SHARE * expected)
-                .then(|| setting.reserve(index))
-                .flatten()
-            else {
+            let Some(reserve) = setting.reserve_within(index, COMPILING_SHARE * expected) else {
+                lacks_gibbs |= setting.plan.reserves[index] == Strategy::GibbsWithoutBlock;
                 continue;
             };
             let launcher = reserve.plan.launcher(setting.model, &reserve.compiled);

@@ -241,6 +241,22 @@ fn large_sums_are_taken_where_they_are_all_alike() {
     assert!(!joint.summed.contains(&true));
 }
 
+#[test]
+fn a_share_is_not_integrated_out_if_that_ties_large_labels_together() {
+    let summed = |size: usize| {
+        let model = compile(
+            &format!(
+                "for (i in 1:10) {{ p[i] ~ dbeta(2, 2) for (j in 1:3) {{ y[i, j] <- 1
+                      n[i, j] ~ dbin(p[i], {size}) y[i, j] ~ dnorm(n[i, j], 1) }} }}"
+            ),
+            "",
+        );
+        let joint = crate::sampler::joint::Joint::summed(&model, &Rewrites::default());
+        joint.summed.iter().filter(|&&is_summed| is_summed).count()
+    };
+    assert_eq!([1, 14].map(summed), [40, 30]);
+}
+
 /// The series steps up and then down, and one step may explain either.
 #[test]
 fn a_change_point_with_two_places_is_weighed_across_its_jumps() {
@@ -269,6 +285,23 @@ fn a_pulse_with_two_distant_places_keeps_both() {
         ..Case::default()
     };
     assert_eq!(check(&case, &[AUTO, HMC]), [""; 0]);
+}
+
+/// NUTS alone stays with one model for hundreds of iterations, on some seeds.
+#[test]
+fn every_chain_keeps_changing_between_two_models() {
+    let model = compile(
+        "which ~ dbern(0.5) logodds ~ dnorm(0, 0.1) hazard ~ dgamma(0.1, 0.1)
+         cured ~ dbin(which * ilogit(logodds) + (1 - which) * exp(-hazard), 40)",
+        "cured = 11",
+    );
+    for seed in 1..=20 {
+        let sampler = Sampler::new(&model, &plan(&model, AUTO, seed)).unwrap();
+        let mut chain = warmed_up(&sampler, 0, 1000);
+        let flags = trace(&sampler, &mut chain, &select(&model, "which"), 1000).remove(0);
+        let longest = flags.chunk_by(|a, b| a == b).map(<[f64]>::len).max();
+        assert!(longest < Some(150), "seed {seed}: {longest:?}");
+    }
 }
 
 #[test]

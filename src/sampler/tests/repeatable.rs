@@ -1,6 +1,7 @@
 //! A seed fixes the draws, through snapshots and on any number of threads.
 
 use super::*;
+use crate::sampler::schedule::Repertoire;
 use crate::sampler::update::{decode, encode};
 use crate::sampler::{LEAST_RESCUED_WARMUP, Snapshot};
 
@@ -44,6 +45,28 @@ fn a_snapshot_of_any_iteration_goes_on_bit_for_bit() {
 fn so_does_one_of_a_warm_up_that_rests() {
     let model = compile(exact::DEAR_REGRESSION, "");
     assert_eq!(first_difference(&model, AUTO, 1000), None);
+}
+
+#[test]
+fn whether_a_reserve_is_affordable_does_not_depend_on_other_chains() {
+    let model = compile(
+        "for (k in 1:12) { b[k] ~ dt(0, 1, 4) } for (i in 1:60) { y[i] <- 1
+         for (k in 1:12) { x[i, k] <- sin(i * k) } y[i] ~ dpois(exp(inprod(x[i, ], b[]))) }",
+        "",
+    );
+    let plan = plan(&model, Way::Reserve(Strategy::GibbsWithoutBlock), 1);
+    let compiled = plan.compiled(&model).unwrap();
+    let fresh = || Repertoire::new(&model, &plan, compiled);
+    let whole = fresh();
+    let reserve = whole.reserve(0, &model, &plan, compiled, f64::INFINITY);
+    let work = reserve.unwrap().compiled.sweeps.compiling;
+    for shares in [[0.99, 1.01, 0.99], [1.01, 0.99, 1.01]] {
+        let shared = fresh();
+        for share in shares {
+            let found = shared.reserve(0, &model, &plan, compiled, share * work);
+            assert_eq!(found.is_some(), share > 1.0, "{shares:?}");
+        }
+    }
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The sums and integrals of the joint density, from plain values of their factors and none of their formulas.
 
+use std::f64::consts::TAU;
+
 use super::Plain;
 use crate::distribution::Family;
 use crate::expression::{Expr, Value};
@@ -27,6 +29,7 @@ impl Plain<'_> {
                 Integrand::Count(first) => self.series(integral, *first),
                 Integrand::Linked(ln_chance) => self.linked(integral, *ln_chance),
                 Integrand::Conjugate(nodes) => self.conjugate(integral, nodes),
+                Integrand::Normal => self.normal(integral),
                 Integrand::Threshold(thresholds) => self.intervals(integral, thresholds),
             },
             Factor::Mutual(_) => f64::NAN,
@@ -131,6 +134,29 @@ impl Plain<'_> {
         }
         // A shape under rounding cannot be read off, nor one so large that the rest is.
         self.is_strained |= base.is_finite() && (!total.is_finite() || base.abs() > 1e7);
+        total
+    }
+
+    /// Fits a parabola through three points, and then others nearer its peak.
+    fn normal(&mut self, integral: &Integral) -> f64 {
+        let (mut centre, mut reach, mut total) = (0.0, 1.0, f64::NAN);
+        for _ in 0..3 {
+            let [left, middle, right] = [-reach, 0.0, reach].map(|offset| {
+                self.set_summed(integral.draws[0].0, centre + offset);
+                self.product(integral.parts.iter())
+            });
+            if !middle.is_finite() {
+                return middle;
+            }
+            let slope = (right - left) / (2.0 * reach);
+            let precision = (2.0 * middle - left - right) / (reach * reach);
+            total = middle + 0.5 * (slope * slope / precision + (TAU / precision).ln());
+            (centre, reach) = (centre + slope / precision, 2.0 / precision.sqrt());
+            if !total.is_finite() {
+                self.is_strained = true;
+                break;
+            }
+        }
         total
     }
 

@@ -20,6 +20,7 @@ use super::conditionals::Conditionals;
 use crate::expression::{Expr, Value};
 use crate::program::{Program, Workspace};
 use crate::sampler::joint::counts::{Sum, sums_under};
+use crate::sampler::unconstrained::reserve;
 use crate::sampler::update::{Context, Probe, Update, Worker, decode, encode};
 use terms::{Operation, Shapes, Slot, Terms};
 
@@ -35,7 +36,7 @@ const STRETCHES: [f64; 32] = {
     stretches
 };
 /// Rough nanoseconds for a move, apart from its sums and operations.
-const MOVE_WORK: f64 = 9.0;
+const MOVE_WORK: f64 = 14.0;
 
 struct Lattice {
     nodes: Vec<usize>,
@@ -45,6 +46,8 @@ struct Lattice {
     shapes: Shapes,
     tape: Vec<(Operation, f64)>,
     moves: Vec<Move>,
+    /// The cells of memory whose signs say which way each move is going.
+    headings: Range<usize>,
     /// How far a sum goes for a unit of a move.
     shifts: Vec<(u32, i32)>,
     /// The places on the tape that a move changes, in ascending order.
@@ -89,14 +92,18 @@ struct SumState {
 
 #[derive(Serialize, Deserialize)]
 struct Tuning {
-    /// For each move, with the sign of the direction that it is going in.
+    /// For each move.
     reaches: Vec<f64>,
     /// Over the moves, in a sweep.
     passes: f64,
 }
 
 /// `inputs` are in the model's order. `None` if their density is too tangled to update in parts.
-pub fn assign(conditionals: &mut Conditionals, inputs: &[usize]) -> Option<Arc<dyn Update>> {
+pub fn assign(
+    conditionals: &mut Conditionals,
+    inputs: &[usize],
+    memory: &mut usize,
+) -> Option<Arc<dyn Update>> {
     inputs.first()?;
     let (density, builder, joint) = (
         conditionals.density(inputs, None),
@@ -221,6 +228,7 @@ pub fn assign(conditionals: &mut Conditionals, inputs: &[usize]) -> Option<Arc<d
         slopes,
         shapes: Shapes::new(sums.into_values().collect()),
         tape,
+        headings: reserve(memory, moves.len()),
         moves,
         shifts: all_shifts,
         operations: all_operations,
@@ -300,10 +308,11 @@ impl LatticeWorker {
     #[inline(always)]
     fn attempt(&mut self, lattice: &Lattice, each: &Move, amount: i64, least: f64) -> Option<f64> {
         let (shifts, mut change) = (stretch(&lattice.shifts, &each.shifts), 0.0);
+        let (sums, shapes) = (&mut self.sums[..], &lattice.shapes);
         for &(sum, shift) in shifts {
-            let (sum, step) = (&mut self.sums[sum as usize], amount * i64::from(shift));
+            let (sum, step) = (&mut sums[sum as usize], amount * i64::from(shift));
             sum.value += step;
-            sum.proposed = lattice.shapes.at(sum.slot, sum.value);
+            sum.proposed = shapes.at(sum.slot, sum.value);
             change += sum.proposed - sum.level + step as f64 * sum.slope;
         }
         let is_enough = |change: f64| (change > least) & (change < f64::INFINITY);
@@ -318,8 +327,9 @@ impl LatticeWorker {
         // About half are refused, so a branch here would cost more than the rest of the move.
         let is_accepted = is_enough(change);
         let back = select_unpredictable(is_accepted, 0, amount);
+        let sums = &mut self.sums[..];
         for &(sum, shift) in shifts {
-            let sum = &mut self.sums[sum as usize];
+            let sum = &mut sums[sum as usize];
             sum.value -= back * i64::from(shift);
             let [proposed, level] = [sum.proposed, sum.level].map(f64::to_bits);
             sum.level = f64::from_bits(select_unpredictable(is_accepted, proposed, level));
@@ -359,17 +369,12 @@ impl Worker for LatticeWorker {
     fn wander(&mut self, context: &mut Context, heat: f64) {
         let (lattice, others) = (Arc::clone(&self.lattice), context.work);
         let (pass, passes) = (self.open(context), self.tuning.passes.round());
-        let gain = match (context.phase.tuning, context.phase.early) {
-            (false, _) => 0.0,
-            (true, true) => 0.3,
-            (true, false) => 0.05,
-        };
-        // Fresh directions, and an order that is as likely as its reverse, make the update reversible.
+        let gain = if context.phase.early { 0.3 } else { 0.05 };
+        // Fresh headings, and an order that is as likely as its reverse, make the update reversible.
         let is_reversed = context.displaced && context.rng.random();
+        let headings = &mut context.memory[lattice.headings.clone()];
         if context.displaced {
-            for reach in &mut self.tuning.reaches {
-                *reach = reach.copysign(context.rng.random::<i32>().into());
-            }
+            headings.fill_with(|| f64::from(context.rng.random::<bool>()) - 0.5);
         }
         for _ in 0..passes as usize {
             for turn in 0..lattice.moves.len() {
@@ -378,15 +383,20 @@ impl Worker for LatticeWorker {
                 } else {
                     turn
                 };
-                let (own, bits) = (self.tuning.reaches[index], context.rng.random::<u64>());
+                let (heading, bits) = (&mut headings[index], context.rng.random::<u64>());
                 // Now and then a much longer or the shortest step, since the best depends on the other nodes.
-                let reach = own * STRETCHES[bits as usize % STRETCHES.len()];
-                let amount = (reach * (bits >> 32) as f64 / 4_294_967_296.0 + own.signum()) as i64;
+                let reach = self.tuning.reaches[index] * STRETCHES[bits as usize % STRETCHES.len()];
+                let length = 1.0 + reach * (bits >> 32) as f64 / 4_294_967_296.0;
+                let amount = length.copysign(*heading) as i64;
                 let least = -heat * context.rng.sample::<f64, _>(Exp1);
                 let accepted = self.attempt(&lattice, &lattice.moves[index], amount, least);
                 let accepted = f64::from(accepted.is_some());
-                let tuned = own.abs() * (1.0 + gain * (accepted - TARGET_ACCEPTANCE));
-                self.tuning.reaches[index] = tuned.clamp(1.0, 1e9).copysign(own * (accepted - 0.5));
+                *heading *= 2.0 * accepted - 1.0;
+                if context.phase.tuning {
+                    let reach = &mut self.tuning.reaches[index];
+                    *reach =
+                        (*reach * (1.0 + gain * (accepted - TARGET_ACCEPTANCE))).clamp(1.0, 1e9);
+                }
             }
         }
         if context.phase.tuning {

@@ -129,7 +129,7 @@ impl Shapes {
 
     /// Rough nanoseconds for a move's work on a sum.
     pub fn cost(&self, Slot { first, place }: Slot, value: i64) -> f64 {
-        2.5 + if value - first < TABULATED as i64 {
+        3.0 + if value - first < TABULATED as i64 {
             0.0
         } else {
             15.0 * self.distinct[place].gammas.len() as f64

@@ -9,7 +9,6 @@ use crate::sampler::joint::expansion::{Basis, Expander, Expansion};
 use crate::sampler::joint::total::condense;
 use crate::sampler::joint::{Factor, Joint, noise, owner, unknowns};
 
-/// An effect: its prior has an unknown parameter.
 pub fn is_candidate(model: &Model, joint: &Joint, node: usize) -> bool {
     let form = model.form(node);
     matches!(
@@ -18,10 +17,6 @@ pub fn is_candidate(model: &Model, joint: &Joint, node: usize) -> bool {
     ) && form.distribution.flat.is_none()
         && !form.conditional
         && !joint.is_limited(model, node)
-        && model
-            .parents(node)
-            .iter()
-            .any(|parent| parent.as_node().is_some())
         && unknowns(model, node).count() == form.length
         && unknowns(model, node).all(|input| joint.domains[input].lower > 0.0)
 }

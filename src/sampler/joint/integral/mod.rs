@@ -7,12 +7,15 @@
 mod conjugate;
 mod count;
 mod forward;
+mod normal;
 mod series;
 mod threshold;
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use super::scope::{Components, Scopes};
+use super::summation::MOST_TABULATED;
 use super::{Factor, Joint, Rewrite, Role, kept, owner};
 use crate::distribution::Family;
 use crate::expression::{Builder, Copier, Expr, Value};
@@ -20,6 +23,8 @@ use crate::graph::Model;
 
 /// An integral ties together the discrete unknowns that its factors read, and so makes their sum dearer.
 const MOST_TIED: usize = 3;
+/// Fewer normal nodes or shares of one statement than this are as cheap to sample.
+const LEAST_PLATE: usize = 10;
 
 pub struct Integral {
     pub nodes: Vec<u32>,
@@ -38,6 +43,8 @@ pub enum Integrand {
     Linked(Value),
     /// Nodes whose conditionals are of these families.
     Conjugate(Vec<(usize, Family)>),
+    /// A node whose conditional is normal.
+    Normal,
     /// A node that the others compare with these thresholds, in ascending order.
     Threshold(Vec<Value>),
 }
@@ -60,7 +67,11 @@ struct Solution<'g> {
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
     Count,
+    /// Beta, gamma or Dirichlet, with a prior that has an unknown parameter.
     Effect,
+    /// Beta or Dirichlet with a fixed prior, and one of many.
+    Share,
+    Normal,
     Compared,
 }
 
@@ -82,11 +93,30 @@ struct Integrator<'a, 'g> {
     most_tied: usize,
 }
 
+/// Whether an input is a discrete unknown with few values.
+fn is_label(model: &Model, joint: &Joint, input: usize) -> bool {
+    let domain = joint.domains[input];
+    domain.discrete
+        && domain.upper - domain.lower < MOST_TABULATED
+        && owner(model, input).is_some_and(|node| model.form(node).distribution.rank == 0)
+}
+
 fn candidates(model: &Model, joint: &Joint, reach: Reach) -> Vec<Option<Kind>> {
     let allows = |rewrite| reach != Reach::LoneCounts && joint.rewrites.allows(rewrite);
     let compared = threshold::compared(model);
+    let labels = (0..model.inputs.len())
+        .any(|input| is_label(model, joint, input))
+        .then(|| Scopes::new(&model.graph, |input| is_label(model, joint, input)));
+    let mut plates = BTreeMap::<u32, usize>::new();
+    for node in (0..model.nodes.len()).filter(|&node| joint.roles[node] == Role::Sampled) {
+        *plates.entry(model.form(node).statement).or_default() += 1;
+    }
+    let is_behind_label = |node: usize| {
+        (labels.as_ref()).is_some_and(|labels| normal::is_candidate(model, joint, node, labels))
+    };
     let kind = |input: usize| {
         let node = owner(model, input).filter(|&node| joint.roles[node] == Role::Sampled)?;
+        let is_in_plate = plates[&model.form(node).statement] >= LEAST_PLATE;
         match () {
             () if count::is_candidate(model, joint, node, input) => joint
                 .rewrites
@@ -95,8 +125,17 @@ fn candidates(model: &Model, joint: &Joint, reach: Reach) -> Vec<Option<Kind>> {
             () if compared.contains(&input) && threshold::is_candidate(model, joint, node) => {
                 allows(Rewrite::Censoring).then_some(Kind::Compared)
             }
-            () => (conjugate::is_candidate(model, joint, node) && allows(Rewrite::Integrating))
-                .then_some(Kind::Effect),
+            () if is_in_plate && is_behind_label(node) => {
+                allows(Rewrite::Convolving).then_some(Kind::Normal)
+            }
+            () if !allows(Rewrite::Integrating) || !conjugate::is_candidate(model, joint, node) => {
+                None
+            }
+            () if (model.parents(node).iter()).any(|parent| parent.as_node().is_some()) => {
+                Some(Kind::Effect)
+            }
+            () => (is_in_plate && model.form(node).distribution.family != Some(Family::Gamma))
+                .then_some(Kind::Share),
         }
     };
     let mut kinds: Vec<Option<Kind>> = (0..model.inputs.len()).map(kind).collect();
@@ -153,11 +192,28 @@ pub fn integrate(model: &Model, joint: &mut Joint, reach: Reach) {
             threshold::solve(model, joint, input, parts, &mut copier)
         }));
     }
-    for inputs in integrator.groups(&of_kind(Kind::Effect)) {
-        let is_known = |node: usize| joint.roles[node] != Role::Sampled;
-        summed.extend(integrator.attempt(&inputs, is_known, |parts| {
-            conjugate::solve(model, joint, &inputs, parts)
-        }));
+    // Each kind has its own turn, so that one which fails does not take a neighbour of another with it.
+    for kind in [Kind::Effect, Kind::Share, Kind::Normal] {
+        for inputs in integrator.groups(&of_kind(kind)) {
+            // Its own labels are tied together, and must then be summed in one table.
+            let cells = Cell::new(1.0);
+            let is_label_or_known = |node: usize| {
+                joint.roles[node] != Role::Sampled
+                    || super::unknowns(model, node).all(|input| {
+                        let domain = joint.domains[input];
+                        is_label(model, joint, input) && {
+                            cells.update(|cells| cells * (domain.upper - domain.lower + 1.0));
+                            cells.get() <= MOST_TABULATED
+                        }
+                    })
+            };
+            summed.extend(
+                integrator.attempt(&inputs, is_label_or_known, |parts| match kind {
+                    Kind::Normal => normal::solve(model, joint, &inputs, parts),
+                    _ => conjugate::solve(model, joint, &inputs, parts),
+                }),
+            );
+        }
     }
     let factors: Vec<Factor> = integrator
         .factors
@@ -230,14 +286,7 @@ impl<'a, 'g> Integrator<'a, 'g> {
                 .collect()
         };
         let scopes: Vec<Vec<usize>> = self.factors.iter().flatten().map(among).collect();
-        let (mut components, mut groups) = (
-            Components::new(self.readers.len(), &scopes),
-            BTreeMap::<usize, Vec<usize>>::new(),
-        );
-        inputs
-            .iter()
-            .for_each(|&input| groups.entry(components.of(input)).or_default().push(input));
-        groups.into_values().collect()
+        Components::new(self.readers.len(), &scopes).sets(inputs)
     }
 
     /// Replaces the factors that read `inputs` by their integral, if `allows` accepts their other nodes
