@@ -21,6 +21,8 @@ const FREE_TIME: f64 = 2.5;
 /// The same where it is over in a fraction of a second, which buys a margin against slow spells that the warm-up missed.
 const QUICK_WORK: f64 = 1e5;
 const QUICK_TIME: f64 = 1.4;
+/// Storing a draw takes about this much work, so NUTS may as well. A short record misses its slow tails.
+const STORING_WORK: f64 = 2.2e3;
 /// A sweep of more work than this makes trials dear.
 const DEAR_WORK: f64 = 1.2e5;
 /// A sweep of more than this work for each unit of the model's size is worth bettering however it mixes.
@@ -198,6 +200,10 @@ impl Schedule {
             (time / FREE_TIME).min(0.8) * work / WARMUP_SHARE
         } else {
             0.0
+        };
+        let least = match setting.compiled.sweeps.strategy.uses_nuts() {
+            true => least.max(STORING_WORK),
+            false => least,
         };
         let wanted =
             share * wanted_work(cost).max(least.min(MOST_WORK)) / (stride * running.len() as f64);
