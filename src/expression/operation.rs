@@ -153,4 +153,9 @@ impl Binary {
             Self::Equals => (0.0, 0.0),
         }
     }
+
+    /// Whether both derivatives are 0 wherever they exist.
+    pub fn is_flat(self) -> bool {
+        self == Self::Equals
+    }
 }

@@ -25,19 +25,11 @@ pub trait Routine: Send + Sync {
     ) {
         let mut outputs = smallvec::SmallVec::<[f64; 64]>::from_elem(0.0, weights.len());
         for index in (0..arguments.len()).filter(|&index| wanted[index]) {
-            let centre = arguments[index];
-            let step = 6e-6 * if centre == 0.0 { 1e-3 } else { centre.abs() };
-            for sign in [1.0, -1.0] {
-                arguments[index] = centre + sign * step;
+            gradient[index] = central_difference(arguments, index, |arguments| {
                 self.evaluate(arguments, &mut outputs, scratch);
-                let used = weights
-                    .iter()
-                    .zip(&outputs)
-                    .filter(|(weight, _)| **weight != 0.0);
-                gradient[index] +=
-                    sign * used.map(|(weight, output)| weight * output).sum::<f64>() / (2.0 * step);
-            }
-            arguments[index] = centre;
+                let used = (weights.iter().zip(&outputs)).filter(|pair| *pair.0 != 0.0);
+                used.map(|(weight, output)| weight * output).sum()
+            });
         }
     }
 
@@ -50,6 +42,22 @@ pub trait Routine: Send + Sync {
     fn cost(&self, arguments: usize) -> f64 {
         30.0 + 5.0 * arguments as f64
     }
+}
+
+/// The slope of a function in one argument. The step is near the cube root of the rounding error.
+fn central_difference(
+    arguments: &mut [f64],
+    index: usize,
+    mut value: impl FnMut(&[f64]) -> f64,
+) -> f64 {
+    let centre = arguments[index];
+    let step = 6e-6 * if centre == 0.0 { 1e-3 } else { centre.abs() };
+    let [above, below] = [step, -step].map(|step| {
+        arguments[index] = centre + step;
+        value(arguments)
+    });
+    arguments[index] = centre;
+    (above - below) / (2.0 * step)
 }
 
 thread_local!(static SPENT: Cell<f64> = const { Cell::new(0.0) });
@@ -121,17 +129,8 @@ impl Routine for Special {
         _: &mut Vec<f64>,
     ) {
         for index in (0..arguments.len()).filter(|&index| wanted[index]) {
-            let slope = (self.derivative)(arguments, index, outputs[0]).unwrap_or_else(|| {
-                let centre = arguments[index];
-                let step = 6e-6 * if centre == 0.0 { 1e-3 } else { centre.abs() };
-                let mut at = |x: f64| {
-                    arguments[index] = x;
-                    (self.value)(arguments)
-                };
-                let slope = (at(centre + step) - at(centre - step)) / (2.0 * step);
-                arguments[index] = centre;
-                slope
-            });
+            let slope = (self.derivative)(arguments, index, outputs[0])
+                .unwrap_or_else(|| central_difference(arguments, index, self.value));
             gradient[index] = weights[0] * slope;
         }
     }

@@ -61,8 +61,11 @@ impl Items {
     }
 
     fn push(&mut self, kind: Kind, operands: &[Term]) -> u32 {
-        let flat = matches!(kind, Kind::Unary(operation) if operation.is_flat())
-            || kind == Kind::Binary(Binary::Equals);
+        let flat = match kind {
+            Kind::Unary(operation) => operation.is_flat(),
+            Kind::Binary(operation) => operation.is_flat(),
+            _ => false,
+        };
         let read = |term: &Term| &self.items[term.node as usize];
         let varies = operands.iter().any(|term| read(term).varies);
         let differentiable = !flat && operands.iter().any(|term| read(term).differentiable);

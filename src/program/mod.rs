@@ -1,14 +1,14 @@
 //! Batched evaluation of an expression graph, and its reverse-mode gradient.
 //!
 //! `lower` keeps the nodes that the outputs need, `tiles` cuts up long sums, `schedule` orders the
-//! nodes in levels (with `gathering`, around recurrences), and `layout` packs each level into vector batches and a scalar tape. `reverse`
-//! plans the backward pass, `verify` checks both, and `kernel` runs them.
+//! nodes in levels, with the help of `recurrences`, and `layout` packs each level into vector batches
+//! and a scalar tape. `reverse` plans the backward pass, `verify` checks both, and `kernel` runs them.
 
-mod gathering;
 mod kernel;
 mod layout;
 mod lower;
 mod pack;
+mod recurrences;
 mod reverse;
 mod schedule;
 mod step;

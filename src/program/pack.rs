@@ -31,17 +31,23 @@ impl Numbers {
     }
 }
 
+/// The source of the first lane, if the sources step by `stride`. Empty lanes fit any step.
+fn first_lane(sources: &[Slot], stride: Slot) -> Option<Slot> {
+    let mut filled = (0..).zip(sources).filter(|pair| *pair.1 != ZERO_SLOT);
+    let (place, source) = filled.next().unwrap_or((0, &ZERO_SLOT));
+    let first = source.checked_sub(stride * place)?;
+    (filled.all(|(lane, &source)| source == first + stride * lane)).then_some(first)
+}
+
 impl Gather {
     /// Takes on more sources, a whole number of registers. An empty lane may get anything.
     pub fn extend(&mut self, sources: &[Slot], width: usize) {
         for register in sources.chunks(width) {
             let lane = self.sources.len() as u32;
-            let filled = || (0..).zip(register).filter(|pair| *pair.1 != ZERO_SLOT);
-            let (place, &first) = filled().next().unwrap_or((0, &ZERO_SLOT));
-            if filled().all(|(_, &slot)| slot == first) {
-                self.splats.push((self.out + lane, first));
-            } else if first >= place && filled().all(|(at, &slot)| slot + place == first + at) {
-                self.moves.push((self.out + lane, first - place));
+            if let Some(source) = first_lane(register, 0) {
+                self.splats.push((self.out + lane, source));
+            } else if let Some(source) = first_lane(register, 1) {
+                self.moves.push((self.out + lane, source));
             } else {
                 self.mixed.push(lane);
             }
@@ -52,14 +58,11 @@ impl Gather {
 
 /// The loads that reading these sources as a batch adds: none if they are consecutive, and else those of a gather.
 pub fn loads(sources: &[Slot], width: usize) -> usize {
-    let steps_by = |slots: &[Slot], stride: Slot| {
-        let mut filled = (0..).zip(slots).filter(|pair| *pair.1 != ZERO_SLOT);
-        let first = filled.next();
-        first.is_none_or(|(place, first)| {
-            filled.all(|(at, slot)| slot + stride * place == first + stride * at)
-        })
+    let is_plain = |slots: &[Slot]| {
+        first_lane(slots, 0)
+            .or_else(|| first_lane(slots, 1))
+            .is_some()
     };
-    let is_plain = |slots: &[Slot]| steps_by(slots, 0) || steps_by(slots, 1);
     let count = |register: &[Slot]| if is_plain(register) { 1 } else { width };
     if is_plain(sources) {
         0

@@ -7,7 +7,6 @@ use smallvec::SmallVec;
 use super::pack::scatter;
 use super::step::{Flow, Instruction, Operand, Reverse, ReverseStep, Slot, Span, Step, Tile, Way};
 use super::{Program, verify};
-use crate::expression::Binary;
 
 /// Stretches of adjoints with less than this between them are handled as one.
 const GAP: usize = 16;
@@ -128,7 +127,7 @@ impl Planner {
         let (batches, singles) = operands(step);
         let is_flat = match *step {
             Step::Unary { operation, .. } => operation.is_flat(),
-            Step::Binary { operation, .. } => operation == Binary::Equals,
+            Step::Binary { operation, .. } => operation.is_flat(),
             _ => false,
         };
         match step {
@@ -137,7 +136,7 @@ impl Planner {
                 for instruction in &tape.instructions {
                     let is_flat = match *instruction {
                         Instruction::Unary { operation, .. } => operation.is_flat(),
-                        Instruction::Binary { operation, .. } => operation == Binary::Equals,
+                        Instruction::Binary { operation, .. } => operation.is_flat(),
                         _ => false,
                     };
                     let (out, mut read) = tape.slots(instruction);

@@ -1,7 +1,7 @@
 //! Orders items so that those of one operation can run together.
 
-use super::gathering;
 use super::lower::{Items, Kind};
+use super::recurrences;
 use super::tiles::Tiles;
 
 /// Items with the same turn do not read each other, and turns run in order.
@@ -72,7 +72,7 @@ pub fn schedule(items: &Items, tiles: &Tiles) -> Vec<(Turn, u32)> {
         .filter(|&index| computes(index) && is_deep(index as usize))
         .collect();
     if !deep.is_empty() {
-        gathering::gather(items, &deep, edges, phase, &mut levels);
+        recurrences::level(items, &deep, edges, phase, &mut levels);
     }
     let level = |index: usize| levels[index];
 
@@ -104,5 +104,5 @@ pub fn schedule(items: &Items, tiles: &Tiles) -> Vec<(Turn, u32)> {
 
 /// Items no deeper than this always run early: delaying them would only part them from their like.
 const SHALLOW: u32 = 2;
-/// More levels than this mean a long recurrence, whose items are placed by `gathering`.
+/// More levels than this mean a long recurrence, whose items are placed by `recurrences`.
 const DEEP: u32 = 48;

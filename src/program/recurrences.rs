@@ -77,7 +77,7 @@ fn recurrent<E: Iterator<Item = (usize, u32)>>(
 /// Gives `levels` to `members`, which ascend.
 ///
 /// `edges` gives an item's operands among the members, each with the levels that must lie between the two.
-pub fn gather<E: Iterator<Item = (usize, u32)>>(
+pub fn level<E: Iterator<Item = (usize, u32)>>(
     items: &Items,
     members: &[u32],
     edges: impl Fn(u32) -> E,
