@@ -1,7 +1,8 @@
 //! The hypergeometric series `Σₙ exp(s·n) Π Γ(n + aᵢ)^kᵢ`, summed to full precision.
 //!
 //! Each term follows from the last by a ratio that falls with n, so the terms have one peak. They
-//! are added from there outwards, in its units, and so none can overflow.
+//! are added from there outwards, in its units, and so none can overflow. With an early peak, they are
+//! quicker summed as a polynomial in `exp(s)`.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -13,6 +14,8 @@ use crate::math::special::ln_gamma;
 
 /// The ratios of this many terms are tabulated.
 const TABULATED: usize = 96;
+/// The terms of the polynomial that are taken at a time.
+const BLOCK: usize = 8;
 /// A peak beyond this count is taken to be impossible, since its logarithm has no digits left.
 const GREATEST_COUNT: f64 = 1e13;
 /// A series whose ratio does not fall to 0 may need every term, so it may have no more than this.
@@ -35,6 +38,15 @@ pub struct Terms {
     /// With many gamma functions a ratio can overflow, so its logarithm is used instead.
     is_steep: bool,
     table: Vec<Row>,
+    blocks: Vec<Block>,
+    /// That of the middle block. A peak beyond it leaves too little of the table for the tail.
+    middle_ratio: f64,
+}
+
+/// Some terms over the first, and the ratio that follows the last of them, leaving out `s`.
+struct Block {
+    terms: [f64; BLOCK],
+    ratio: f64,
 }
 
 /// For one term, leaving out `s`.
@@ -90,6 +102,8 @@ impl Terms {
                 is_steep: gammas.iter().map(|gamma| gamma.1.abs()).sum::<i32>() > MOST_POWERS,
                 gammas,
                 table: Vec::new(),
+                blocks: Vec::new(),
+                middle_ratio: f64::NAN,
             })
     }
 
@@ -106,6 +120,42 @@ impl Terms {
             }
         };
         self.table = (0..TABULATED).map(row).collect();
+        let is_within = |index: usize| index as f64 <= self.last;
+        let block = |first: usize| Block {
+            terms: std::array::from_fn(|place| match is_within(first + place) {
+                true => self.table[first + place].ln_term.exp(),
+                false => 0.0,
+            }),
+            ratio: match is_within(first + BLOCK) {
+                true => self.table[first + BLOCK - 1].ratio,
+                false => 0.0,
+            },
+        };
+        self.blocks = (0..TABULATED).step_by(BLOCK).map(block).collect();
+        self.middle_ratio = self.blocks[self.blocks.len() / 2].ratio;
+    }
+
+    /// The sum over its first term, and the mean number of a term, if the table reaches far enough and nothing overflows.
+    fn polynomial(&self, slope: f64) -> Option<(f64, f64)> {
+        let base = slope.exp();
+        (base * self.middle_ratio < 1.0).then_some(())?;
+        let [square, fourth] = [base * base, (base * base) * (base * base)];
+        let low = [1.0, base, square, square * base];
+        let mut powers: [f64; BLOCK] = std::array::from_fn(|n| low[n % 4] * [1.0, fourth][n / 4]);
+        let (mut sums, mut moments) = ([0.0; BLOCK], [0.0; BLOCK]);
+        for (first, block) in (0..).step_by(BLOCK).zip(&self.blocks) {
+            let terms: [f64; BLOCK] = std::array::from_fn(|n| block.terms[n] * powers[n]);
+            for (place, term) in terms.iter().enumerate() {
+                sums[place] += term;
+                moments[place] += (f64::from(first) + place as f64) * term;
+                powers[place] *= fourth * fourth;
+            }
+            if terms[BLOCK - 1] <= NEGLIGIBLE * sums[0] * (1.0 - base * block.ratio) {
+                let [sum, moment] = [sums, moments].map(|parts| parts.iter().sum::<f64>());
+                return moment.is_finite().then(|| (sum, moment / sum));
+            }
+        }
+        None
     }
 
     fn weighted(&self, function: impl Fn(f64) -> f64) -> f64 {
@@ -247,6 +297,11 @@ impl Routine for Terms {
 
     fn evaluate(&self, arguments: &[f64], outputs: &mut [f64], _: &mut Vec<f64>) {
         let slope = arguments[0];
+        if arguments.len() == 1
+            && let Some((sum, mean)) = self.polynomial(slope)
+        {
+            return outputs.copy_from_slice(&[sum.ln(), mean]);
+        }
         let Some(peak) = (slope < f64::INFINITY).then(|| self.peak(slope)).flatten() else {
             return outputs.fill(f64::NAN);
         };
@@ -305,6 +360,8 @@ mod tests {
         for (seen, last, slopes) in [
             (&[3.0, 5.0, 0.0][..], f64::INFINITY, [-4.0, 1.0, 5.0, 9.5]),
             (&[30.0, 41.0], 800.0, [0.0, 5.5, 6.6, 12.0]),
+            (&[2.0, 4.0], 11.0, [-800.0, -1.0, 3.0, 200.0]),
+            (&[90.0, 80.0, 85.0], f64::INFINITY, [-9.0, -3.0, 0.0, 2.0]),
             (&many, f64::INFINITY, [-120.0, -20.0, -1.0, 6.0]),
         ] {
             let (gammas, first) = (visits(seen), seen.iter().copied().fold(0.0, f64::max));
