@@ -13,6 +13,10 @@ type Matrix = DMatrix<f64>;
 /// A low-rank metric leaves alone a direction whose variance is within this factor of 1.
 const CUTOFF: f64 = 2.0;
 
+/// Directions are also sought among the tied coordinates, if the dimension is this many times their number and the draws'.
+const LEAST_SPARSITY: usize = 4;
+const LEAST_TIE: f64 = 1.5;
+
 /// The share of the draws' unexplained covariance that is added to the Fisher solution. It speeds up
 /// long-tailed directions, which mix worst.
 const UNEXPLAINED_SHARE: f64 = 0.4;
@@ -147,13 +151,23 @@ fn low_rank(mut draws: Matrix, mut gradients: Matrix) -> Option<Metric> {
     let scales = standardise(&mut draws, &mut gradients)?;
     let (dimension, count) = draws.shape();
     let each = (MOST_DIRECTIONS / 2).min(count / 4).min(dimension / 2);
-    let mut basis = Matrix::zeros(dimension, 2 * each);
-    basis
-        .columns_mut(0, each)
-        .copy_from(&leading_directions(&draws, each)?);
-    basis
-        .columns_mut(each, each)
-        .copy_from(&leading_directions(&gradients, each)?);
+    let (tied, mut basis) = (tied_coordinates(&draws), Matrix::zeros(dimension, 2 * each));
+    // With far more coordinates than draws, chance makes longer directions than any ridge among a few.
+    let among_tied = match dimension > LEAST_SPARSITY * count.max(tied.len()) {
+        true => (each - each / 3).min(tied.len() / 2),
+        false => 0,
+    };
+    for (first, samples) in [(0, &draws), (each, &gradients)] {
+        let (sparse, dense) = (first..first + among_tied, first + among_tied..first + each);
+        let directions = leading_directions(samples, dense.len())?;
+        basis.columns_range_mut(dense).copy_from(&directions);
+        if !sparse.is_empty() {
+            let directions = leading_directions(&samples.select_rows(&tied), sparse.len())?;
+            for (&row, cells) in tied.iter().zip(directions.row_iter()) {
+                basis.view_range_mut(row, sparse.clone()).copy_from(&cells);
+            }
+        }
+    }
     let basis = orthonormal(basis)?;
     let onto = basis.transpose();
     let eigen = inverse_mass(&(&onto * draws), &(onto * gradients), 1e-4)?
@@ -176,6 +190,17 @@ fn low_rank(mut draws: Matrix, mut gradients: Matrix) -> Option<Metric> {
         }
         .into(),
     )
+}
+
+/// The coordinates whose standardised draws vary more than chance allows (Johnstone and Lu 2009). For
+/// a normal, the variances of a draw and of its gradient have a product of 1 unless it is tied to others.
+fn tied_coordinates(draws: &Matrix) -> Vec<usize> {
+    let (dimension, count) = draws.shape();
+    let ln_products = variances(draws).map(|variance| variance.ln() / (1.0 - WEIGHT_OF_DRAWS));
+    let least = LEAST_TIE.ln() + 4.0 * ((dimension as f64).ln() / count as f64).sqrt();
+    (0..dimension)
+        .filter(|&row| ln_products[row] > least)
+        .collect()
 }
 
 /// Subspace iteration, started from evenly spaced columns.
@@ -232,6 +257,30 @@ mod tests {
         // The draws' own covariance has eigenvalues from about 0.25 to 2.25.
         let ratios = (&inverse * mass * inverse.transpose()).symmetric_eigenvalues();
         assert!(ratios.min() > 0.95 && ratios.max() < 1.06, "{ratios}");
+    }
+
+    #[test]
+    fn a_ridge_among_a_few_coordinates_is_found_in_thousands() {
+        let (mut rng, size) = (crate::math::Rng::seed_from_u64(1), 20_000);
+        let (mut metric, mut window) = (Metric::diagonal(vec![1.0; size]), Window::default());
+        // The first 16 share a shift, which makes one direction 40 times as long as the others.
+        for _ in 0..20 {
+            let mut draw: Vec<f64> = (0..size).map(|_| rng.sample(StandardNormal)).collect();
+            let mut gradient: Vec<f64> = draw.iter().map(|cell| -cell).collect();
+            let mean = draw[..16].iter().sum::<f64>() / 16.0;
+            draw[..16].iter_mut().for_each(|cell| *cell += 39.0 * mean);
+            (gradient[..16].iter_mut()).for_each(|cell| *cell += mean * 39.0 / 40.0);
+            window.offer(20, &draw, &gradient);
+        }
+        metric.learn_with_gradients(&mut window, false);
+        let length = |direction: &dyn Fn(usize) -> f64| {
+            let (mut unit, mut image) = (metric.vector(), metric.vector());
+            (0..16).for_each(|place| unit[place] = direction(place) / 4.0);
+            metric.apply_transposed(&unit, &mut image);
+            DVector::from_vec(image).norm()
+        };
+        let ratio = length(&|_| 1.0) / length(&|place| [1.0, -1.0][place % 2]);
+        assert!(ratio > 6.0, "{ratio}");
     }
 
     #[test]
