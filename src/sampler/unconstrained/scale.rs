@@ -114,7 +114,11 @@ impl<'g> Scale<Expr<'g>> {
     fn squash(&self, free: Expr<'g>, spread: Expr<'g>) -> Placed<'g> {
         let (builder, beyond) = (free.builder(), |limit: Expr<'g>| (free - limit) / spread);
         let [lower, upper] = self.limits;
-        let raised = lower.map_or(free, |lower| lower + spread * beyond(lower).softplus());
+        // The two forms are equal. One keeps the digits of values near 0, and the other those far from a limit.
+        let raised = lower.map_or(free, |lower| match lower.as_constant() {
+            Some(0.0) => spread * beyond(lower).softplus(),
+            _ => free + spread * (-beyond(lower)).softplus(),
+        });
         let slopes = [
             lower.map(|lower| beyond(lower) - beyond(lower).softplus()),
             upper.map(|upper| -beyond(upper).softplus()),

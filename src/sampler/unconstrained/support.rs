@@ -2,6 +2,10 @@
 
 use crate::expression::{Builder, Expr};
 
+/// A limit further out than this stands for infinity, which BUGS cannot write. Measured from it, a value
+/// near 0 would have no digits left.
+const FAR: f64 = 1e12;
+
 /// The set that some unknown elements range over.
 pub enum Shape<'g> {
     Scalar {
@@ -17,6 +21,11 @@ pub enum Shape<'g> {
 }
 
 impl<'g> Shape<'g> {
+    pub const LINE: Self = Self::Scalar {
+        lower: None,
+        upper: None,
+    };
+
     pub fn dimension(&self, elements: usize) -> usize {
         match self {
             Self::Scalar { .. } => 1,
@@ -24,6 +33,23 @@ impl<'g> Shape<'g> {
             Self::PositiveDefinite => (elements + elements.isqrt()) / 2,
             Self::Zero => 0,
         }
+    }
+
+    /// The same without its far limits, if it has any.
+    fn without_far_limits(&self) -> Option<Self> {
+        let Self::Scalar { lower, upper } = *self else {
+            return None;
+        };
+        let is_far = |limit: Option<Expr>, sign: f64| {
+            (limit.and_then(Expr::as_constant)).is_some_and(|limit| sign * limit > FAR)
+        };
+        let are_far = [is_far(lower, -1.0), is_far(upper, 1.0)];
+        // From a limit at 0, the logit keeps every digit however far the other is.
+        let is_from_zero = lower.and_then(Expr::as_constant) == Some(0.0);
+        (are_far.contains(&true) && !is_from_zero).then(|| Self::Scalar {
+            lower: lower.filter(|_| !are_far[0]),
+            upper: upper.filter(|_| !are_far[1]),
+        })
     }
 
     /// The elements at these coordinates, and the log Jacobian up to a constant.
@@ -35,6 +61,15 @@ impl<'g> Shape<'g> {
     ) -> (Vec<Expr<'g>>, Expr<'g>) {
         let zero = builder.constant(0.0);
         match *self {
+            Self::Scalar { lower, upper } if let Some(near) = self.without_far_limits() => {
+                let (x, jacobian) = near.constrain(builder, free, elements);
+                let rooms = [
+                    lower.map(|lower| x[0] - lower),
+                    upper.map(|upper| upper - x[0]),
+                ];
+                let guards = rooms.into_iter().flatten().map(Expr::require);
+                (x, jacobian + builder.sum(guards))
+            }
             Self::Scalar {
                 lower: None,
                 upper: None,
@@ -109,6 +144,7 @@ impl<'g> Shape<'g> {
     pub fn unconstrain(&self, builder: &'g Builder, x: &[Expr<'g>]) -> Vec<Expr<'g>> {
         let (others, last) = (&x[..x.len() - 1], x[x.len() - 1]);
         match *self {
+            _ if let Some(near) = self.without_far_limits() => near.unconstrain(builder, x),
             Self::Scalar {
                 lower: None,
                 upper: None,
