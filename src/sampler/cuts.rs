@@ -1,6 +1,6 @@
 //! Carries values across cuts, and tells when that has made a later stage impossible.
 
-use super::joint::{Joint, Stage};
+use super::joint::{self, Joint, Stage};
 use super::unconstrained::reserve;
 use crate::expression::{Builder, Value};
 use crate::graph::Model;
@@ -35,7 +35,7 @@ pub struct CutScratch {
 
 impl Cuts {
     pub fn new(model: &Model, joint: &Joint, stages: &[Stage], memory: &mut usize) -> Option<Self> {
-        let (inputs, sources) = Stage::cuts(model);
+        let (inputs, sources): (Vec<usize>, Vec<Value>) = joint::cuts(model).unzip();
         inputs.first()?;
         let builder = Builder::new();
         let mut copier = joint.copier(model, &builder);

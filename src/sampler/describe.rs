@@ -47,16 +47,12 @@ pub fn describe(
     while let Some(factor) = pending.pop() {
         pending.extend(factor.parts());
         let (key, inputs): (_, Vec<usize>) = match factor {
-            Factor::Cluster(cluster) => (
+            Factor::Cluster(_) => (
                 (
                     "summed out",
                     "discrete, and cheap to sum over; drawn back exactly when needed",
                 ),
-                cluster
-                    .variables
-                    .iter()
-                    .map(|variable| variable.input)
-                    .collect(),
+                factor.labels().collect(),
             ),
             Factor::Integral(integral) => (
                 match integral.integrand {

@@ -92,29 +92,22 @@ impl Embedding {
                 .flat_map(|&node| joint::unknowns(model, node))
                 .collect::<Vec<usize>>()
         };
-        let (counts, builder) = (inputs(counts), Builder::new());
+        let counts = inputs(counts);
         let members: FxHashSet<usize> = counts.iter().copied().collect();
-        let (scopes, mut copier) = (
-            Scopes::new(&model.graph, |input| members.contains(&input)),
-            joint.copier(model, &builder),
-        );
+        let scopes = Scopes::new(&model.graph, |input| members.contains(&input));
         let factors = stage
             .factors
             .iter()
             .map(|&factor| &joint.factors[factor])
             .filter(|factor| scopes.touches(factor.reads(model)));
-        let density = joint
-            .condense(
-                builder.sum(factors.map(|factor| joint.log_factor(model, factor, &mut copier))),
-            )
-            .value();
+        let (graph, density) = joint.log_product(model, factors);
         Self {
             limits: counts
                 .iter()
                 .map(|&count| joint.domains[count].lower..=joint.domains[count].upper)
                 .collect(),
             moved: inputs(&inner.assignment().1),
-            density: Program::compile_varying(&builder.graph(), &[density], &|input| {
+            density: Program::compile_varying(&graph, &[density], &|input| {
                 members.contains(&input)
             }),
             counts,

@@ -61,13 +61,7 @@ impl<'m> Observations<'m> {
             Scopes::new(&model.graph, |_| true),
         );
         let observation = |(node, quantity): (usize, Quantity)| {
-            let reads = || {
-                model
-                    .parents(node)
-                    .iter()
-                    .chain(model.elements(node))
-                    .copied()
-            };
+            let reads = || joint::reads(model, node);
             let treatment = match model.form(node).distribution.constraint {
                 _ if matches!(quantity, Quantity::LogInterval(_))
                     || model.form(node).limit == Limit::Censored =>

@@ -86,6 +86,14 @@ pub struct Sweep {
     pub target: Option<Arc<Target>>,
 }
 
+impl Sweep {
+    /// Whether it has several updates, and some node that its target does not hold.
+    pub fn is_split(&self) -> bool {
+        let held = self.target.as_ref().map_or(0, |target| target.nodes.len());
+        self.updates.len() > 1 && held < self.nodes.len()
+    }
+}
+
 /// Everything that chains share.
 pub struct Sweeps {
     pub strategy: Strategy,
@@ -186,6 +194,7 @@ impl Sweeps {
             }
             let request = Request {
                 collapses: strategy == Strategy::Collapsed,
+                must_collapse: strategy == Strategy::Collapsed && stages.len() == 1,
                 nodes: if uses_nuts { &rough } else { nodes },
                 factors,
                 jumps: &jumps,
@@ -217,7 +226,11 @@ impl Sweeps {
                 Arc::new(target)
             });
             let target = target.filter(|target| target.dimension() > usize::from(!uses_nuts));
-            let alone = updates.is_empty() && lattice.is_none() && Stage::cuts(model).0.is_empty();
+            let carrying = gibbs::carry_effects(model, &joint, stage, &mut memory);
+            let alone = updates.is_empty()
+                && lattice.is_none()
+                && carrying.is_none()
+                && joint::cuts(model).next().is_none();
             match target.clone() {
                 Some(target) if uses_nuts => {
                     let nuts = Arc::new(Nuts {
@@ -257,6 +270,10 @@ impl Sweeps {
                     update
                 }
             }));
+            if let Some((update, work)) = carrying {
+                updates.push(update);
+                compiling += work;
+            }
             sweeps.push(Sweep {
                 nodes: nodes.clone(),
                 factors: factors.clone(),

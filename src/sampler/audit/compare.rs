@@ -6,7 +6,6 @@ use rand::Rng as _;
 
 use super::plain::Plain;
 use crate::math::Rng;
-use crate::sampler::joint::Role;
 use crate::sampler::start::Launcher;
 use crate::sampler::update::{Context, Phase, Probe};
 use crate::sampler::walker::Walker;
@@ -107,12 +106,7 @@ impl<'a> Comparer<'a> {
         let updates: Vec<(usize, usize)> = stages
             .flat_map(|(stage, sweep)| (0..sweep.updates.len()).map(move |update| (stage, update)))
             .collect();
-        let sampled = sweeps
-            .joint
-            .roles
-            .iter()
-            .filter(|&&role| role != Role::Predicted)
-            .count();
+        let sampled = sweeps.joint.nodes().count();
         let end =
             self.plain.work + LEAST_WORK + WORK_PER_NODE * (sampled * updates.len().min(4)) as f64;
         let first = self.chain.rng.random_range(0..updates.len().max(1));

@@ -10,7 +10,7 @@ mod walls;
 pub use rounding::{magnifiers, rounded_inputs};
 
 use super::describe;
-use super::joint::{self, Role};
+use super::joint;
 use super::start::{Launcher, Origin};
 use crate::diagnostic::Diagnostic;
 use crate::math::Rng;
@@ -78,9 +78,7 @@ pub fn findings(launcher: &Launcher, chains: &[Vec<&[f64]>], mut rng: Rng) -> Ve
     for position in (0..positions.len()).map(|turn| positions[turn * 7919 % positions.len()]) {
         let mut impossible_node = |is_noisy: bool| {
             plain.move_to(position, is_noisy);
-            let mut nodes =
-                (0..model.nodes.len()).filter(|&node| sweeps.joint.roles[node] != Role::Predicted);
-            nodes
+            (sweeps.joint.nodes())
                 .find(|&node| !plain.node(node, true).is_finite())
                 .filter(|_| !plain.is_strained)
         };

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::plain::Plain;
 use crate::graph::Model;
 use crate::math::Rng;
-use crate::sampler::joint::{self, Role};
+use crate::sampler::joint;
 use crate::sampler::start::mend;
 use crate::sampler::sweep::Sweeps;
 
@@ -31,8 +31,7 @@ impl Motion<'_, '_> {
 
     fn log_density(&mut self, state: &[f64]) -> f64 {
         self.plain.move_to(state, false);
-        let nodes = (0..self.model.nodes.len())
-            .filter(|&node| self.sweeps.joint.roles[node] != Role::Predicted);
+        let nodes = self.sweeps.joint.nodes();
         nodes.map(|node| self.plain.node(node, true)).sum()
     }
 

@@ -35,12 +35,10 @@ pub fn rounded_inputs<'a>(
     };
     (0..count).filter(move |&input| {
         let (value, domain) = (memory[input], sweeps.joint.domains[input]);
-        let shapes = match value {
-            _ if domain.discrete => return false,
-            _ if domain.lower == f64::MIN_POSITIVE && value <= domain.lower => 0,
-            _ if domain.upper == 1.0 && value >= 1f64.next_down() => 1,
-            _ => return false,
+        let Some(moved) = off_limit(value, domain) else {
+            return false;
         };
+        let shapes = usize::from(moved < value);
         joint::owner(model, input).is_some_and(|node| {
             let arguments = model.arguments(node, |value| value.as_node().is_some());
             sweeps.joint.roles[node] == Role::Sampled

@@ -28,7 +28,7 @@ fn legality(model: &Model, sweeps: &Sweeps) -> Option<Program> {
     let (builder, joint) = (Builder::new(), &sweeps.joint);
     let mut copier = joint.copier(model, &builder);
     let mut terms: Vec<Expr> = Vec::new();
-    for node in (0..model.nodes.len()).filter(|&node| joint.roles[node] != Role::Predicted) {
+    for node in joint.nodes() {
         let arguments = model.arguments(node, |value| copier.copy(value));
         let parents = arguments.iter().flat_map(|argument| &argument.items);
         terms.extend(
@@ -114,7 +114,7 @@ pub fn find(
     );
     for state in examined {
         plain.move_to(&state, false);
-        let nodes = (0..model.nodes.len()).filter(|&node| joint.roles[node] != Role::Predicted);
+        let nodes = joint.nodes();
         let factors: Vec<(usize, Option<f64>)> = nodes
             .map(|node| (node, plain.legal_node(node, true)))
             .collect();

@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
+use rand::Rng as _;
+
 use crate::expression::Domain;
+use crate::math::Rng;
 use crate::program::{Program, Workspace};
 use crate::sampler::update::Context;
 
@@ -38,6 +41,24 @@ pub fn value_at(domain: Domain, point: f64) -> Option<f64> {
         false => point,
     };
     (value.is_finite() && value >= domain.lower && value <= domain.upper).then_some(value)
+}
+
+/// A value after a step on the scale on which it moves, and the log of the ratio of their Jacobians.
+pub fn stepped(domain: Domain, value: f64, step: f64) -> Option<(f64, f64)> {
+    let (point, ln_jacobian) = match is_logarithmic(domain) {
+        true => (value.ln() + step, step),
+        false => (value + step, 0.0),
+    };
+    Some((value_at(domain, point)?, ln_jacobian))
+}
+
+/// Any other value of a label, or now and then the same: a flag that was always offered its other
+/// value could flip in step with the sweeps.
+pub fn other_label(Domain { lower, upper, .. }: Domain, value: f64, rng: &mut Rng) -> f64 {
+    const RESTING: f64 = 0.1;
+    let step = (rng.random::<f64>() * (upper - lower)).floor() + 1.0;
+    let step = step * f64::from(!rng.random_bool(RESTING));
+    lower + (value - lower + step) % (upper - lower + 1.0)
 }
 
 impl Batch {

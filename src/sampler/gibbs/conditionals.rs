@@ -236,30 +236,35 @@ impl<'a, 'g> Conditionals<'a, 'g> {
             .collect()
     }
 
-    /// The classes of each statement, by greedy colouring: no factor reads two inputs of one class.
-    pub fn colour(&self, inputs: &[usize]) -> Vec<Vec<Vec<usize>>> {
-        let mut statements = IndexMap::<u32, Vec<(Vec<usize>, FxHashSet<usize>)>>::new();
-        for (&input, node) in inputs.iter().zip(self.owners(inputs)) {
-            let (classes, readers) = (
-                statements
-                    .entry(self.model.form(node).statement)
-                    .or_default(),
-                &self.readers[input],
-            );
-            let free = classes
-                .iter()
-                .position(|(_, taken)| !readers.iter().any(|factor| taken.contains(factor)));
-            let place = free.unwrap_or_else(|| {
+    /// The places of these sets of inputs in classes, by greedy colouring: no factor reads two sets of one class.
+    pub fn classes<'s>(&self, sets: impl Iterator<Item = &'s [usize]>) -> Vec<Vec<usize>> {
+        let mut classes = Vec::<(Vec<usize>, FxHashSet<usize>)>::new();
+        for (place, set) in sets.enumerate() {
+            let readers = || set.iter().flat_map(|&input| &self.readers[input]);
+            let is_free = |class: &(_, FxHashSet<_>)| !readers().any(|read| class.1.contains(read));
+            let class = classes.iter().position(is_free).unwrap_or_else(|| {
                 classes.push(Default::default());
                 classes.len() - 1
             });
-            classes[place].0.push(input);
-            classes[place].1.extend(readers);
+            classes[class].0.push(place);
+            classes[class].1.extend(readers());
         }
-        statements
-            .into_values()
-            .map(|classes| classes.into_iter().map(|class| class.0).collect())
-            .collect()
+        classes.into_iter().map(|class| class.0).collect()
+    }
+
+    /// The classes of each statement's inputs.
+    pub fn colour(&self, inputs: &[usize]) -> Vec<Vec<Vec<usize>>> {
+        let mut statements = IndexMap::<u32, Vec<usize>>::new();
+        for (&input, node) in inputs.iter().zip(self.owners(inputs)) {
+            let statement = self.model.form(node).statement;
+            statements.entry(statement).or_default().push(input);
+        }
+        let colour = |inputs: Vec<usize>| {
+            let mut classes = self.classes(inputs.chunks(1));
+            (classes.iter_mut().flatten()).for_each(|place| *place = inputs[*place]);
+            classes
+        };
+        statements.into_values().map(colour).collect()
     }
 }
 
@@ -268,13 +273,7 @@ impl<'a, 'g> Conditionals<'a, 'g> {
 pub fn coupling(model: &Model, most: f64) -> Option<f64> {
     let mut scopes = Scopes::new(&model.graph, |input| joint::owner(model, input).is_some());
     (0..model.nodes.len()).try_fold(0.0, |pairs, node| {
-        let unknowns = scopes
-            .of(model
-                .elements(node)
-                .iter()
-                .chain(model.parents(node))
-                .copied())
-            .len() as f64;
+        let unknowns = scopes.of(joint::reads(model, node)).len() as f64;
         Some(pairs + unknowns * unknowns).filter(|&pairs| pairs <= most)
     })
 }

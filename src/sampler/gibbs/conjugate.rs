@@ -104,10 +104,10 @@ pub fn scalars(conditionals: &mut Conditionals, class: &mut Vec<usize>) -> Vec<A
             .fold(builder.constant(domain.upper), |limit, &other| {
                 limit.min(other)
             });
-        families[family].1.push(input);
-        families[family]
-            .2
-            .extend([arguments[0], arguments[1], lower, upper]);
+        for (_, inputs, outputs) in families.iter_mut().filter(|entry| entry.0 == family) {
+            inputs.push(input);
+            outputs.extend([arguments[0], arguments[1], lower, upper]);
+        }
         false
     });
     let arguments = [0.0; 2].map(|zero| Tensor::scalar(builder.constant(zero)));
@@ -118,13 +118,13 @@ pub fn scalars(conditionals: &mut Conditionals, class: &mut Vec<usize>) -> Vec<A
     .collect()
 }
 
-/// The family, as 0 for normal, 1 for gamma or 2 for beta, and its arguments.
+/// The family of the conditional, and its arguments.
 fn scalar_family<'g>(
     expansion: &Expansion<'g>,
     input: u32,
     domain: Domain,
     zero: Expr<'g>,
-) -> Option<(usize, [Expr<'g>; 2])> {
+) -> Option<(Family, [Expr<'g>; 2])> {
     // A coefficient whose sign depends on the state could leave the family, so it must be proved.
     let is_negative = |coefficient: Expr| {
         coefficient.domain().upper <= 0.0 && coefficient.as_constant() != Some(0.0)
@@ -137,7 +137,7 @@ fn scalar_family<'g>(
         .as_deref()
         && is_negative(square)
     {
-        return Some((0, [linear / (-2.0 * square), -2.0 * square]));
+        return Some((Family::Normal, [linear / (-2.0 * square), -2.0 * square]));
     }
     if let Some(&[linear, ln]) = expansion
         .only(&[Basis::Value(input), Basis::Ln(input)], zero)
@@ -146,13 +146,13 @@ fn scalar_family<'g>(
         && is_negative(linear)
         && above_minus_one(ln)
     {
-        return Some((1, [ln + 1.0, -linear]));
+        return Some((Family::Gamma, [ln + 1.0, -linear]));
     }
     let powers = expansion.only(&[Basis::Ln(input), Basis::LnComplement(input)], zero)?;
     let is_beta = domain.lower >= 0.0
         && domain.upper <= 1.0
         && powers.iter().all(|&power| above_minus_one(power));
-    is_beta.then(|| (2, [powers[0] + 1.0, powers[1] + 1.0]))
+    is_beta.then(|| (Family::Beta, [powers[0] + 1.0, powers[1] + 1.0]))
 }
 
 /// The update of a Dirichlet or Wishart node whose children keep it in its family.

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use rand::Rng as _;
 use rand_distr::StandardNormal;
 
-use super::batch::{is_logarithmic, value_at};
+use super::batch::{is_logarithmic, stepped};
 use super::conditionals::Conditionals;
 use super::scalar::first_scale;
 use crate::expression::{Domain, Expr};
@@ -121,12 +121,8 @@ impl GroupsWorker {
                 let step = share * products.map(|(cell, noise)| cell * noise).sum::<f64>();
                 let (input, domain) = update.members[place];
                 let value = context.memory[input];
-                let start = if is_logarithmic(domain) {
-                    value.ln()
-                } else {
-                    value
-                };
-                context.memory[input] = value_at(domain, start + step).unwrap_or(f64::NAN);
+                let moved = stepped(domain, value, step);
+                context.memory[input] = moved.map_or(f64::NAN, |moved| moved.0);
                 (self.values[place], self.steps[place]) = (value, step);
             }
         }

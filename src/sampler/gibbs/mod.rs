@@ -4,6 +4,7 @@
 
 mod batch;
 mod block;
+mod carrying;
 mod collapsed;
 mod conditionals;
 mod conjugate;
@@ -25,6 +26,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 pub use block::Block;
+pub use carrying::assign as carry_effects;
 pub use conditionals::coupling;
 pub use occasional::{occasionally, thin_beside};
 pub use sums::{check_sums, meet_sums, tied_by_sums};
@@ -46,6 +48,8 @@ pub struct Request<'a> {
     pub conjugate_only: bool,
     /// Move the scales of a normal block together with it.
     pub collapses: bool,
+    /// Give up if there is no such scale.
+    pub must_collapse: bool,
     /// Give up once compiling has taken this much counted work.
     pub most_work: f64,
 }
@@ -93,6 +97,7 @@ pub fn assign(
             assigned.updates.push(collapsed.unwrap_or(block));
         }
     }
+    (assigned.is_collapsed || !request.must_collapse).then_some(())?;
     let mut scalars = Vec::new();
     for node in left {
         let inputs: Vec<usize> = joint::unknowns(model, node).collect();
@@ -130,40 +135,51 @@ pub fn assign(
     }
     let mut smooth = Vec::new();
     for classes in conditionals.colour(&scalars) {
-        let is_many = summands::are_many(&classes)
-            && (!draws_exactly
-                || conjugate::scalars(&mut conditionals, &mut classes[0].clone()).is_empty());
-        let together = is_many
-            .then(|| summands::assign(&mut conditionals, &classes, request.jumps, memory))
-            .flatten();
-        for mut class in classes {
-            (conditionals.work() <= request.most_work).then_some(())?;
-            if draws_exactly && together.is_none() {
-                assigned
-                    .updates
-                    .extend(conjugate::scalars(&mut conditionals, &mut class));
-            }
-            let continuous = class
-                .iter()
-                .filter(|&&input| !joint.domains[input].discrete);
-            assigned
-                .non_conjugate
-                .extend(continuous.filter_map(|&input| joint::owner(model, input)));
-            if request.conjugate_only && !assigned.non_conjugate.is_empty() {
-                return None;
-            }
-            if together.is_none() {
-                let is_smooth =
-                    |&&input: &&usize| !joint.domains[input].discrete && !request.jumps[input];
-                smooth.extend(class.iter().filter(is_smooth));
-                assigned
-                    .updates
-                    .extend(scalar::assign(&mut conditionals, &class, request.jumps));
-            }
-        }
-        assigned.updates.extend(together);
+        smooth.extend(assigned.add_statement(&mut conditionals, classes, request, memory)?);
     }
     (assigned.updates).extend(groups::assign(&mut conditionals, &smooth));
     assigned.work = conditionals.work();
     (assigned.work <= request.most_work).then_some(assigned)
+}
+
+impl Assigned {
+    /// Gives updates to the classes of one statement's scalars. Returns the inputs that got a Metropolis
+    /// or slice update of their own, and in which the density is smooth.
+    fn add_statement(
+        &mut self,
+        conditionals: &mut Conditionals,
+        classes: Vec<Vec<usize>>,
+        request: &Request,
+        memory: &mut usize,
+    ) -> Option<Vec<usize>> {
+        let (joint, mut smooth) = (conditionals.joint, Vec::new());
+        let draws_exactly = joint.rewrites.allows(Rewrite::Conjugacy);
+        let is_continuous = |input: &usize| !joint.domains[*input].discrete;
+        let mut set_aside = |inputs: &[usize], conditionals: &Conditionals| {
+            let continuous: Vec<usize> = inputs.iter().copied().filter(is_continuous).collect();
+            self.non_conjugate.extend(conditionals.owners(&continuous));
+            (continuous.is_empty() || !request.conjugate_only).then_some(continuous)
+        };
+        let is_many = summands::are_many(&classes)
+            && !(request.conjugate_only && is_continuous(&classes[0][0]))
+            && (!draws_exactly
+                || conjugate::scalars(conditionals, &mut classes[0].clone()).is_empty());
+        if is_many
+            && let Some(together) = summands::assign(conditionals, &classes, request.jumps, memory)
+        {
+            set_aside(&classes.concat(), conditionals)?;
+            self.updates.push(together);
+            return Some(smooth);
+        }
+        for mut class in classes {
+            (conditionals.work() <= request.most_work).then_some(())?;
+            if draws_exactly {
+                (self.updates).extend(conjugate::scalars(conditionals, &mut class));
+            }
+            let continuous = set_aside(&class, conditionals)?;
+            smooth.extend(continuous.iter().filter(|&&input| !request.jumps[input]));
+            (self.updates).extend(scalar::assign(conditionals, &class, request.jumps));
+        }
+        Some(smooth)
+    }
 }

@@ -22,7 +22,7 @@ use rustc_hash::FxHashMap;
 
 pub use rewrites::{Rewrite, Rewrites};
 pub use scope::{Components, Scopes};
-pub use stage::Stage;
+pub use stage::{Stage, cuts};
 
 use crate::distribution::Constraint;
 use crate::distribution::Support;
@@ -75,6 +75,15 @@ impl Factor {
         }
     }
 
+    /// The discrete inputs that it sums over by tables.
+    pub fn labels(&self) -> impl Iterator<Item = usize> + '_ {
+        let variables = match self {
+            Self::Cluster(cluster) => &cluster.variables[..],
+            _ => &[],
+        };
+        variables.iter().map(|variable| variable.input)
+    }
+
     /// What it is computed from, in the joint's graph.
     pub fn roots(&self, model: &Model) -> Vec<Value> {
         match self {
@@ -90,16 +99,11 @@ impl Factor {
 
     /// Everything in the model's graph that it reads.
     pub fn reads<'m>(&self, model: &'m Model) -> impl Iterator<Item = Value> + use<'_, 'm> {
-        let of_node = |&node: &u32| {
-            model
-                .elements(node as usize)
-                .iter()
-                .chain(model.parents(node as usize))
-        };
-        self.nodes().iter().flat_map(of_node).copied()
+        (self.nodes().iter()).flat_map(|&node| reads(model, node as usize))
     }
 }
 
+#[derive(Clone)]
 pub struct Joint {
     pub rewrites: Rewrites,
     pub roles: Vec<Role>,
@@ -124,6 +128,15 @@ pub fn unknowns(model: &Model, node: usize) -> impl Iterator<Item = usize> + '_ 
         .elements(node)
         .iter()
         .filter_map(|&element| model.graph.as_input(element))
+}
+
+/// All that a node's factor reads: its elements and its parents.
+pub fn reads(model: &Model, node: usize) -> impl Iterator<Item = Value> + '_ {
+    model
+        .elements(node)
+        .iter()
+        .chain(model.parents(node))
+        .copied()
 }
 
 /// The node of which an input is an element.
@@ -211,6 +224,42 @@ impl Joint {
         summation::sum_out(model, &mut joint);
         mutual::join(model, &mut joint);
         joint
+    }
+
+    /// The density of some of the factors, with each sum over a label that `is_wanted` left undone.
+    pub fn opened(
+        &self,
+        model: &Model,
+        factors: &[usize],
+        is_wanted: impl Fn(usize) -> bool,
+    ) -> Self {
+        let mut opened = self.clone();
+        opened.factors.clear();
+        for factor in factors.iter().map(|&factor| &self.factors[factor]) {
+            if !factor.labels().any(&is_wanted) {
+                opened.factors.push(factor.clone());
+                continue;
+            }
+            opened.factors.extend_from_slice(factor.parts());
+            for input in factor.labels() {
+                opened.summed[input] = false;
+                owner(model, input).inspect(|&node| opened.roles[node] = Role::Sampled);
+            }
+        }
+        opened
+    }
+
+    /// The nodes that have a part in the density, which are all but the predictions.
+    pub fn nodes(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..self.roles.len()).filter(|&node| self.roles[node] != Role::Predicted)
+    }
+
+    /// Whether an input is a discrete unknown with few values.
+    pub fn is_label(&self, model: &Model, input: usize) -> bool {
+        let domain = self.domains[input];
+        domain.discrete
+            && domain.upper - domain.lower < summation::MOST_TABULATED
+            && owner(model, input).is_some_and(|node| model.form(node).distribution.rank == 0)
     }
 
     /// The graph that copiers read. Its first nodes are the model's.
@@ -327,7 +376,7 @@ impl Joint {
                 require(model.parents(node), &mut roles);
             }
         }
-        stage::cuts(model).for_each(|(_, source)| require(&[source], &mut roles));
+        cuts(model).for_each(|(_, source)| require(&[source], &mut roles));
         self.roles = roles;
     }
 
@@ -373,7 +422,7 @@ impl Joint {
                 copier.replace(input, builder.input(input, self.domains[input]));
             }
         }
-        for (input, source) in stage::cuts(model) {
+        for (input, source) in cuts(model) {
             self.domains[input].discrete = model.graph.domain(source).discrete;
         }
     }

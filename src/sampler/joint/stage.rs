@@ -31,10 +31,6 @@ pub fn cuts(model: &Model) -> impl Iterator<Item = (usize, Value)> + '_ {
 }
 
 impl Stage {
-    pub fn cuts(model: &Model) -> (Vec<usize>, Vec<Value>) {
-        cuts(model).unzip()
-    }
-
     /// A model without cuts has one stage.
     pub fn all(model: &Model, joint: &Joint) -> Vec<Self> {
         let sampled = (0..model.nodes.len()).filter(|&node| joint.roles[node] == Role::Sampled);

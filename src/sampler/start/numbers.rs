@@ -61,9 +61,7 @@ impl<'a, 'g> Numbers<'a, 'g> {
     /// The sum of the factors that are known, with nothing summed out.
     pub fn log_density(&mut self) -> f64 {
         self.refresh();
-        let nodes =
-            (0..self.model.nodes.len()).filter(|&node| self.joint.roles[node] != Role::Predicted);
-        nodes
+        (self.joint.nodes())
             .filter_map(|node| {
                 self.joint
                     .log_own_factor(self.model, node, &mut self.copier)

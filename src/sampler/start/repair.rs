@@ -42,15 +42,10 @@ pub fn repair(numbers: &mut Numbers, given: &[bool], mut checks: usize, rng: &mu
             && joint::owner(model, input).is_some_and(|node| joint.roles[node] == Role::Sampled)
     };
     let mut finder = Scopes::new(&model.graph, is_free);
-    let reads = |node: usize| {
-        model
-            .elements(node)
-            .iter()
-            .chain(model.parents(node))
-            .copied()
-    };
     let mut scopes: Vec<Vec<usize>> = (0..model.nodes.len())
-        .map(|node| finder.of(reads(node).filter(|_| joint.roles[node] != Role::Predicted)))
+        .map(|node| {
+            finder.of(joint::reads(model, node).filter(|_| joint.roles[node] != Role::Predicted))
+        })
         .collect();
     let mut readers = vec![Vec::new(); model.inputs.len()];
     scopes
@@ -219,12 +214,9 @@ fn candidates(
     };
     let domain = numbers.joint.domains[input];
     // The numbers in the impossible node often are the limit that must be passed.
-    let marks: Vec<f64> = model
-        .elements(fault)
-        .iter()
-        .chain(model.parents(fault))
+    let marks: Vec<f64> = joint::reads(model, fault)
         .take(8)
-        .map(|&mark| numbers.get(mark))
+        .map(|mark| numbers.get(mark))
         .collect();
     let mut values = vec![
         value + 1.0,

@@ -21,11 +21,6 @@ const CHECKS_PER_NODE: usize = 400;
 const BRIEF_CHECKS: usize = 1500;
 const BRIEF_CHECKS_PER_NODE: usize = 10;
 
-pub fn cuts(model: &Model) -> Vec<(usize, Value)> {
-    let (inputs, sources) = joint::Stage::cuts(model);
-    inputs.into_iter().zip(sources).collect()
-}
-
 /// A possible position that keeps the user's values. The rest come from `filler` if they suit,
 /// and otherwise from the centres of the priors, repaired where the data rule them out.
 pub fn complete(
@@ -48,7 +43,7 @@ pub fn complete(
     let sampled: Vec<usize> = (0..model.nodes.len())
         .filter(|&node| joint.roles[node] == Role::Sampled)
         .collect();
-    let (builder, cuts) = (Builder::new(), cuts(model));
+    let (builder, cuts) = (Builder::new(), Vec::from_iter(joint::cuts(model)));
     let finished = |numbers: Numbers| {
         numbers
             .position

@@ -87,24 +87,11 @@ pub fn find(model: &Model, joint: &Joint, nodes: &[usize], scopes: &Scopes) -> V
         .rfind(|&node| model.form(node).conditional);
     for &node in nodes {
         let form = model.form(node);
-        let inputs = || joint::unknowns(model, node);
-        let alone = |kind: Kind| Hierarchy {
-            turn: node,
-            nodes: vec![node],
-            inputs: inputs().collect(),
-            kind,
-        };
         match form.distribution.normal_effects.filter(|_| is_effect(node)) {
             None => {}
             Some(NormalEffects::Plain) if form.conditional && form.length == 1 => mutual.push(node),
-            Some(_) if form.conditional => {}
-            Some(NormalEffects::Map) => found.extend(map(model, node)),
-            Some(NormalEffects::Shares) if form.distribution.rank > 0 => {
-                let is_open = (2..=LONGEST_SIMPLEX).contains(&form.length)
-                    && inputs().all(|input| joint.domains[input].lower > 0.0);
-                found.extend(is_open.then(|| alone(Kind::Simplex)));
-            }
-            Some(_) => found.extend((form.length <= LONGEST_VECTOR).then(|| alone(Kind::Single))),
+            Some(NormalEffects::Map) if !form.conditional => found.extend(map(model, node)),
+            Some(_) => found.extend(Hierarchy::of_node(model, joint, node, &summed)),
         }
         if Some(node) == last_mutual && (1..=LONGEST_ROTATION).contains(&mutual.len()) {
             let members = Scopes::new(&model.graph, |input| {
@@ -273,6 +260,26 @@ fn linked(model: &Model, joint: &Joint, nodes: Vec<usize>, turn: usize) -> Optio
 }
 
 impl Hierarchy {
+    /// A node that can be rescaled alone. `summed` finds the inputs that have no value.
+    pub fn of_node(model: &Model, joint: &Joint, node: usize, summed: &Scopes) -> Option<Self> {
+        let (form, inputs) = (model.form(node), || joint::unknowns(model, node));
+        let kind = match form.distribution.normal_effects? {
+            NormalEffects::Map => None,
+            NormalEffects::Shares if form.distribution.rank > 0 => {
+                let is_open = (2..=LONGEST_SIMPLEX).contains(&form.length)
+                    && inputs().all(|input| joint.domains[input].lower > 0.0);
+                is_open.then_some(Kind::Simplex)
+            }
+            _ => (form.length <= LONGEST_VECTOR).then_some(Kind::Single),
+        }?;
+        (!form.conditional && has_effects(model, joint, node, summed)).then(|| Self {
+            turn: node,
+            nodes: vec![node],
+            inputs: inputs().collect(),
+            kind,
+        })
+    }
+
     pub fn dimension(&self) -> usize {
         match &self.kind {
             Kind::Map(directions) => {
@@ -283,7 +290,7 @@ impl Hierarchy {
         }
     }
 
-    pub fn effects<'g>(
+    pub(super) fn effects<'g>(
         &self,
         model: &Model,
         joint: &Joint,

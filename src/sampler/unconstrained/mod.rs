@@ -5,6 +5,7 @@
 
 mod density;
 mod effects;
+mod grouped;
 mod hierarchy;
 mod jacobian;
 mod order;
@@ -20,6 +21,7 @@ mod transforms;
 use std::ops::Range;
 
 pub use density::Density;
+pub use grouped::{Effect, Grouped};
 pub use hierarchy::spread_arguments;
 pub use scale::StandIn;
 pub use shards::{LEAST_SHARDED, NODES_PER_SHARD};

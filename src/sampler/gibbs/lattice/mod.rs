@@ -52,7 +52,7 @@ struct Lattice {
     shifts: Vec<(u32, i32)>,
     /// The places on the tape that a move changes, in ascending order.
     operations: Vec<u32>,
-    /// Gives the distinct slopes, and then the tape's fixed values from the last to the first.
+    /// Gives the tape's fixed values, and then the distinct slopes.
     program: Program,
     outputs: usize,
     /// The output that is each sum's slope.
@@ -192,24 +192,23 @@ pub fn assign(
             operations: starts.1..all_operations.len() as u32,
         });
     }
-    let fixed = tape
+    let mut outputs: Vec<Expr> = tape
         .iter()
-        .rev()
         .filter_map(|(operation, _)| match operation {
             Operation::Fixed(value) => Some(builder.expr(*value)),
             _ => None,
-        });
+        })
+        .collect();
     let mut by_sum = vec![Vec::new(); sums.len()];
     slopes
         .into_iter()
         .for_each(|(sum, weight, factor)| by_sum[sum].push((weight, factor)));
     let mut distinct = IndexSet::new();
     let slopes = (by_sum.into_iter())
-        .map(|terms| distinct.insert_full(builder.linear(0.0, terms).value()).0 as u32)
+        .map(|terms| distinct.insert_full(builder.linear(0.0, terms).value()).0)
+        .map(|place| (outputs.len() + place) as u32)
         .collect();
-    let outputs: Vec<Expr> = (distinct.into_iter().map(|slope| builder.expr(slope)))
-        .chain(fixed)
-        .collect();
+    outputs.extend(distinct.into_iter().map(|slope| builder.expr(slope)));
     let parts = sums
         .keys()
         .skip(inputs.len())
@@ -290,7 +289,7 @@ impl LatticeWorker {
             sum.level = lattice.shapes.at(sum.slot, sum.value);
             of_sums += lattice.shapes.cost(sum.slot, sum.value);
         }
-        let mut fixed = self.outputs.iter().rev().copied();
+        let mut fixed = self.outputs.iter().copied();
         for (place, (operation, _)) in lattice.tape.iter().enumerate() {
             self.values[place] = operation
                 .apply(|sum| self.sums[sum].value, &self.values)

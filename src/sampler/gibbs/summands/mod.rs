@@ -13,7 +13,7 @@ use std::sync::Arc;
 use rand::Rng as _;
 use rand_distr::Exp1;
 
-use super::batch::{is_logarithmic, value_at};
+use super::batch::{other_label, stepped};
 use super::conditionals::Conditionals;
 use super::scalar::{self, is_long_count};
 use crate::expression::{Domain, Expr, Term, Value};
@@ -30,8 +30,6 @@ const LEAST_GAIN: usize = 3;
 const MOST_TERMS: usize = 2_000_000;
 /// The proposals for each node in a sweep.
 const ROUNDS: usize = 2;
-/// A flag that was always offered its other value could flip in step with the sweeps.
-const RESTING: f64 = 0.1;
 
 struct Summands {
     nodes: Vec<usize>,
@@ -157,21 +155,11 @@ impl Update for Summands {
 impl Member {
     /// Another value, or the same, and the log of the ratio of their Jacobians.
     fn propose(&self, value: f64, scale: f64, context: &mut Context) -> (f64, f64) {
-        let Domain { lower, upper, .. } = self.domain;
         if self.is_label {
-            let step = (context.rng.random::<f64>() * (upper - lower)).floor() + 1.0;
-            let step = step * f64::from(!context.rng.random_bool(RESTING));
-            return (lower + (value - lower + step) % (upper - lower + 1.0), 0.0);
+            return (other_label(self.domain, value, context.rng), 0.0);
         }
         let step = scalar::random_step(self.domain, scale, context.rng);
-        let (point, ln_jacobian) = match is_logarithmic(self.domain) {
-            true => (value.ln() + step, step),
-            false => (value + step, 0.0),
-        };
-        match value_at(self.domain, point) {
-            Some(proposal) => (proposal, ln_jacobian),
-            None => (value, f64::NEG_INFINITY),
-        }
+        stepped(self.domain, value, step).unwrap_or((value, f64::NEG_INFINITY))
     }
 }
 

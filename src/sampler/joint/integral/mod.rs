@@ -93,20 +93,12 @@ struct Integrator<'a, 'g> {
     most_tied: usize,
 }
 
-/// Whether an input is a discrete unknown with few values.
-fn is_label(model: &Model, joint: &Joint, input: usize) -> bool {
-    let domain = joint.domains[input];
-    domain.discrete
-        && domain.upper - domain.lower < MOST_TABULATED
-        && owner(model, input).is_some_and(|node| model.form(node).distribution.rank == 0)
-}
-
 fn candidates(model: &Model, joint: &Joint, reach: Reach) -> Vec<Option<Kind>> {
     let allows = |rewrite| reach != Reach::LoneCounts && joint.rewrites.allows(rewrite);
     let compared = threshold::compared(model);
     let labels = (0..model.inputs.len())
-        .any(|input| is_label(model, joint, input))
-        .then(|| Scopes::new(&model.graph, |input| is_label(model, joint, input)));
+        .any(|input| joint.is_label(model, input))
+        .then(|| Scopes::new(&model.graph, |input| joint.is_label(model, input)));
     let mut plates = BTreeMap::<u32, usize>::new();
     for node in (0..model.nodes.len()).filter(|&node| joint.roles[node] == Role::Sampled) {
         *plates.entry(model.form(node).statement).or_default() += 1;
@@ -201,7 +193,7 @@ pub fn integrate(model: &Model, joint: &mut Joint, reach: Reach) {
                 joint.roles[node] != Role::Sampled
                     || super::unknowns(model, node).all(|input| {
                         let domain = joint.domains[input];
-                        is_label(model, joint, input) && {
+                        joint.is_label(model, input) && {
                             cells.update(|cells| cells * (domain.upper - domain.lower + 1.0));
                             cells.get() <= MOST_TABULATED
                         }
