@@ -91,7 +91,7 @@ def million(folder: Path) -> None:
             pool.apply(write_million, (folder, name))
         shutil.rmtree(folder / "run", ignore_errors=True)
         inputs = ["model.txt", "--data", "data.R"]
-        options = "--chains 2 --threads 2 --warmup 100 --draws 100 --seed 1 --out run --no-report --quiet"
+        options = "--chains 2 --threads 2 --draws 100 --seed 1 --out run --no-report --quiet"
         check = timed([HALIBUGS, "check", *inputs], folder)
         short = timed([HALIBUGS, "run", *inputs, *options.split()], folder)
         print(f"{name:10}{check.cpu:9.2f}{check.megabytes:7.0f}{short.cpu:9.1f}{short.megabytes:7.0f}", flush=True)

@@ -11,19 +11,16 @@ mod repertoire;
 mod review;
 mod trial;
 
-pub use repertoire::Repertoire;
+pub use repertoire::{Repertoire, Setting};
 
 use super::Transition;
 use super::audit::rounded_inputs;
-use super::plan::{Compiled, Plan};
 use super::sweep::Sweeps;
 use super::update::{Phase, decode, encode};
 use super::walker::{Snapshot, Walker};
 use crate::diagnostic::{Diagnostic, count};
-use crate::graph::Model;
 use crate::program::Workspace;
 use mixing::{Record, Watched};
-use repertoire::Reserve;
 
 /// A shorter warm-up shows too little.
 const LEAST_WARMUP: u64 = 200;
@@ -36,14 +33,6 @@ const USUAL_WARMUP: u64 = 1000;
 const MOST_SWEEPS: f64 = 300.0;
 /// Fewer sweeps of the plan's own strategy than this are not worth a note.
 const NOTED_SWEEPS: u32 = 10;
-
-/// What all chains share.
-pub struct Setting<'a> {
-    pub model: &'a Model,
-    pub plan: &'a Plan,
-    pub compiled: &'a Compiled,
-    pub repertoire: &'a Repertoire,
-}
 
 pub struct Schedule {
     /// The plan's own strategy comes first, and its walker always ends an iteration with the chain's position.
@@ -81,51 +70,6 @@ fn row<'a>(
             memory[input]
         }
     })
-}
-
-impl<'a> Setting<'a> {
-    fn reserve(&self, index: usize) -> Option<&'a Reserve> {
-        self.reserve_within(index, f64::INFINITY)
-    }
-
-    fn reserve_within(&self, index: usize, most_work: f64) -> Option<&'a Reserve> {
-        (index < self.repertoire.len()).then(|| {
-            self.repertoire
-                .reserve(index, self.model, self.plan, self.compiled, most_work)
-        })?
-    }
-
-    /// Moves a reserve's walker to the lead's position.
-    fn enter(
-        &self,
-        reserve: &Reserve,
-        lead: &mut Walker,
-        walker: &mut Walker,
-        workspace: &mut Workspace,
-    ) {
-        let inputs = self.model.inputs.len();
-        walker.memory[..inputs].copy_from_slice(&lead.memory[..inputs]);
-        walker.work += reserve
-            .entry
-            .apply(workspace, &mut walker.memory, &mut lead.rng);
-        (walker.rng, walker.displaced) = (lead.rng.clone(), true);
-    }
-
-    fn leave(
-        &self,
-        reserve: &Reserve,
-        lead: &mut Walker,
-        walker: &mut Walker,
-        workspace: &mut Workspace,
-    ) {
-        let inputs = self.model.inputs.len();
-        lead.memory[..inputs].copy_from_slice(&walker.memory[..inputs]);
-        walker.work += reserve
-            .exit
-            .apply(workspace, &mut lead.memory, &mut walker.rng);
-        lead.rng = walker.rng.clone();
-        lead.warnings.append(&mut walker.warnings);
-    }
 }
 
 impl Part {
@@ -204,10 +148,10 @@ impl Schedule {
                         (walker.work, walker.rng, last) =
                             (0.0, lead.rng.clone(), &reserve.compiled.sweeps);
                         if is_handed {
-                            setting.enter(reserve, lead, walker, &mut self.workspace);
+                            reserve.enter(lead, walker, &mut self.workspace);
                         }
                         sweep(walker, last);
-                        setting.leave(reserve, lead, walker, &mut self.workspace);
+                        reserve.leave(lead, walker, &mut self.workspace);
                         lead.work = walker.work;
                     }
                 }

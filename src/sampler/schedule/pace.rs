@@ -8,6 +8,9 @@ const LEAST_SWEEPS: u64 = 250;
 const MOST_PACE: u64 = 4;
 /// Resting may bring the autocorrelation time up to this many iterations.
 const MOST_TIME: f64 = 8.0;
+/// Beyond this work of a sweep the warm-up takes seconds, and that time grows with the work, up to this factor.
+const DEAR_WORK: f64 = 1.6e6;
+const MOST_GROWTH: f64 = 2.5;
 /// Sweeps of less work than this, in rough nanoseconds, are not worth saving.
 const LEAST_WORK: f64 = 1.5e4;
 
@@ -25,7 +28,8 @@ pub fn at_first(warmup: u64, work: f64) -> u64 {
 
 /// Where the autocorrelation time is this many sweeps.
 pub fn at_time(warmup: u64, work: f64, time: f64) -> u64 {
-    ((MOST_TIME / time) as u64).clamp(1, greatest(warmup, work))
+    let most_time = MOST_TIME * (work / DEAR_WORK).clamp(1.0, MOST_GROWTH);
+    ((most_time / time) as u64).clamp(1, greatest(warmup, work))
 }
 
 #[cfg(test)]
@@ -41,6 +45,10 @@ mod tests {
         assert_eq!(
             [200, 500, 100_000].map(|warmup| at_time(warmup, 1e6, 1.0)),
             [1, 2, 4]
+        );
+        assert_eq!(
+            [6.0, 9.0, 11.0].map(|time| at_time(1000, 1e9, time)),
+            [3, 2, 1]
         );
         assert_eq!([999, 1000].map(|warmup| at_first(warmup, 1e6)), [1, 2]);
         assert_eq!((at_first(1000, 1e3), at_time(1000, 1e3, 1.0)), (1, 1));

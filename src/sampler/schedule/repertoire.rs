@@ -5,18 +5,22 @@ use std::sync::{Arc, OnceLock};
 
 use super::mixing::{self, Watched};
 use crate::graph::Model;
+use crate::program::Workspace;
 use crate::sampler::joint::{Factor, Joint, Role};
 use crate::sampler::plan::{Compiled, Plan};
 use crate::sampler::redraw::Redraw;
 use crate::sampler::start::Launcher;
 use crate::sampler::sweep::Strategy;
-use crate::sampler::{audit, gibbs, walker};
+use crate::sampler::walker::{self, Walker};
+use crate::sampler::{audit, gibbs};
 
 /// The least that compiling takes, in rough nanoseconds, for each unit of a model's size and each pair of coupled unknowns.
 const COMPILING_PER_SIZE: f64 = 1200.0;
 const COMPILING_PER_PAIR: f64 = 60.0;
 /// The same for the forward algorithm's tables, and the climb that first fills them.
 const TABULATING: f64 = 5e7;
+/// Full conditionals take about a byte for every five of their work, so however long the run they get no more than this.
+const MOST_COMPILING: f64 = 4e9;
 
 pub struct Repertoire {
     pub watched: Vec<Watched>,
@@ -37,8 +41,23 @@ pub struct Reserve {
     pub plan: Plan,
     pub compiled: Compiled,
     /// From the plan's own sweeps to these, and back.
-    pub entry: Redraw,
-    pub exit: Redraw,
+    entry: Redraw,
+    exit: Redraw,
+}
+
+/// What all chains share.
+pub struct Setting<'a> {
+    pub model: &'a Model,
+    pub plan: &'a Plan,
+    pub compiled: &'a Compiled,
+    pub repertoire: &'a Repertoire,
+}
+
+impl<'a> Setting<'a> {
+    /// A reserve that a chain has taken up before, perhaps in another process.
+    pub(super) fn reserve(&self, index: usize) -> Option<&'a Reserve> {
+        (self.repertoire.reserves.get(index)?).within(self, f64::INFINITY)
+    }
 }
 
 fn has_switch(joint: &Joint) -> bool {
@@ -86,52 +105,77 @@ impl Repertoire {
 
     /// `None` if it does not apply, cannot start, disagrees with the model as written, or takes more
     /// than `most_work` to compile. The answer is the same whatever other chains have asked for.
-    pub fn reserve(
-        &self,
-        index: usize,
-        model: &Model,
-        plan: &Plan,
-        own: &Compiled,
-        most_work: f64,
-    ) -> Option<&Reserve> {
-        let Entry {
-            strategy,
-            reserve,
-            refused,
-        } = &self.reserves[index];
-        (most_work == f64::INFINITY || Self::may_afford(*strategy, model, most_work))
-            .then_some(())?;
+    pub fn offered(&self, index: usize, setting: &Setting, most_work: f64) -> Option<&Reserve> {
+        let entry = &self.reserves[index];
         // Only the work of full conditionals is hard to foresee.
-        let most_work = if strategy.uses_nuts() {
-            f64::INFINITY
-        } else {
-            most_work
+        let (foreseen, counted) = match entry.strategy.uses_nuts() {
+            true => (most_work, f64::INFINITY),
+            false => (most_work.min(MOST_COMPILING), most_work.min(MOST_COMPILING)),
         };
-        let compile = || {
-            let plan = plan.with_strategy(model, *strategy, most_work)?;
-            let compiled = plan.compiled(model)?.clone();
-            let launcher = Launcher {
-                mixture: None,
-                ..plan.launcher(model, &compiled)
-            };
-            audit::compare_at_start(&launcher, walker::stream(!plan.seed, 1))
-                .is_none()
-                .then_some(())?;
-            let [own, other] = [own, &compiled].map(|compiled| &compiled.sweeps.joint);
-            Some(Reserve {
-                entry: Redraw::new(model, own, other),
-                exit: Redraw::new(model, other, own),
-                plan,
-                compiled,
-            })
-        };
+        Self::may_afford(entry.strategy, setting.model, foreseen)
+            .then(|| entry.within(setting, counted))?
+    }
+}
+
+impl Entry {
+    fn within(&self, setting: &Setting, most_work: f64) -> Option<&Reserve> {
         // Waiting on another chain's compilation could deadlock a pool whose threads steal work, and it would cost as much time.
-        if reserve.get().is_none() && most_work > refused.load(Relaxed) as f64 {
-            match compile() {
-                None if most_work.is_finite() => _ = refused.fetch_max(most_work as u64, Relaxed),
-                compiled => drop(reserve.set(compiled)),
+        if self.reserve.get().is_none() && most_work > self.refused.load(Relaxed) as f64 {
+            match Reserve::new(setting, self.strategy, most_work) {
+                None if most_work.is_finite() => {
+                    self.refused.fetch_max(most_work as u64, Relaxed);
+                }
+                compiled => drop(self.reserve.set(compiled)),
             }
         }
-        (reserve.get()?.as_ref()).filter(|reserve| reserve.compiled.sweeps.compiling <= most_work)
+        (self.reserve.get()?.as_ref())
+            .filter(|reserve| reserve.compiled.sweeps.compiling <= most_work)
+    }
+}
+
+impl Reserve {
+    fn new(setting: &Setting, strategy: Strategy, most_work: f64) -> Option<Self> {
+        let model = setting.model;
+        let plan = setting.plan.with_strategy(model, strategy, most_work)?;
+        let compiled = plan.compiled(model)?.clone();
+        let launcher = Launcher {
+            mixture: None,
+            ..plan.launcher(model, &compiled)
+        };
+        audit::compare_at_start(&launcher, walker::stream(!plan.seed, 1))
+            .is_none()
+            .then_some(())?;
+        let [own, other] = [setting.compiled, &compiled].map(|compiled| &compiled.sweeps.joint);
+        Some(Self {
+            entry: Redraw::new(model, own, other),
+            exit: Redraw::new(model, other, own),
+            plan,
+            compiled,
+        })
+    }
+
+    /// Moves its walker to the lead's position.
+    pub fn enter(&self, lead: &mut Walker, walker: &mut Walker, workspace: &mut Workspace) {
+        walker.work += self.hand_over(&self.entry, lead, walker, workspace);
+        walker.displaced = true;
+    }
+
+    pub fn leave(&self, lead: &mut Walker, walker: &mut Walker, workspace: &mut Workspace) {
+        walker.work += self.hand_over(&self.exit, walker, lead, workspace);
+        lead.warnings.append(&mut walker.warnings);
+    }
+
+    /// Passes on the position and the generator, and returns the work.
+    fn hand_over(
+        &self,
+        redraw: &Redraw,
+        from: &Walker,
+        to: &mut Walker,
+        workspace: &mut Workspace,
+    ) -> f64 {
+        let inputs = self.compiled.sweeps.joint.domains.len();
+        to.memory[..inputs].copy_from_slice(&from.memory[..inputs]);
+        to.rng = from.rng.clone();
+        redraw.apply(workspace, &mut to.memory, &mut to.rng)
     }
 }

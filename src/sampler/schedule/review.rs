@@ -3,7 +3,7 @@
 use super::mixing::Record;
 use super::{MOST_SWEEPS, Part, REVIEWS, Schedule, Setting, pace, trial};
 use crate::sampler::start::begin;
-use crate::sampler::sweep::Strategy;
+use crate::sampler::sweep::{Strategy, Sweep};
 use crate::sampler::walker::Walker;
 
 /// The autocorrelation time that the slowest watched input should have, in iterations. It is the
@@ -128,12 +128,7 @@ impl Schedule {
         let is_plain = running == [0] && self.parts[0].sweeps == 1;
         // NUTS on some of the nodes, given the others, is seldom the best that there is.
         let is_split = setting.compiled.sweeps.strategy.uses_nuts()
-            && setting
-                .compiled
-                .sweeps
-                .stages
-                .iter()
-                .any(|sweep| sweep.updates.len() > 1);
+            && setting.compiled.sweeps.stages.iter().any(Sweep::is_split);
         // The first record of NUTS is of a metric that knows no slow direction yet, and is often ten times
         // slower than the next. Where trials are dear it pays to wait, unless trajectories are being cut short.
         let is_learning = is_first
@@ -214,7 +209,8 @@ impl Schedule {
                 0
             };
         }
-        let is_easy = !self.has_tried && self.parts[0].sweeps == 1 && record.divergences == 0.0;
+        let is_easy =
+            self.running() == [0] && self.parts[0].sweeps == 1 && record.divergences == 0.0;
         self.pace = match is_easy {
             true => pace::at_time(lead.warmup, self.parts[0].work, time),
             false => 1,
@@ -294,14 +290,18 @@ impl Schedule {
             } else {
                 expected
             };
-            let Some(reserve) = setting.reserve_within(index, COMPILING_SHARE * expected) else {
+            let Some(reserve) =
+                setting
+                    .repertoire
+                    .offered(index, setting, COMPILING_SHARE * expected)
+            else {
                 lacks_gibbs |= setting.plan.reserves[index] == Strategy::GibbsWithoutBlock;
                 continue;
             };
             let launcher = reserve.plan.launcher(setting.model, &reserve.compiled);
             let mut walker = launcher.blank(lead.rng.clone(), 0);
             walker.memory.clone_from(&launcher.origins[0].memory);
-            setting.enter(reserve, lead, &mut walker, &mut self.workspace);
+            reserve.enter(lead, &mut walker, &mut self.workspace);
             let record = begin(&mut walker, &launcher.origins[0])
                 .then(|| {
                     trial::run(

@@ -1,7 +1,7 @@
 //! A seed fixes the draws, through snapshots and on any number of threads.
 
 use super::*;
-use crate::sampler::schedule::Repertoire;
+use crate::sampler::schedule::{Repertoire, Setting};
 use crate::sampler::update::{decode, encode};
 use crate::sampler::{LEAST_RESCUED_WARMUP, Snapshot};
 
@@ -57,13 +57,21 @@ fn whether_a_reserve_is_affordable_does_not_depend_on_other_chains() {
     let plan = plan(&model, Way::Reserve(Strategy::GibbsWithoutBlock), 1);
     let compiled = plan.compiled(&model).unwrap();
     let fresh = || Repertoire::new(&model, &plan, compiled);
-    let whole = fresh();
-    let reserve = whole.reserve(0, &model, &plan, compiled, f64::INFINITY);
-    let work = reserve.unwrap().compiled.sweeps.compiling;
+    let offered = |repertoire: &Repertoire, most_work| {
+        let setting = Setting {
+            model: &model,
+            plan: &plan,
+            compiled,
+            repertoire,
+        };
+        let reserve = repertoire.offered(0, &setting, most_work);
+        reserve.map(|reserve| reserve.compiled.sweeps.compiling)
+    };
+    let work = offered(&fresh(), f64::INFINITY).unwrap();
     for shares in [[0.99, 1.01, 0.99], [1.01, 0.99, 1.01]] {
         let shared = fresh();
         for share in shares {
-            let found = shared.reserve(0, &model, &plan, compiled, share * work);
+            let found = offered(&shared, share * work);
             assert_eq!(found.is_some(), share > 1.0, "{shares:?}");
         }
     }
