@@ -151,12 +151,12 @@ fn low_rank(mut draws: Matrix, mut gradients: Matrix) -> Option<Metric> {
     let scales = standardise(&mut draws, &mut gradients)?;
     let (dimension, count) = draws.shape();
     let each = (MOST_DIRECTIONS / 2).min(count / 4).min(dimension / 2);
-    let (tied, mut basis) = (tied_coordinates(&draws), Matrix::zeros(dimension, 2 * each));
     // With far more coordinates than draws, chance makes longer directions than any ridge among a few.
-    let among_tied = match dimension > LEAST_SPARSITY * count.max(tied.len()) {
-        true => (each - each / 3).min(tied.len() / 2),
-        false => 0,
-    };
+    let are_few = |some: usize| dimension > LEAST_SPARSITY * some;
+    let tied = are_few(count).then(|| tied_coordinates(&draws));
+    let tied = (tied.filter(|tied| are_few(tied.len()))).unwrap_or_default();
+    let among_tied = (each - each / 3).min(tied.len() / 2);
+    let mut basis = Matrix::zeros(dimension, 2 * each);
     for (first, samples) in [(0, &draws), (each, &gradients)] {
         let (sparse, dense) = (first..first + among_tied, first + among_tied..first + each);
         let directions = leading_directions(samples, dense.len())?;

@@ -9,7 +9,7 @@ const MOST_PACE: u64 = 4;
 /// Resting may bring the autocorrelation time up to this many iterations.
 const MOST_TIME: f64 = 8.0;
 /// Beyond this work of a sweep the warm-up takes seconds, and that time grows with the work, up to this factor.
-const DEAR_WORK: f64 = 1.6e6;
+const LENGTHY_WORK: f64 = 1.6e6;
 const MOST_GROWTH: f64 = 2.5;
 /// Sweeps of less work than this, in rough nanoseconds, are not worth saving.
 const LEAST_WORK: f64 = 1.5e4;
@@ -28,7 +28,7 @@ pub fn at_first(warmup: u64, work: f64) -> u64 {
 
 /// Where the autocorrelation time is this many sweeps.
 pub fn at_time(warmup: u64, work: f64, time: f64) -> u64 {
-    let most_time = MOST_TIME * (work / DEAR_WORK).clamp(1.0, MOST_GROWTH);
+    let most_time = MOST_TIME * (work / LENGTHY_WORK).clamp(1.0, MOST_GROWTH);
     ((most_time / time) as u64).clamp(1, greatest(warmup, work))
 }
 

@@ -58,6 +58,30 @@ impl<'a> Setting<'a> {
     pub(super) fn reserve(&self, index: usize) -> Option<&'a Reserve> {
         (self.repertoire.reserves.get(index)?).within(self, f64::INFINITY)
     }
+
+    /// `None` if the reserve does not apply, cannot start, disagrees with the model as written, or takes more
+    /// than `most_work` to compile. The answer is the same whatever other chains have asked for.
+    pub fn offered(&self, index: usize, most_work: f64) -> Option<&'a Reserve> {
+        let entry = &self.repertoire.reserves[index];
+        // Only the work of full conditionals is hard to foresee.
+        let (foreseen, counted) = match entry.strategy.uses_nuts() {
+            true => (most_work, f64::INFINITY),
+            false => (most_work.min(MOST_COMPILING), most_work.min(MOST_COMPILING)),
+        };
+        may_afford(entry.strategy, self.model, foreseen).then(|| entry.within(self, counted))?
+    }
+}
+
+/// Whether compiling a strategy might take less than this work.
+fn may_afford(strategy: Strategy, model: &Model, work: f64) -> bool {
+    let tables = if strategy == Strategy::Forward {
+        TABULATING
+    } else {
+        0.0
+    };
+    let left = work - tables - COMPILING_PER_SIZE * model.size();
+    left > 0.0
+        && (strategy.uses_nuts() || gibbs::coupling(model, left / COMPILING_PER_PAIR).is_some())
 }
 
 fn has_switch(joint: &Joint) -> bool {
@@ -89,31 +113,6 @@ impl Repertoire {
 
     pub fn len(&self) -> usize {
         self.reserves.len()
-    }
-
-    /// Whether compiling it might take less than this work.
-    fn may_afford(strategy: Strategy, model: &Model, work: f64) -> bool {
-        let tables = if strategy == Strategy::Forward {
-            TABULATING
-        } else {
-            0.0
-        };
-        let left = work - tables - COMPILING_PER_SIZE * model.size();
-        left > 0.0
-            && (strategy.uses_nuts() || gibbs::coupling(model, left / COMPILING_PER_PAIR).is_some())
-    }
-
-    /// `None` if it does not apply, cannot start, disagrees with the model as written, or takes more
-    /// than `most_work` to compile. The answer is the same whatever other chains have asked for.
-    pub fn offered(&self, index: usize, setting: &Setting, most_work: f64) -> Option<&Reserve> {
-        let entry = &self.reserves[index];
-        // Only the work of full conditionals is hard to foresee.
-        let (foreseen, counted) = match entry.strategy.uses_nuts() {
-            true => (most_work, f64::INFINITY),
-            false => (most_work.min(MOST_COMPILING), most_work.min(MOST_COMPILING)),
-        };
-        Self::may_afford(entry.strategy, setting.model, foreseen)
-            .then(|| entry.within(setting, counted))?
     }
 }
 

@@ -89,7 +89,46 @@ fn trust(strategy: Strategy) -> f64 {
     }
 }
 
+struct Verdict {
+    /// More sweeps are wanted.
+    is_slow: bool,
+    /// The reserves are worth a trial.
+    is_poor: bool,
+}
+
+/// Of a record whose slowest input has this autocorrelation time.
+fn judge(
+    setting: &Setting,
+    record: &Record,
+    time: f64,
+    sweep_work: f64,
+    is_first: bool,
+) -> Verdict {
+    let lead = &setting.compiled.sweeps;
+    // NUTS on some of the nodes, given the others, is seldom the best that there is.
+    let is_split = lead.strategy.uses_nuts() && lead.stages.iter().any(Sweep::is_split);
+    // The first record of NUTS is of a metric that knows no slow direction yet, and is often ten times
+    // slower than the next. Where trials are dear it pays to wait, unless trajectories are being cut short.
+    let is_learning = is_first
+        && record.work / record.rows as f64 > DEAR_WORK
+        && lead.strategy.uses_nuts()
+        && !is_split
+        && record.saturated < 0.5 * record.sweeps;
+    let is_slow = time > TOLERATED_TIME && !is_learning;
+    let is_poor = is_slow
+        || setting.repertoire.has_switch && !is_learning
+        || is_split && time > TARGET_TIME / 2.0
+        || record.divergences > 0.02 * record.sweeps
+        || sweep_work > DEAR_SWEEP * setting.model.size();
+    Verdict { is_slow, is_poor }
+}
+
 impl Schedule {
+    /// Whether an iteration is one sweep of the plan's own strategy.
+    fn is_plain(&self) -> bool {
+        self.running() == [0] && self.parts[0].sweeps == 1
+    }
+
     fn running(&self) -> Vec<usize> {
         (0..self.parts.len())
             .filter(|&part| self.parts[part].sweeps > 0)
@@ -103,6 +142,30 @@ impl Schedule {
                 .map(|&part| &self.parts[part])
                 .collect::<Vec<_>>(),
         )
+    }
+
+    /// The part or pair to go on with, where `only` has been running.
+    fn fastest(&self, setting: &Setting, only: usize) -> Vec<usize> {
+        let mut running = vec![only];
+        let singles = (0..self.parts.len()).map(|part| vec![part]);
+        let pairs = (0..self.parts.len())
+            .flat_map(|later| (0..later).map(move |earlier| vec![earlier, later]));
+        // Only the strategy that sums a switch out is sure to cross it.
+        let is_safe = |parts: &Vec<usize>| !setting.repertoire.has_switch || parts[0] == 0;
+        for parts in singles.chain(pairs).filter(is_safe) {
+            let gain = self.rate_of(&parts) / self.rate_of(&running);
+            let is_between_reserves = parts.len() == 1 && self.parts[running[0]].sweeps == 0;
+            let adds_one = running.len() == 1 && parts.len() == 2 && parts.contains(&running[0]);
+            let least_gain = match () {
+                () if is_between_reserves => 1.0,
+                () if adds_one && setting.repertoire.has_switch => LEAST_WITH_SWITCH,
+                () => LEAST_GAIN,
+            };
+            if gain > least_gain {
+                running = parts;
+            }
+        }
+        running
     }
 
     /// `stride` iterations make a row of the record, and all the limits are for that many.
@@ -125,23 +188,14 @@ impl Schedule {
         for part in self.parts.iter_mut().filter(|part| part.sweeps > 0) {
             part.work = part.spent / (record.rows as f64 * stride * f64::from(part.sweeps));
         }
-        let is_plain = running == [0] && self.parts[0].sweeps == 1;
-        // NUTS on some of the nodes, given the others, is seldom the best that there is.
-        let is_split = setting.compiled.sweeps.strategy.uses_nuts()
-            && setting.compiled.sweeps.stages.iter().any(Sweep::is_split);
-        // The first record of NUTS is of a metric that knows no slow direction yet, and is often ten times
-        // slower than the next. Where trials are dear it pays to wait, unless trajectories are being cut short.
-        let is_learning = is_first
-            && work > DEAR_WORK
-            && setting.compiled.sweeps.strategy.uses_nuts()
-            && !is_split
-            && record.saturated < 0.5 * record.sweeps;
-        let is_slow = time > TOLERATED_TIME && !is_learning;
-        let is_poor = is_slow
-            || setting.repertoire.has_switch && !is_learning
-            || is_split && time > TARGET_TIME / 2.0
-            || record.divergences > 0.02 * record.sweeps
-            || self.parts[running[0]].work > DEAR_SWEEP * setting.model.size();
+        let is_plain = self.is_plain();
+        let Verdict { is_slow, is_poor } = judge(
+            setting,
+            &record,
+            time,
+            self.parts[running[0]].work,
+            is_first,
+        );
         // At the last review, a change can rest only on a fresh trial.
         let may_change = !is_last || is_poor && !self.has_tried;
         if let (&[only], true) = (
@@ -153,33 +207,14 @@ impl Schedule {
             if !self.has_tried && (is_poor || setting.plan.forces_reserve()) {
                 self.try_reserves(setting, lead, &record, cost);
             }
-            let own = self.rate_of(&running);
-            let singles = (0..self.parts.len()).map(|part| vec![part]);
-            let pairs = (0..self.parts.len())
-                .flat_map(|later| (0..later).map(move |earlier| vec![earlier, later]));
-            // Only the strategy that sums a switch out is sure to cross it.
-            let is_safe = |parts: &Vec<usize>| !setting.repertoire.has_switch || parts[0] == 0;
-            for parts in singles.chain(pairs).filter(is_safe) {
-                let gain = self.rate_of(&parts) / self.rate_of(&running);
-                let is_between_reserves = parts.len() == 1 && self.parts[running[0]].sweeps == 0;
-                let adds_one =
-                    running.len() == 1 && parts.len() == 2 && parts.contains(&running[0]);
-                let least_gain = match () {
-                    () if is_between_reserves => 1.0,
-                    () if adds_one && setting.repertoire.has_switch => LEAST_WITH_SWITCH,
-                    () => LEAST_GAIN,
-                };
-                if gain > least_gain {
-                    running = parts;
-                }
-            }
+            running = self.fastest(setting, only);
             let trust = |parts: &[usize]| {
-                parts
+                let each = parts
                     .iter()
-                    .map(|&part| trust(self.parts[part].sweeps_in(setting).strategy))
-                    .sum::<f64>()
-                    / parts.len() as f64
+                    .map(|&part| self.parts[part].sweeps_in(setting));
+                each.map(|sweeps| trust(sweeps.strategy)).sum::<f64>() / parts.len() as f64
             };
+            let own = self.rate_of(&[only]);
             cost *= own / trust(&[only]) * trust(&running) / self.rate_of(&running);
             if setting.plan.forces_reserve() {
                 running = vec![self.parts.len() - 1];
@@ -209,8 +244,7 @@ impl Schedule {
                 0
             };
         }
-        let is_easy =
-            self.running() == [0] && self.parts[0].sweeps == 1 && record.divergences == 0.0;
+        let is_easy = self.is_plain() && record.divergences == 0.0;
         self.pace = match is_easy {
             true => pace::at_time(lead.warmup, self.parts[0].work, time),
             false => 1,
@@ -290,11 +324,7 @@ impl Schedule {
             } else {
                 expected
             };
-            let Some(reserve) =
-                setting
-                    .repertoire
-                    .offered(index, setting, COMPILING_SHARE * expected)
-            else {
+            let Some(reserve) = setting.offered(index, COMPILING_SHARE * expected) else {
                 lacks_gibbs |= setting.plan.reserves[index] == Strategy::GibbsWithoutBlock;
                 continue;
             };

@@ -64,7 +64,7 @@ fn whether_a_reserve_is_affordable_does_not_depend_on_other_chains() {
             compiled,
             repertoire,
         };
-        let reserve = repertoire.offered(0, &setting, most_work);
+        let reserve = setting.offered(0, most_work);
         reserve.map(|reserve| reserve.compiled.sweeps.compiling)
     };
     let work = offered(&fresh(), f64::INFINITY).unwrap();
