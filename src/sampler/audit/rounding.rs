@@ -20,6 +20,8 @@ const GREATEST_SHAPE: f64 = 1e13;
 const MOST_SHAPED: usize = 50;
 /// A logarithm changes by more than this, and a smooth function by far less, when a value leaves its limit.
 const LEAST_CHANGE: f64 = 0.01;
+/// A walk on the log scale stops at the least number without landing on it. A tail that reaches this goes on past that.
+const NEAR_UNDERFLOW: f64 = 1e-290;
 
 /// The sampled inputs that an update without coordinates has rounded onto an end of their range,
 /// where an unknown shape reads the logarithm of their distance from it.
@@ -35,10 +37,11 @@ pub fn rounded_inputs<'a>(
     };
     (0..count).filter(move |&input| {
         let (value, domain) = (memory[input], sweeps.joint.domains[input]);
-        let Some(moved) = off_limit(value, domain) else {
+        let is_tiny = domain.lower == f64::MIN_POSITIVE && value < NEAR_UNDERFLOW;
+        if !is_tiny && off_limit(value, domain).is_none() {
             return false;
-        };
-        let shapes = usize::from(moved < value);
+        }
+        let shapes = usize::from(!is_tiny);
         joint::owner(model, input).is_some_and(|node| {
             let arguments = model.arguments(node, |value| value.as_node().is_some());
             sweeps.joint.roles[node] == Role::Sampled
