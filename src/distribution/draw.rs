@@ -8,7 +8,7 @@ use crate::expression::{Builder, Callee, Expr, Routine, Tensor};
 use crate::math::Rng;
 use crate::math::incomplete::Tails;
 
-const NO_LIMITS: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
+pub(super) const NO_LIMITS: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 
 impl Distribution {
     /// Whether the arguments are legal. Matrices are checked later, when they are factorised.
@@ -113,13 +113,33 @@ impl Distribution {
         let builder = noise.builder();
         // Only 52 bits fit in a number; the scramble makes them depend on all 64.
         let salt = builder.constant((scramble(salt) >> 12) as f64);
-        let mut operands = vec![noise, salt, limits.0, limits.1];
-        for argument in arguments {
-            operands.push(builder.constant(argument.items.len() as f64));
-            operands.extend_from_slice(&argument.items);
-        }
+        let operands = pack(&[noise, salt, limits.0, limits.1], arguments);
         builder.call(&Callee::Static(self), &operands, length)
     }
+}
+
+/// The operands of a routine: some scalars, and then each argument after its length.
+pub(super) fn pack<'g>(scalars: &[Expr<'g>], arguments: Arguments<'_, 'g>) -> Vec<Expr<'g>> {
+    let mut operands = scalars.to_vec();
+    for argument in arguments {
+        operands.push(scalars[0].builder().constant(argument.items.len() as f64));
+        operands.extend_from_slice(&argument.items);
+    }
+    operands
+}
+
+/// The arguments that [`pack`] has put after the scalars.
+pub(super) fn unpack(mut rest: &[f64]) -> SmallVec<[Tensor<f64>; 4]> {
+    let mut arguments = SmallVec::new();
+    while let Some((&length, later)) = rest.split_first() {
+        let (items, later) = later.split_at(length as usize);
+        arguments.push(Tensor {
+            shape: SmallVec::new(),
+            items: SmallVec::from_slice(items),
+        });
+        rest = later;
+    }
+    arguments
 }
 
 /// `centre` if it is well inside an interval, and otherwise a point near the end that cuts it off.
@@ -158,16 +178,7 @@ impl Routine for Distribution {
     fn evaluate(&self, operands: &[f64], outputs: &mut [f64], _: &mut Vec<f64>) {
         let mut rng =
             Rng::seed_from_u64(scramble(operands[0].to_bits()).wrapping_add(operands[1] as u64));
-        let mut arguments = SmallVec::<[Tensor<f64>; 4]>::new();
-        let mut rest = &operands[4..];
-        while let Some((&length, later)) = rest.split_first() {
-            let (items, later) = later.split_at(length as usize);
-            arguments.push(Tensor {
-                shape: SmallVec::new(),
-                items: SmallVec::from_slice(items),
-            });
-            rest = later;
-        }
+        let arguments = unpack(&operands[4..]);
         if !self.draw(&mut rng, &arguments, (operands[2], operands[3]), outputs) {
             outputs.fill(f64::NAN);
         }

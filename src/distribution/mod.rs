@@ -13,6 +13,7 @@ mod parameter;
 mod probability;
 mod property;
 pub mod random;
+mod rank;
 mod side;
 mod specials;
 mod support;

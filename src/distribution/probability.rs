@@ -167,19 +167,23 @@ impl Distribution {
         if !(self.has_cdf() && self.accepts(arguments) && (0.0..=1.0).contains(&p)) {
             return f64::NAN;
         }
-        self.invert(
-            Tails {
-                lower: p.ln(),
-                upper: (-p).ln_1p(),
-            },
-            arguments,
-        )
+        self.invert(Tails::of(p), arguments)
     }
 
     /// The quantile at the fraction `share` of the probability between two limits.
     pub(super) fn quantile_between(
         &self,
         share: f64,
+        limits: (f64, f64),
+        arguments: Numbers,
+    ) -> f64 {
+        self.quantile_within(Tails::of(share), limits, arguments)
+    }
+
+    /// The same, where the fractions below and above it are given as logarithms.
+    pub(super) fn quantile_within(
+        &self,
+        share: Tails,
         limits: (f64, f64),
         arguments: Numbers,
     ) -> f64 {
@@ -209,7 +213,7 @@ impl Distribution {
         if limits.0 > limits.1 || from.max(to) == f64::NEG_INFINITY || self.discrete && from == to {
             return f64::NAN;
         }
-        let level = crate::math::special::ln_add_exp(from + (-share).ln_1p(), to + share.ln());
+        let level = crate::math::special::ln_add_exp(from + share.upper, to + share.lower);
         let tails = if side == Side::Lower {
             Tails::from_lower(level)
         } else {

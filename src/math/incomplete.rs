@@ -23,6 +23,14 @@ impl Tails {
         upper: f64::NEG_INFINITY,
     };
 
+    /// Those of the value that has this probability below it.
+    pub fn of(probability: f64) -> Self {
+        Self {
+            lower: probability.ln(),
+            upper: (-probability).ln_1p(),
+        }
+    }
+
     pub fn from_lower(lower: f64) -> Self {
         let lower = if lower > 0.0 { 0.0 } else { lower };
         Self {

@@ -17,7 +17,7 @@ use crate::diagnostic::Result;
 use crate::graph::Model;
 
 /// Raise it when a change to the samplers makes stored plans or tuning mean something else.
-const REVISION: u32 = 8;
+const REVISION: u32 = 9;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Plan {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cuts::Cuts;
 use super::embedding::{self, Embedding};
-use super::gibbs::{self, Block, Request};
+use super::gibbs::{self, Block, Collapsing, Request};
 use super::joint::{self, Joint, Rewrites, Stage};
 use super::jumps;
 use super::nuts::Nuts;
@@ -82,6 +82,8 @@ pub struct Sweep {
     /// Every node gets an exact draw from a continuous family.
     pub is_conjugate: bool,
     pub updates: Vec<Arc<dyn Update>>,
+    /// The nodes that go with a label to wherever its new value and their data put them.
+    pub fitted_effects: Vec<usize>,
     /// The target of NUTS or of the main block, on which the search for a start works.
     pub target: Option<Arc<Target>>,
 }
@@ -93,6 +95,8 @@ impl Sweep {
         self.updates.len() > 1 && held < self.nodes.len()
     }
 }
+
+type TargetOf = fn(&Model, &Joint, &[usize], &[usize], &mut usize) -> Target;
 
 /// Everything that chains share.
 pub struct Sweeps {
@@ -143,151 +147,36 @@ impl Sweeps {
         rewrites: &Rewrites,
         position: Option<&[f64]>,
         most_work: f64,
-        target_of: fn(&Model, &Joint, &[usize], &[usize], &mut usize) -> Target,
+        target_of: TargetOf,
     ) -> Option<Self> {
-        let uses_nuts = strategy.uses_nuts();
         let mut joint = match strategy {
             Strategy::Forward => Joint::summed_forward(model, rewrites)?,
-            _ if uses_nuts => Joint::summed(model, rewrites),
+            _ if strategy.uses_nuts() => Joint::summed(model, rewrites),
             _ => Joint::new(model, rewrites),
         };
         joint.is_relaxed_for_climbing = strategy == Strategy::Embedded && position.is_none();
-        let (jumps, stages, mut memory) = (
-            jumps::find(model, &joint),
-            Stage::all(model, &joint),
-            model.inputs.len(),
-        );
-        let (mut sweeps, mut applies) = (
-            Vec::new(),
-            !matches!(strategy, Strategy::Collapsed | Strategy::Embedded),
-        );
-        let mut compiling = 0.0;
-        for stage @ Stage { nodes, factors } in &stages {
-            let tied: FxHashSet<usize> = gibbs::tied_by_sums(model, &joint, factors)
-                .into_iter()
-                .flatten()
-                .collect();
-            let is_smooth = |&node: &usize| {
-                let moves_freely = |input: usize| {
-                    !tied.contains(&input)
-                        && (strategy == Strategy::NutsThroughJumps
-                            || !jumps[input]
-                            || model.form(node).length > 1)
-                };
-                !model.form(node).distribution.discrete
-                    && (joint.joins_conditionals || !model.form(node).conditional)
-                    && joint::unknowns(model, node).all(moves_freely)
-            };
-            let (smooth, rough): (Vec<usize>, Vec<usize>) =
-                nodes.iter().partition(|node| is_smooth(node));
-            let mut counts = if strategy == Strategy::Embedded {
-                embedding::counts(model, &joint, &rough, &jumps, position)
-            } else {
-                Vec::new()
-            };
-            counts.retain(|&node| joint::unknowns(model, node).all(|input| !tied.contains(&input)));
-            let is_count = |node: &&usize| joint::is_count(model, **node);
-            let are_few = counts.len() as f64
-                <= LEAST_EMBEDDED * rough.iter().filter(is_count).count() as f64;
-            if strategy == Strategy::Embedded && are_few && stages.len() == 1 {
-                return None;
-            }
-            let request = Request {
-                collapses: strategy == Strategy::Collapsed,
-                must_collapse: strategy == Strategy::Collapsed && stages.len() == 1,
-                nodes: if uses_nuts { &rough } else { nodes },
-                factors,
-                jumps: &jumps,
-                most_work: most_work - compiling,
-                conjugate_only: strategy == Strategy::Conjugate,
-            };
-            let gibbs::Assigned {
-                mut updates,
-                non_conjugate,
-                lattice,
-                is_collapsed,
-                work,
-            } = gibbs::assign(model, &joint, &request, &mut memory)?;
-            compiling += work;
-            applies |= is_collapsed || !counts.is_empty();
-            let together = match uses_nuts {
-                true => {
-                    let mut together = [&smooth[..], &counts].concat();
-                    together.sort_unstable();
-                    together
-                }
-                false if non_conjugate.is_empty() || strategy == Strategy::Collapsed => Vec::new(),
-                false => block_members(model, smooth),
-            };
-            let target = (!together.is_empty()).then(|| {
-                let mut target = target_of(model, &joint, &together, factors, &mut memory);
-                // NUTS passes over a limit in silence, and could not tell one from a sum that has failed.
-                target.has_hard_limits &= strategy != Strategy::Forward;
-                Arc::new(target)
-            });
-            let target = target.filter(|target| target.dimension() > usize::from(!uses_nuts));
-            let carrying = gibbs::carry_effects(model, &joint, stage, &mut memory);
-            let alone = updates.is_empty()
-                && lattice.is_none()
-                && carrying.is_none()
-                && joint::cuts(model).next().is_none();
-            match target.clone() {
-                Some(target) if uses_nuts => {
-                    let nuts = Arc::new(Nuts {
-                        is_continuous: target.inputs().iter().all(|&input| !jumps[input]),
-                        target,
-                        alone,
-                        may_fix_lengths: matches!(
-                            strategy,
-                            Strategy::Hamiltonian | Strategy::Embedded | Strategy::Forward
-                        ),
-                    });
-                    updates.push(if counts.is_empty() {
-                        nuts
-                    } else {
-                        Arc::new(Embedding::new(model, &joint, stage, &counts, nuts))
-                    });
-                }
-                Some(target) if strategy != Strategy::GibbsWithoutBlock => {
-                    let block = Block::main(target);
-                    gibbs::thin_beside(&block, &mut updates);
-                    updates.push(Arc::new(block));
-                }
-                _ => {}
-            }
-            // Where NUTS moves all the counts, their own moves only have to reach the limits.
-            let is_embedded = |update: &Arc<dyn Update>| {
-                update
-                    .assignment()
-                    .1
-                    .iter()
-                    .all(|node| counts.binary_search(node).is_ok())
-            };
-            updates.extend(lattice.map(|update| {
-                if is_embedded(&update) {
-                    gibbs::occasionally(update, BESIDE_EMBEDDING)
-                } else {
-                    update
-                }
-            }));
-            if let Some((update, work)) = carrying {
-                updates.push(update);
-                compiling += work;
-            }
-            sweeps.push(Sweep {
-                nodes: nodes.clone(),
-                factors: factors.clone(),
-                has_sums: !tied.is_empty(),
-                is_conjugate: !uses_nuts
-                    && non_conjugate.is_empty()
-                    && tied.is_empty()
-                    && nodes
-                        .iter()
-                        .all(|&node| !model.form(node).distribution.discrete),
-                updates,
-                target,
-            });
-        }
+        let (jumps, stages) = (jumps::find(model, &joint), Stage::all(model, &joint));
+        let mut assigner = Assigner {
+            model,
+            joint: &joint,
+            strategy,
+            jumps: &jumps,
+            position,
+            target_of,
+            has_one_stage: stages.len() == 1,
+            most_work,
+            memory: model.inputs.len(),
+            compiling: 0.0,
+            applies: !matches!(strategy, Strategy::Collapsed | Strategy::Embedded),
+        };
+        let sweeps = stages.iter().map(|stage| assigner.sweep(stage));
+        let sweeps = sweeps.collect::<Option<_>>()?;
+        let Assigner {
+            mut memory,
+            compiling,
+            applies,
+            ..
+        } = assigner;
         let has_jumps = jumps
             .iter()
             .zip(&joint.domains)
@@ -313,6 +202,164 @@ impl Sweeps {
                 .collect()
         };
         self.stages.iter().map(workers).collect()
+    }
+}
+
+/// Makes the sweep of one stage after another.
+struct Assigner<'a> {
+    model: &'a Model,
+    joint: &'a Joint,
+    strategy: Strategy,
+    /// For each input, whether the density jumps as it moves.
+    jumps: &'a [bool],
+    position: Option<&'a [f64]>,
+    target_of: TargetOf,
+    has_one_stage: bool,
+    most_work: f64,
+    memory: usize,
+    compiling: f64,
+    /// The strategy has had something to collapse or embed, or needs nothing.
+    applies: bool,
+}
+
+impl Assigner<'_> {
+    /// Whether a node can join NUTS or the block. A sum holds the inputs that are `tied`.
+    fn is_smooth(&self, node: usize, tied: &FxHashSet<usize>) -> bool {
+        let form = self.model.form(node);
+        let passes_jumps = self.strategy == Strategy::NutsThroughJumps || form.length > 1;
+        let moves_freely =
+            |input: usize| !tied.contains(&input) && (passes_jumps || !self.jumps[input]);
+        !form.distribution.discrete
+            && (self.joint.joins_conditionals || !form.conditional)
+            && joint::unknowns(self.model, node).all(moves_freely)
+    }
+
+    /// Those of the `rough` nodes that NUTS is to move as reals. `None` if they are too few to be worth it.
+    fn embedded(&self, rough: &[usize], tied: &FxHashSet<usize>) -> Option<Vec<usize>> {
+        if self.strategy != Strategy::Embedded {
+            return Some(Vec::new());
+        }
+        let model = self.model;
+        let mut counts = embedding::counts(model, self.joint, rough, self.jumps, self.position);
+        counts.retain(|&node| joint::unknowns(model, node).all(|input| !tied.contains(&input)));
+        let all = rough.iter().filter(|&&node| joint::is_count(model, node));
+        let are_few = counts.len() as f64 <= LEAST_EMBEDDED * all.count() as f64;
+        (!(are_few && self.has_one_stage)).then_some(counts)
+    }
+
+    fn gibbs(&mut self, nodes: &[usize], factors: &[usize]) -> Option<gibbs::Assigned> {
+        let request = Request {
+            collapsing: match self.strategy {
+                Strategy::Collapsed if self.has_one_stage => Collapsing::Required,
+                Strategy::Collapsed => Collapsing::WherePossible,
+                _ => Collapsing::Never,
+            },
+            nodes,
+            factors,
+            jumps: self.jumps,
+            most_work: self.most_work - self.compiling,
+            conjugate_only: self.strategy == Strategy::Conjugate,
+        };
+        let assigned = gibbs::assign(self.model, self.joint, &request, &mut self.memory)?;
+        self.compiling += assigned.work;
+        self.applies |= assigned.is_collapsed;
+        Some(assigned)
+    }
+
+    /// `None` if there is nothing for NUTS to move, or too little for a block.
+    fn target(&mut self, nodes: &[usize], factors: &[usize]) -> Option<Arc<Target>> {
+        nodes.first()?;
+        let mut target = (self.target_of)(self.model, self.joint, nodes, factors, &mut self.memory);
+        // NUTS passes over a limit in silence, and could not tell one from a sum that has failed.
+        target.has_hard_limits &= self.strategy != Strategy::Forward;
+        (target.dimension() > usize::from(!self.strategy.uses_nuts())).then(|| Arc::new(target))
+    }
+
+    fn nuts(
+        &self,
+        target: Arc<Target>,
+        stage: &Stage,
+        counts: &[usize],
+        alone: bool,
+    ) -> Arc<dyn Update> {
+        let nuts = Arc::new(Nuts {
+            is_continuous: target.inputs().iter().all(|&input| !self.jumps[input]),
+            target,
+            alone,
+            may_fix_lengths: matches!(
+                self.strategy,
+                Strategy::Hamiltonian | Strategy::Embedded | Strategy::Forward
+            ),
+        });
+        match counts {
+            [] => nuts,
+            _ => Arc::new(Embedding::new(self.model, self.joint, stage, counts, nuts)),
+        }
+    }
+
+    fn sweep(&mut self, stage @ Stage { nodes, factors }: &Stage) -> Option<Sweep> {
+        let (model, joint, strategy) = (self.model, self.joint, self.strategy);
+        let uses_nuts = strategy.uses_nuts();
+        let tied = FxHashSet::from_iter(gibbs::tied_by_sums(model, joint, factors).concat());
+        let (smooth, rough): (Vec<usize>, Vec<usize>) =
+            nodes.iter().partition(|&&node| self.is_smooth(node, &tied));
+        let counts = self.embedded(&rough, &tied)?;
+        self.applies |= !counts.is_empty();
+        let gibbs::Assigned {
+            mut updates,
+            non_conjugate,
+            lattice,
+            ..
+        } = self.gibbs(if uses_nuts { &rough } else { nodes }, factors)?;
+        let together = match uses_nuts {
+            true => {
+                let mut together = [&smooth[..], &counts].concat();
+                together.sort_unstable();
+                together
+            }
+            false if non_conjugate.is_empty() || strategy == Strategy::Collapsed => Vec::new(),
+            false => block_members(model, smooth),
+        };
+        let target = self.target(&together, factors);
+        let carried = gibbs::carry_effects(model, joint, stage, &mut self.memory);
+        match target.clone() {
+            Some(target) if uses_nuts => {
+                let alone = updates.is_empty()
+                    && lattice.is_none()
+                    && carried.updates.is_empty()
+                    && joint::cuts(model).next().is_none();
+                updates.push(self.nuts(target, stage, &counts, alone));
+            }
+            Some(target) if strategy != Strategy::GibbsWithoutBlock => {
+                let block = Block::main(target);
+                gibbs::thin_beside(&block, &mut updates);
+                updates.push(Arc::new(block));
+            }
+            _ => {}
+        }
+        if let Some(lattice) = lattice {
+            // Where NUTS moves all the counts, their own moves only have to reach the limits.
+            let is_embedded = |node: &usize| counts.binary_search(node).is_ok();
+            updates.push(match lattice.assignment().1.iter().all(is_embedded) {
+                true => gibbs::occasionally(lattice, BESIDE_EMBEDDING),
+                false => lattice,
+            });
+        }
+        updates.extend(carried.updates);
+        self.compiling += carried.work;
+        let is_continuous = |&node: &usize| !model.form(node).distribution.discrete;
+        Some(Sweep {
+            nodes: nodes.clone(),
+            factors: factors.clone(),
+            has_sums: !tied.is_empty(),
+            is_conjugate: !uses_nuts
+                && non_conjugate.is_empty()
+                && tied.is_empty()
+                && nodes.iter().all(is_continuous),
+            updates,
+            fitted_effects: carried.fitted,
+            target,
+        })
     }
 }
 

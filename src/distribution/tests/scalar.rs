@@ -1,10 +1,11 @@
 //! For scalars: density, CDF, quantiles and draws must agree, in the far tails too.
 
 use super::{
-    Case, INFINITY, NO_LIMITS, assert_gradient, assert_near, cases, compiled, is_impossible, rng,
+    Case, INFINITY, NO_LIMITS, assert_gradient, assert_near, cases, compiled, constants,
+    is_impossible, number, rng,
 };
 use crate::distribution::random::uniform;
-use crate::expression::Expr;
+use crate::expression::{Builder, Expr};
 use crate::math::incomplete::Tails;
 use crate::math::quadrature::integrate;
 use crate::math::special::ln_add_exp;
@@ -166,6 +167,34 @@ fn quantiles_invert_the_cdf() {
             } else {
                 assert_near(lower, tails.lower, 1e-8, &what);
                 assert_near(upper, tails.upper, 1e-8, &what);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_value_is_found_again_from_its_rank() {
+    for case in scalar_cases() {
+        let cuts = case.cuts();
+        let cuts = cuts
+            .iter()
+            .filter(|cut| cut.1.lower.min(cut.1.upper) > -50.0);
+        let points: Vec<f64> = cuts.map(|cut| cut.0).collect();
+        let (first, last) = (points[0], points[points.len() - 1]);
+        let builder = Builder::new();
+        let arguments = constants(&builder, &case.arguments);
+        for limits in [[-INFINITY, INFINITY], [first, INFINITY], [first, last]] {
+            let is_inside = |x: &&f64| case.entry.discrete || !limits.contains(x);
+            let ends = limits.map(|limit| builder.constant(limit));
+            for (&x, share) in points
+                .iter()
+                .filter(is_inside)
+                .zip([0.01, 0.99].iter().cycle())
+            {
+                let [value, share] = [x, *share].map(|number| builder.constant(number));
+                let rank = case.entry.rank(value, share, ends, &arguments);
+                let found = number(case.entry.at_rank(rank, ends, &arguments));
+                assert_near(found, x, 1e-6, format!("{} in {limits:?}", case.text));
             }
         }
     }

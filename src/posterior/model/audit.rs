@@ -78,6 +78,14 @@ pub fn audit_warnings(model: &Model, sampler: &Sampler, positions: &Positions) -
                 names(&inputs)
             ),
         ),
+        Finding::Trapped(inputs, node) => Warning::new(
+            "frozen",
+            format!(
+                "{} hardly ever changed. That may be what the data say, or {effect} may be holding it, since it chooses that node's prior. To find out, give {effect} a prior of its own, and let the choice shift or scale it in a formula.",
+                names(&inputs),
+                effect = model.node_name(node)
+            ),
+        ),
         Finding::Rounded(inputs) => Warning::new(
             "rounding",
             format!(

@@ -38,6 +38,8 @@ pub enum Finding {
     Lagging(String),
     /// These inputs never moved, and could have.
     Frozen(Vec<usize>),
+    /// These discrete inputs never moved, and choose the prior of this node, which may be why.
+    Trapped(Vec<usize>, usize),
     /// These inputs were drawn closer to a limit than a number can show.
     Rounded(Vec<usize>),
     /// These nodes had shapes so great that their density was made of rounding errors.
@@ -110,7 +112,10 @@ pub fn findings(launcher: &Launcher, chains: &[Vec<&[f64]>], mut rng: Rng) -> Ve
             chains,
         };
         let (frozen, (inputs, is_certain)) = (motion.frozen(&mut rng), motion.drifting());
-        findings.extend((!frozen.is_empty()).then_some(Finding::Frozen(frozen)));
+        findings.extend(match frozen.is_empty() {
+            true => (motion.trapped()).map(|(inputs, node)| Finding::Trapped(inputs, node)),
+            false => Some(Finding::Frozen(frozen)),
+        });
         findings.extend((!inputs.is_empty()).then_some(Finding::Drifting { inputs, is_certain }));
     }
     findings

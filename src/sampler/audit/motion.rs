@@ -1,11 +1,11 @@
 //! Nodes that move too little or too far: frozen, or drifting off.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::plain::Plain;
 use crate::graph::Model;
 use crate::math::Rng;
-use crate::sampler::joint;
+use crate::sampler::joint::{self, Scopes};
 use crate::sampler::start::mend;
 use crate::sampler::sweep::Sweeps;
 
@@ -84,6 +84,43 @@ impl Motion<'_, '_> {
             }
         }
         frozen
+    }
+
+    /// Discrete inputs that may be kept from changing by a continuous node whose prior they choose, and that node.
+    ///
+    /// Nothing can tell such inputs from certain ones. But where any of a statement change, the rest
+    /// are taken to be certain; and so are labels whose effects move with them as their data ask.
+    pub fn trapped(&self) -> Option<(Vec<usize>, usize)> {
+        let (model, joint, first) = (self.model, &self.sweeps.joint, self.chains[0][0]);
+        let (mut is_still, mut moving) = (vec![false; model.inputs.len()], FxHashSet::default());
+        for node in joint.nodes() {
+            let form = model.form(node);
+            for input in joint::unknowns(model, node).filter(|_| form.distribution.discrete) {
+                let mut positions = self.chains.iter().flatten();
+                is_still[input] = !moving.contains(&form.statement)
+                    && positions.all(|position| position[input] == first[input]);
+                moving.extend((!is_still[input]).then_some(form.statement));
+            }
+        }
+        for (input, is_still) in is_still.iter_mut().enumerate().filter(|entry| *entry.1) {
+            let (domain, node) = (joint.domains[input], joint::owner(model, input)?);
+            *is_still =
+                domain.lower < domain.upper && !moving.contains(&model.form(node).statement);
+        }
+        is_still.contains(&true).then_some(())?;
+        let mut still = Scopes::new(&model.graph, |input| is_still[input]);
+        let parents = |node: usize| model.parents(node).iter().copied();
+        let holder = self.sweeps.stages.iter().find_map(|sweep| {
+            sweep.nodes.iter().copied().find(|&node| {
+                let form = model.form(node);
+                // A vector with a missing element holds its label by the observed ones.
+                joint::unknowns(model, node).count() == form.length
+                    && !form.distribution.discrete
+                    && still.touches(parents(node))
+                    && sweep.fitted_effects.binary_search(&node).is_err()
+            })
+        })?;
+        Some((still.of(parents(holder)), holder))
     }
 
     /// Whether two counts that are held by something short of a strict constraint can trade a unit.

@@ -39,6 +39,15 @@ use crate::expression::Builder;
 use crate::graph::{Limit, Model};
 use conditionals::Conditionals;
 
+/// Whether the scales of a normal block move together with it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Collapsing {
+    Never,
+    WherePossible,
+    /// Give up if there is no such scale.
+    Required,
+}
+
 pub struct Request<'a> {
     pub nodes: &'a [usize],
     pub factors: &'a [usize],
@@ -46,10 +55,7 @@ pub struct Request<'a> {
     pub jumps: &'a [bool],
     /// Give up at the first continuous node that is not conjugate.
     pub conjugate_only: bool,
-    /// Move the scales of a normal block together with it.
-    pub collapses: bool,
-    /// Give up if there is no such scale.
-    pub must_collapse: bool,
+    pub collapsing: Collapsing,
     /// Give up once compiling has taken this much counted work.
     pub most_work: f64,
 }
@@ -88,16 +94,16 @@ pub fn assign(
     ));
     let draws_exactly = joint.rewrites.allows(Rewrite::Conjugacy);
     if draws_exactly {
-        for block in gaussian::assign(&mut conditionals, &mut left, request.collapses, memory) {
-            let collapsed = request
-                .collapses
+        let collapses = request.collapsing != Collapsing::Never;
+        for block in gaussian::assign(&mut conditionals, &mut left, collapses, memory) {
+            let collapsed = collapses
                 .then(|| collapsed::assign(&mut conditionals, &block, request.nodes))
                 .flatten();
             assigned.is_collapsed |= collapsed.is_some();
             assigned.updates.push(collapsed.unwrap_or(block));
         }
     }
-    (assigned.is_collapsed || !request.must_collapse).then_some(())?;
+    (assigned.is_collapsed || request.collapsing != Collapsing::Required).then_some(())?;
     let mut scalars = Vec::new();
     for node in left {
         let inputs: Vec<usize> = joint::unknowns(model, node).collect();

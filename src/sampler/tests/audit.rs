@@ -18,6 +18,21 @@ fn with<T>(fault: Fault, job: impl FnOnce() -> T) -> T {
     result
 }
 
+/// What the audit finds in a short chain.
+fn audited(model: &Model, way: Way) -> Vec<Finding> {
+    let sampler = Sampler::new(model, &plan(model, way, 1)).unwrap();
+    let (mut chain, mut recorder) = (
+        warmed_up(&sampler, 0, 200),
+        sampler.recorder(&model.position_quantities()),
+    );
+    let mut positions = vec![vec![0.0; model.inputs.len()]; 50];
+    for position in &mut positions {
+        sampler.step(&mut chain);
+        recorder.record(&chain, position);
+    }
+    sampler.audit(&[positions.iter().map(Vec::as_slice).collect()])
+}
+
 #[test]
 fn a_series_that_starts_too_low_is_withheld_and_the_answer_is_right() {
     let model = compile(CENSORED_COUNT, SOME_OVER);
@@ -53,17 +68,7 @@ fn a_series_that_starts_too_low_is_withheld_and_the_answer_is_right() {
 fn a_fault_that_was_not_found_in_time_is_reported_from_the_draws() {
     let model = compile(CENSORED_COUNT, SOME_OVER);
     let findings = with(Fault::StrictLimit, || {
-        let sampler = Sampler::new(&model, &plan(&model, Way::Forced(Strategy::Nuts), 1)).unwrap();
-        let (mut chain, mut recorder) = (
-            warmed_up(&sampler, 0, 200),
-            sampler.recorder(&model.position_quantities()),
-        );
-        let mut positions = vec![vec![0.0; model.inputs.len()]; 50];
-        for position in &mut positions {
-            sampler.step(&mut chain);
-            recorder.record(&chain, position);
-        }
-        sampler.audit(&[positions.iter().map(Vec::as_slice).collect()])
+        audited(&model, Way::Forced(Strategy::Nuts))
     });
     assert!(
         matches!(&findings[..], [Finding::Mismatch(nodes), Finding::Impossible(why)] if nodes == "rate" && why.message.contains("over"))
@@ -123,4 +128,32 @@ fn collapsed_scales_report_a_precision_that_swamps_the_data() {
     };
     assert_eq!(divergences("dlnorm(-4, 1)"), 0);
     assert!(divergences("dlnorm(-14, 0.1)") > 50);
+}
+
+#[test]
+fn a_choice_that_its_effects_may_be_holding_is_reported() {
+    let is_trapped = |text: &str, way: Way| {
+        let findings = audited(&compile(text, "y = 5"), way);
+        matches!(findings[..], [Finding::Trapped(..)])
+    };
+    let held =
+        "for (i in 1:9) { n[i] ~ dpois(5) a[i] ~ dnorm(n[i], 1.0E4) } y ~ dt(mean(a[]), 0.01, 4)";
+    assert!(is_trapped(held, GIBBS));
+    // As the warning advises.
+    let freed = "for (i in 1:9) { n[i] ~ dpois(5) e[i] ~ dnorm(0, 1.0E4) } y ~ dt(mean(n[]) + mean(e[]), 0.01, 4)";
+    assert!(!is_trapped(freed, GIBBS));
+    let certain = "g ~ dbern(0.5) a ~ dnorm(0, 1.0E4 - 9999 * g) y ~ dt(a, 100, 30)";
+    assert!(!is_trapped(certain, GIBBS) && !is_trapped(certain, AUTO));
+}
+
+#[test]
+fn a_walk_that_nears_the_least_number_is_reported() {
+    let is_rounded = |shape: f64| {
+        let text = format!(
+            "s ~ dunif({shape}, 2 * {shape}) for (i in 1:20) {{ a[i] ~ dgamma(s, 1) }} y ~ dt(sum(a[]), 1, 4)"
+        );
+        let findings = audited(&compile(&text, "y = 1"), GIBBS);
+        (findings.iter()).any(|finding| matches!(finding, Finding::Rounded(_)))
+    };
+    assert!(is_rounded(0.002) && !is_rounded(0.2));
 }

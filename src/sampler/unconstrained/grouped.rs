@@ -2,12 +2,14 @@
 
 use std::ops::Range;
 
-use super::hierarchy::Hierarchy;
-use super::support::Shape;
+use super::effects::Effects;
+use super::hierarchy::{Hierarchy, Transform, has_effects};
+use super::scale::Scale;
+use super::states::Field;
 use super::{StandIn, reserve};
-use crate::distribution::Support;
+use crate::distribution::NormalEffects;
 use crate::expression::{Builder, Copier, Domain, Expr, Value};
-use crate::graph::Model;
+use crate::graph::{Limit, Model};
 use crate::program::Program;
 use crate::sampler::joint::{self, Joint, Scopes};
 
@@ -29,55 +31,122 @@ pub struct Grouped {
 /// A node that can be rescaled by its prior.
 pub enum Effect {
     Rescaled(Hierarchy),
-    /// A scalar whose support has two ends, between which it keeps its place.
-    Bounded {
+    /// A long multivariate normal. What is rescaled is the independent standard normals that it is made of.
+    Whitened {
+        node: usize,
+        inputs: Vec<usize>,
+    },
+    /// Any other scalar with a CDF. Its coordinate is its rank in its prior.
+    Ranked {
         node: usize,
         input: [usize; 1],
     },
 }
 
-fn ends<'g>(model: &Model, node: usize, copier: &mut Copier<'_, 'g>) -> Option<Shape<'g>> {
-    let Support::Interval { lower, upper } = joint::support(model, node, copier) else {
-        return None;
+fn by_whitening<'g>(
+    model: &Model,
+    joint: &Joint,
+    node: usize,
+    copiers: [&mut Copier<'_, 'g>; 2],
+    tuning: usize,
+    [free, current]: [&[Expr<'g>]; 2],
+) -> Transform<'g> {
+    let [there, back] = copiers.map(|copier| Effects::of_node(model, joint, node, copier, tuning));
+    let [colouring, whitening] = [&there, &back].map(Field::of_prior);
+    let standard = |effects: &Effects<'_, 'g>, index: usize| {
+        let builder = effects.means[0].builder();
+        effects.conditional(builder, index, builder.constant(0.0), builder.constant(1.0))
     };
-    let is_open = |end: &Expr| end.as_constant().is_some_and(f64::is_infinite);
-    let [lower, upper] = [lower, upper].map(|end| (!is_open(&end)).then_some(end));
-    lower.and(upper).map(|_| Shape::Scalar { lower, upper })
+    let (mut normals, mut jacobians, mut priors) = (Vec::new(), Vec::new(), Vec::new());
+    for (index, &free) in free.iter().enumerate() {
+        let prior = standard(&there, index);
+        let placed = Scale::PLAIN.place(prior, free);
+        normals.push(placed.effect);
+        jacobians.push(placed.ln_jacobian);
+        priors.extend([placed.effect, prior.mean, prior.precision].map(Expr::value));
+    }
+    let (values, jacobian) = colouring.constrain(&normals);
+    let coordinate = |(index, normal)| Scale::PLAIN.coordinate(standard(&back, index), normal);
+    let whitened = whitening.unconstrain(current).into_iter();
+    Transform {
+        values,
+        jacobian: jacobian + jacobian.builder().sum(jacobians),
+        priors,
+        stand_in: Some(StandIn::Normal),
+        coordinates: whitened.enumerate().map(coordinate).collect(),
+    }
+}
+
+/// The transform of a node at the rank `free`, and its inverse at the value `current`.
+fn by_rank<'g>(
+    model: &Model,
+    joint: &Joint,
+    node: usize,
+    copiers: [&mut Copier<'_, 'g>; 2],
+    [free, current, uniform]: [Expr<'g>; 3],
+) -> Transform<'g> {
+    let (form, prior) = (model.form(node), model.form(node).distribution);
+    let limits = match form.limit {
+        // They may read later nodes, and are left to the density.
+        Limit::Indicator => [f64::NEG_INFINITY, f64::INFINITY].map(Value::constant),
+        _ => joint.limits(model, node, 0),
+    };
+    let [(limits, arguments), back] = copiers.map(|copier| {
+        let limits = limits.map(|limit| copier.copy(limit));
+        (limits, model.arguments(node, |value| copier.copy(value)))
+    });
+    let value = prior.at_rank(free, limits, &arguments);
+    let mass = prior.log_probability(Some(limits[0]), Some(limits[1]), &arguments);
+    Transform {
+        values: vec![value],
+        // A move keeps the rank, so the slope of the probability in it is left out.
+        jacobian: free.builder().sum(mass) - prior.log_density(&[value], &arguments),
+        priors: vec![Value::constant(0.0); 3],
+        stand_in: None,
+        coordinates: vec![prior.rank(current, uniform, back.0, &back.1)],
+    }
 }
 
 impl Effect {
     /// `summed` finds the inputs that have no value.
     pub fn of_node(model: &Model, joint: &Joint, node: usize, summed: &Scopes) -> Option<Self> {
-        let form = model.form(node);
-        if form.distribution.normal_effects.is_some() {
-            return Hierarchy::of_node(model, joint, node, summed).map(Self::Rescaled);
+        if let Some(hierarchy) = Hierarchy::of_node(model, joint, node, summed) {
+            return Some(Self::Rescaled(hierarchy));
         }
-        let input = [joint::unknowns(model, node).next()?];
-        let is_bounded = form.length == 1
-            && !form.distribution.discrete
-            && !summed.touches(model.parents(node).iter().copied())
-            && ends(model, node, &mut joint.copier(model, &Builder::new())).is_some();
-        is_bounded.then_some(Self::Bounded { node, input })
+        let (form, input) = (model.form(node), joint::unknowns(model, node).next()?);
+        if form.distribution.normal_effects == Some(NormalEffects::Plain)
+            && has_effects(model, joint, node, summed)
+        {
+            let inputs = joint::unknowns(model, node).collect();
+            return Some(Self::Whitened { node, inputs });
+        }
+        let is_ranked = form.length == 1
+            && form.distribution.has_cdf()
+            && !joint.is_label(model, input)
+            && !summed.touches(model.parents(node).iter().copied());
+        let input = [input];
+        is_ranked.then_some(Self::Ranked { node, input })
     }
 
     pub fn node(&self) -> usize {
         match self {
             Self::Rescaled(hierarchy) => hierarchy.turn,
-            Self::Bounded { node, .. } => *node,
+            Self::Whitened { node, .. } | Self::Ranked { node, .. } => *node,
         }
     }
 
     pub fn inputs(&self) -> &[usize] {
         match self {
             Self::Rescaled(hierarchy) => &hierarchy.inputs,
-            Self::Bounded { input, .. } => input,
+            Self::Whitened { inputs, .. } => inputs,
+            Self::Ranked { input, .. } => input,
         }
     }
 
     fn dimension(&self) -> usize {
         match self {
             Self::Rescaled(hierarchy) => hierarchy.dimension(),
-            Self::Bounded { .. } => 1,
+            _ => self.inputs().len(),
         }
     }
 }
@@ -109,37 +178,28 @@ impl<'g> Writer<'_, 'g> {
             .map(|&input| backward.input(input, joint.domains[input]))
             .collect();
         let copiers = [&mut self.constraining, &mut self.unconstraining];
-        let (values, jacobian, coordinates, stand_in) = match effect {
+        let (tuning, points) = (self.cells[1] + 2 * first, [&free[..], &current]);
+        let transform = match effect {
             Effect::Rescaled(hierarchy) => {
-                let cell = self.cells[1] + 2 * first;
-                let [there, back] =
-                    copiers.map(|copier| hierarchy.effects(model, joint, copier, cell));
-                let (values, jacobian, priors) = there.constrain(forward, &free);
-                (self.priors).extend(priors.into_iter().flatten().map(Expr::value));
-                let stand_in = is_fitted.then(|| there.stand_in());
-                (
-                    values,
-                    jacobian,
-                    back.unconstrain(backward, &current),
-                    stand_in,
-                )
+                hierarchy.transform(model, joint, copiers, tuning, points)
             }
-            Effect::Bounded { node, .. } => {
-                let [there, back] =
-                    copiers.map(|copier| ends(model, *node, copier).unwrap_or(Shape::LINE));
-                let (values, jacobian) = there.constrain(forward, &free, 1);
-                self.priors.extend([Value::constant(0.0); 3]);
-                (values, jacobian, back.unconstrain(backward, &current), None)
+            &Effect::Whitened { node, .. } => {
+                by_whitening(model, joint, node, copiers, tuning, points)
+            }
+            &Effect::Ranked { node, input } => {
+                let uniform = joint::uniform(backward, input[0]);
+                by_rank(model, joint, node, copiers, [free[0], current[0], uniform])
             }
         };
-        for (&input, value) in effect.inputs().iter().zip(values) {
+        for (&input, value) in effect.inputs().iter().zip(transform.values) {
             self.constraining.assume(input, value);
             self.elements.push(input);
             self.values.push(value.value());
         }
-        self.stand_ins.resize(first + free.len(), stand_in);
-        (self.coordinates_of).extend(coordinates.into_iter().map(Expr::value));
-        jacobian
+        self.priors.extend(transform.priors);
+        (self.stand_ins).resize(first + free.len(), transform.stand_in.filter(|_| is_fitted));
+        (self.coordinates_of).extend(transform.coordinates.into_iter().map(Expr::value));
+        transform.jacobian
     }
 }
 

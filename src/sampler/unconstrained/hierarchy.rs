@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::effects::{Directions, Effects};
-use super::scale::Scale;
+use super::scale::{Scale, StandIn};
 use crate::distribution::NormalEffects;
 use crate::expression::{Builder, Copier, Domain, Expr, Value};
 use crate::graph::{Limit, Model};
@@ -25,6 +25,18 @@ pub struct Hierarchy {
     pub nodes: Vec<usize>,
     pub inputs: Vec<usize>,
     kind: Kind,
+}
+
+/// Some nodes at their coordinates, and the reverse.
+pub(super) struct Transform<'g> {
+    pub values: Vec<Expr<'g>>,
+    /// Its logarithm.
+    pub jacobian: Expr<'g>,
+    /// Each coordinate's effect, and the two parameters of its prior.
+    pub priors: Vec<Value>,
+    /// The form of the coordinates' stand-in likelihoods, if they have any.
+    pub stand_in: Option<StandIn>,
+    pub coordinates: Vec<Expr<'g>>,
 }
 
 enum Kind {
@@ -77,9 +89,7 @@ pub fn has_effects(model: &Model, joint: &Joint, node: usize, summed: &Scopes) -
 /// Those of `nodes` that are rescaled alone, or as mutual conditionals.
 pub fn find(model: &Model, joint: &Joint, nodes: &[usize], scopes: &Scopes) -> Vec<Hierarchy> {
     let summed = Scopes::new(&model.graph, |input| joint.summed[input]);
-    let is_effect = |node: usize| {
-        scopes.touches(spread_arguments(model, node)) && has_effects(model, joint, node, &summed)
-    };
+    let is_scaled = |node: usize| scopes.touches(spread_arguments(model, node));
     let (mut found, mut mutual) = (Vec::new(), Vec::new());
     let last_mutual = nodes
         .iter()
@@ -87,10 +97,15 @@ pub fn find(model: &Model, joint: &Joint, nodes: &[usize], scopes: &Scopes) -> V
         .rfind(|&node| model.form(node).conditional);
     for &node in nodes {
         let form = model.form(node);
-        match form.distribution.normal_effects.filter(|_| is_effect(node)) {
+        match form.distribution.normal_effects.filter(|_| is_scaled(node)) {
             None => {}
-            Some(NormalEffects::Plain) if form.conditional && form.length == 1 => mutual.push(node),
-            Some(NormalEffects::Map) if !form.conditional => found.extend(map(model, node)),
+            Some(NormalEffects::Plain)
+                if form.conditional
+                    && form.length == 1
+                    && has_effects(model, joint, node, &summed) =>
+            {
+                mutual.push(node)
+            }
             Some(_) => found.extend(Hierarchy::of_node(model, joint, node, &summed)),
         }
         if Some(node) == last_mutual && (1..=LONGEST_ROTATION).contains(&mutual.len()) {
@@ -263,8 +278,9 @@ impl Hierarchy {
     /// A node that can be rescaled alone. `summed` finds the inputs that have no value.
     pub fn of_node(model: &Model, joint: &Joint, node: usize, summed: &Scopes) -> Option<Self> {
         let (form, inputs) = (model.form(node), || joint::unknowns(model, node));
+        (!form.conditional && has_effects(model, joint, node, summed)).then_some(())?;
         let kind = match form.distribution.normal_effects? {
-            NormalEffects::Map => None,
+            NormalEffects::Map => return map(model, node),
             NormalEffects::Shares if form.distribution.rank > 0 => {
                 let is_open = (2..=LONGEST_SIMPLEX).contains(&form.length)
                     && inputs().all(|input| joint.domains[input].lower > 0.0);
@@ -272,7 +288,7 @@ impl Hierarchy {
             }
             _ => (form.length <= LONGEST_VECTOR).then_some(Kind::Single),
         }?;
-        (!form.conditional && has_effects(model, joint, node, summed)).then(|| Self {
+        Some(Self {
             turn: node,
             nodes: vec![node],
             inputs: inputs().collect(),
@@ -290,7 +306,28 @@ impl Hierarchy {
         }
     }
 
-    pub(super) fn effects<'g>(
+    /// Its transform at the coordinates `free`, and the inverse at the values `current`. Each has a copier of its own.
+    pub(super) fn transform<'g>(
+        &self,
+        model: &Model,
+        joint: &Joint,
+        copiers: [&mut Copier<'_, 'g>; 2],
+        tuning: usize,
+        [free, current]: [&[Expr<'g>]; 2],
+    ) -> Transform<'g> {
+        let [(forward, there), (backward, back)] =
+            copiers.map(|copier| (copier.builder(), self.effects(model, joint, copier, tuning)));
+        let (values, jacobian, priors) = there.constrain(forward, free);
+        Transform {
+            values,
+            jacobian,
+            priors: priors.into_iter().flatten().map(Expr::value).collect(),
+            stand_in: Some(there.stand_in()),
+            coordinates: back.unconstrain(backward, current),
+        }
+    }
+
+    fn effects<'g>(
         &self,
         model: &Model,
         joint: &Joint,

@@ -184,30 +184,22 @@ impl<'a, 'g> Transforms<'a, 'g> {
 
     fn define_rescaled(&mut self, hierarchy: &Hierarchy, cell: usize) {
         let (model, joint, Hierarchy { nodes, inputs, .. }) = (self.model, self.joint, hierarchy);
-        let effects = hierarchy.effects(model, joint, &mut self.constraining, cell);
-        let (values, jacobian, priors) = effects.constrain(
-            self.constraining.builder(),
-            &self.free(hierarchy.dimension()),
-        );
+        let (free, current) = (self.free(hierarchy.dimension()), self.current(inputs));
+        let copiers = [&mut self.constraining, &mut self.unconstraining];
+        let transform = hierarchy.transform(model, joint, copiers, cell, [&free, &current]);
         let (statement, first) = (model.form(nodes[0]).statement, self.owners.len());
-        self.rescaled
-            .extend((0..priors.len()).map(|index| Rescaled {
+        self.rescaled.extend((0..free.len()).filter_map(|index| {
+            Some(Rescaled {
                 coordinate: first + index,
                 statement,
                 tuning: cell + 2 * index,
-                stand_in: effects.stand_in(),
-            }));
-        self.define(
-            inputs,
-            (values, jacobian),
-            nodes.iter().copied().cycle().take(priors.len()),
-        );
-        self.priors
-            .extend(priors.into_iter().flatten().map(Expr::value));
-        let effects = hierarchy.effects(model, joint, &mut self.unconstraining, cell);
-        let coordinates = effects.unconstrain(self.unconstraining.builder(), &self.current(inputs));
-        self.coordinates_of
-            .extend(coordinates.into_iter().map(Expr::value));
+                stand_in: transform.stand_in?,
+            })
+        }));
+        let owners = nodes.iter().copied().cycle().take(free.len());
+        self.define(inputs, (transform.values, transform.jacobian), owners);
+        self.priors.extend(transform.priors);
+        (self.coordinates_of).extend(transform.coordinates.into_iter().map(Expr::value));
     }
 
     fn define_states(&mut self, states: &States) {

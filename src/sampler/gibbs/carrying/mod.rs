@@ -9,10 +9,10 @@ mod worker;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::conditionals::Conditionals;
-use crate::expression::{Builder, Domain, Expr};
+use crate::expression::{Builder, Domain, Expr, Value};
 use crate::graph::Model;
 use crate::program::Program;
 use crate::sampler::joint::{self, Joint, Rewrite, Scopes, Stage};
@@ -40,31 +40,32 @@ struct Carrying {
     memory: usize,
 }
 
-/// The nodes of a stage whose priors read labels, or whose spreads read such nodes; each with its labels.
-fn effects(model: &Model, joint: &Joint, stage: &Stage) -> Vec<(Effect, Vec<usize>)> {
-    let mut is_label = vec![false; model.inputs.len()];
-    let factors = stage.factors.iter().map(|&factor| &joint.factors[factor]);
-    let sampled = (stage.nodes.iter()).flat_map(|&node| joint::unknowns(model, node));
-    let summed = factors.flat_map(|factor| factor.labels());
-    (sampled.chain(summed)).for_each(|input| is_label[input] = joint.is_label(model, input));
-    if !is_label.contains(&true) || model.forms.iter().any(|form| form.conditional) {
-        return Vec::new();
-    }
+struct Found {
+    effect: Effect,
+    /// Those that it goes with, in ascending order.
+    labels: Vec<usize>,
+}
+
+/// The nodes whose priors read labels, or of which `links` reads such nodes.
+fn effects(
+    model: &Model,
+    joint: &Joint,
+    nodes: &[usize],
+    is_label: &[bool],
+    links: fn(&Model, usize) -> Vec<Value>,
+) -> Vec<Found> {
     let mut labels = Scopes::new(&model.graph, |input| is_label[input]);
     let absent = Scopes::new(&model.graph, |input| {
         joint.summed[input] && !is_label[input]
     });
-    let mut scales = Scopes::new(&model.graph, |input| !joint.domains[input].discrete);
-    let (mut found, mut places) = (
-        Vec::<(_, Vec<usize>)>::new(),
-        FxHashMap::<usize, usize>::default(),
-    );
-    for &node in &stage.nodes {
+    let mut others = Scopes::new(&model.graph, |input| !is_label[input]);
+    let (mut found, mut places) = (Vec::<Found>::new(), FxHashMap::<usize, usize>::default());
+    for &node in nodes {
         let mut read = labels.of(model.parents(node).iter().copied());
         if !found.is_empty() {
-            let scales = scales.of(spread_arguments(model, node));
-            let above = scales.iter().filter_map(|input| places.get(input));
-            read.extend(above.flat_map(|&place| &found[place].1));
+            let others = others.of(links(model, node));
+            let above = others.iter().filter_map(|input| places.get(input));
+            read.extend(above.flat_map(|&place| &found[place].labels));
             read.sort_unstable();
             read.dedup();
         }
@@ -72,31 +73,97 @@ fn effects(model: &Model, joint: &Joint, stage: &Stage) -> Vec<(Effect, Vec<usiz
             && let Some(effect) = Effect::of_node(model, joint, node, &absent)
         {
             places.extend(effect.inputs().iter().map(|&input| (input, found.len())));
-            found.push((effect, read));
+            found.push(Found {
+                effect,
+                labels: read,
+            });
         }
     }
     found
 }
 
-/// The update for all such labels of a stage, if it has any, and the work of compiling it.
-pub fn assign(
+/// Each label's effects, with parents before their children.
+type Groups<'a> = BTreeMap<usize, Vec<&'a Found>>;
+
+fn groups(effects: &[Found]) -> Groups<'_> {
+    let mut groups = Groups::new();
+    for found in effects {
+        (found.labels.iter()).for_each(|&label| groups.entry(label).or_default().push(found));
+    }
+    groups
+}
+
+#[derive(Default)]
+pub struct Carried {
+    pub updates: Vec<Arc<dyn Update>>,
+    /// The effects that are carried with regard to their own data, in the model's order.
+    pub fitted: Vec<usize>,
+    /// Of compiling the updates.
+    pub work: f64,
+}
+
+/// The updates for all such labels of a stage.
+///
+/// One carries the effects that a label or a carried scale holds. Where these have other descendants, a
+/// second carries those too. That suits descendants that keep close to their parents, but gives up
+/// fitting the parents to their data.
+pub fn assign(model: &Model, joint: &Joint, stage: &Stage, memory: &mut usize) -> Carried {
+    let mut is_label = vec![false; model.inputs.len()];
+    let factors = stage.factors.iter().map(|&factor| &joint.factors[factor]);
+    let sampled = (stage.nodes.iter()).flat_map(|&node| joint::unknowns(model, node));
+    let summed = factors.flat_map(|factor| factor.labels());
+    for input in sampled.chain(summed) {
+        let is_category = |node: usize| model.form(node).distribution.categorical;
+        is_label[input] =
+            joint.is_label(model, input) || joint::owner(model, input).is_some_and(is_category);
+    }
+    let applies = joint.rewrites.allows(Rewrite::Rescaling)
+        && is_label.contains(&true)
+        && !model.forms.iter().any(|form| form.conditional);
+    let find = |links| effects(model, joint, &stage.nodes, &is_label, links);
+    let Some(held) = (applies.then(|| find(spread_arguments))).filter(|held| !held.is_empty())
+    else {
+        return Carried::default();
+    };
+    let descendants = find(|model, node| model.parents(node).to_vec());
+    let (near, mut far) = (groups(&held), groups(&descendants));
+    far.retain(|label, effects| {
+        near.get(label)
+            .is_none_or(|near| near.len() < effects.len())
+    });
+    let effects = held.iter().map(|found| &found.effect);
+    let fitted = effects.filter(|effect| !matches!(effect, Effect::Ranked { .. }));
+    let mut carried = Carried {
+        fitted: fitted.map(Effect::node).collect(),
+        ..Carried::default()
+    };
+    for groups in [near, far].into_iter().filter(|groups| !groups.is_empty()) {
+        let (update, work) = compile(model, joint, stage, groups, memory);
+        carried.updates.push(update);
+        carried.work += work;
+    }
+    carried
+}
+
+fn compile<'a>(
     model: &Model,
     joint: &Joint,
     stage: &Stage,
+    groups: Groups<'a>,
     memory: &mut usize,
-) -> Option<(Arc<dyn Update>, f64)> {
-    joint.rewrites.allows(Rewrite::Rescaling).then_some(())?;
-    let (found, mut groups) = (effects(model, joint, stage), BTreeMap::<_, Vec<_>>::new());
-    for (effect, labels) in &found {
-        (labels.iter()).for_each(|&label| groups.entry(label).or_default().push(effect));
-    }
-    groups.first_key_value()?;
-    let opened = joint.opened(model, &stage.factors, |label| groups.contains_key(&label));
+) -> (Arc<dyn Update>, f64) {
+    // An effect's transform reads all its labels, also those that this update leaves as they are.
+    let members = groups.values().flatten();
+    let read: FxHashSet<usize> = members.flat_map(|found| found.labels.clone()).collect();
+    let opened = joint.opened(model, &stage.factors, |label| read.contains(&label));
+    let effects = |group: &Vec<&'a Found>| Vec::from_iter(group.iter().map(|found| &found.effect));
+    let labels: Vec<usize> = groups.keys().copied().collect();
+    let groups: Vec<Vec<&Effect>> = groups.values().map(effects).collect();
     let inputs = |(&label, effects): (&usize, &Vec<&Effect>)| -> Vec<usize> {
         let elements = effects.iter().flat_map(|effect| effect.inputs());
         [label].into_iter().chain(elements.copied()).collect()
     };
-    let inputs: Vec<Vec<usize>> = groups.iter().map(inputs).collect();
+    let inputs: Vec<Vec<usize>> = labels.iter().zip(&groups).map(inputs).collect();
     let owners = (inputs.iter().flatten()).filter_map(|&input| joint::owner(model, input));
     let mut nodes: Vec<usize> = owners.collect();
     nodes.sort_unstable();
@@ -107,7 +174,6 @@ pub fn assign(
     let densities: Vec<Expr> = (inputs.iter())
         .map(|inputs| conditionals.density(inputs, None))
         .collect();
-    let (labels, groups): (Vec<usize>, Vec<_>) = groups.into_iter().unzip();
     let effects = Grouped::new(model, &opened, &groups, memory);
     let update = Carrying {
         nodes,
@@ -119,7 +185,7 @@ pub fn assign(
         effects,
         memory: *memory,
     };
-    Some((Arc::new(update), conditionals.work()))
+    (Arc::new(update), conditionals.work())
 }
 
 impl Update for Carrying {

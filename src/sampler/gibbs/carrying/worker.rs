@@ -9,14 +9,19 @@ use serde::{Deserialize, Serialize};
 
 use super::Carrying;
 use crate::expression::{Domain, with_spending};
+use crate::math::Rng;
 use crate::program::Workspace;
 use crate::sampler::gibbs::batch::other_label;
+use crate::sampler::redraw::refresh_noise;
 use crate::sampler::update::{Context, Probe, Worker, decode, encode};
 
 /// The moves get up to this much work for each unit that the rest of the sweep has. They get less where
 /// the other updates change the labels too, and least where those do so half as often.
 const WORK_SHARE: f64 = 0.5;
 const LEAST_MOVES: f64 = 0.1;
+/// Dear moves are made more seldom still, to keep within that share or this work in a sweep.
+const LEAST_WORK: f64 = 2e4;
+const LEAST_DEAR_MOVES: f64 = 0.02;
 /// This share of the moves rescale by the prior alone. That is the better guide where the likelihood
 /// is far from normal.
 const BY_PRIOR: f64 = 0.3;
@@ -25,7 +30,7 @@ const STEP: f64 = 1e-4;
 
 pub struct CarryingWorker {
     update: Arc<Carrying>,
-    workspaces: [Workspace; 4],
+    workspaces: Workspaces,
     /// The outputs of the transform and of the density, and the weights of both in a gradient.
     placed: Vec<f64>,
     densities: Vec<f64>,
@@ -41,6 +46,13 @@ pub struct CarryingWorker {
     tuning: Tuning,
 }
 
+struct Workspaces {
+    constrain: Workspace,
+    unconstrain: Workspace,
+    density: Workspace,
+    redraw: Workspace,
+}
+
 #[derive(Serialize, Deserialize)]
 struct Tuning {
     /// The mean number of classes that a sweep moves.
@@ -51,9 +63,23 @@ struct Tuning {
     changes: [f64; 2],
 }
 
-/// A value on a limit stands for all that rounds to it, which no move could reach. So none may leave it either.
+/// A real on a limit stands for all that rounds to it, which no move could reach. So none may leave it either.
 fn is_inside(domain: Domain, value: f64) -> bool {
-    domain.lower < value && value < domain.upper.next_down()
+    match domain.discrete {
+        true => (domain.lower..=domain.upper).contains(&value) && value.is_finite(),
+        false => domain.lower < value && value < domain.upper.next_down(),
+    }
+}
+
+/// Among many values, as of a change point, half of those offered are neighbours.
+fn proposed(domain: Domain, label: f64, rng: &mut Rng) -> f64 {
+    const MANY: f64 = 16.0;
+    let count = domain.upper - domain.lower + 1.0;
+    if count <= MANY || rng.random() {
+        return other_label(domain, label, rng);
+    }
+    let step = if rng.random() { 1.0 } else { -1.0 };
+    domain.lower + (label - domain.lower + step).rem_euclid(count)
 }
 
 impl CarryingWorker {
@@ -62,12 +88,12 @@ impl CarryingWorker {
         let (elements, dimension) = (effects.elements.len(), effects.coordinates.len());
         let outputs = elements + groups + 3 * dimension;
         Self {
-            workspaces: [
-                effects.constrain.workspace(),
-                effects.unconstrain.workspace(),
-                update.density.workspace(),
-                Workspace::default(),
-            ],
+            workspaces: Workspaces {
+                constrain: effects.constrain.workspace(),
+                unconstrain: effects.unconstrain.workspace(),
+                density: update.density.workspace(),
+                redraw: Workspace::default(),
+            },
             placed: vec![0.0; outputs],
             densities: vec![0.0; groups],
             weights: [vec![0.0; outputs], vec![0.0; groups]],
@@ -88,7 +114,8 @@ impl CarryingWorker {
     /// Takes in the labels, and all else that the class is conditional on.
     fn prepare(&mut self, context: &mut Context) {
         let density = &self.update.density;
-        let spent = with_spending(|| density.prepare(&mut self.workspaces[2], context.memory)).1;
+        let spent =
+            with_spending(|| density.prepare(&mut self.workspaces.density, context.memory)).1;
         context.work += density.cost().setup + spent;
     }
 
@@ -96,7 +123,7 @@ impl CarryingWorker {
     fn place(&mut self, class: &[usize], context: &mut Context) {
         let (update, memory) = (&*self.update, &mut *context.memory);
         let effects = &update.effects;
-        (effects.constrain).evaluate(&mut self.workspaces[0], memory, &mut self.placed);
+        (effects.constrain).evaluate(&mut self.workspaces.constrain, memory, &mut self.placed);
         for place in class
             .iter()
             .flat_map(|&group| effects.groups[group][0].clone())
@@ -105,7 +132,7 @@ impl CarryingWorker {
             let is_inside = is_inside(domain, value) && is_inside(domain, self.values[place]);
             memory[effects.elements[place]] = if is_inside { value } else { f64::NAN };
         }
-        let (density, workspace) = (&update.density, &mut self.workspaces[2]);
+        let (density, workspace) = (&update.density, &mut self.workspaces.density);
         let spent = with_spending(|| density.reevaluate(workspace, memory, &mut self.densities)).1;
         let cost = effects.constrain.cost();
         context.work += cost.setup + cost.varying + density.cost().varying + spent;
@@ -118,7 +145,11 @@ impl CarryingWorker {
         of_densities.fill(0.0);
         class.iter().for_each(|&group| of_densities[group] = 1.0);
         (effects.elements.iter()).for_each(|&input| self.gradient[input] = 0.0);
-        (update.density).backward(&mut self.workspaces[2], of_densities, &mut self.gradient);
+        (update.density).backward(
+            &mut self.workspaces.density,
+            of_densities,
+            &mut self.gradient,
+        );
         of_placed.fill(0.0);
         for &group in class {
             of_placed[effects.elements.len() + group] = 1.0;
@@ -127,7 +158,11 @@ impl CarryingWorker {
             }
         }
         self.gradient[effects.coordinates.clone()].fill(0.0);
-        (effects.constrain).backward(&mut self.workspaces[0], of_placed, &mut self.gradient);
+        (effects.constrain).backward(
+            &mut self.workspaces.constrain,
+            of_placed,
+            &mut self.gradient,
+        );
         context.work += effects.constrain.cost().varying + update.density.cost().varying;
     }
 
@@ -201,7 +236,11 @@ impl CarryingWorker {
         let update = Arc::clone(&self.update);
         let effects = &update.effects;
         let class = update.classes.choose(context.rng).map_or(&[][..], |c| c);
-        let is_fitted = !context.rng.random_bool(BY_PRIOR);
+        let stand_ins = |&group: &usize| &effects.stand_ins[effects.groups[group][1].clone()];
+        let is_fitted = !context.rng.random_bool(BY_PRIOR)
+            && class.iter().flat_map(stand_ins).any(Option::is_some);
+        // It places each count within its range of ranks.
+        refresh_noise(context.memory, context.rng);
         for (value, &input) in self.values.iter_mut().zip(&effects.elements) {
             *value = context.memory[input];
         }
@@ -211,7 +250,11 @@ impl CarryingWorker {
             self.fit(class, context);
             (class.iter()).for_each(|&group| self.restore_effects(group, context.memory));
         }
-        (effects.unconstrain).evaluate(&mut self.workspaces[1], context.memory, &mut self.point);
+        (effects.unconstrain).evaluate(
+            &mut self.workspaces.unconstrain,
+            context.memory,
+            &mut self.point,
+        );
         context.memory[effects.coordinates.clone()].copy_from_slice(&self.point);
         self.place(class, context);
         for &group in class {
@@ -219,7 +262,7 @@ impl CarryingWorker {
             let (label, [density, jacobian]) =
                 (context.memory[input], self.standing(group, context.memory));
             self.present[group] = [label, density, jacobian];
-            context.memory[input] = other_label(domain, label, context.rng);
+            context.memory[input] = proposed(domain, label, context.rng);
         }
         self.prepare(context);
         if is_fitted {
@@ -227,16 +270,26 @@ impl CarryingWorker {
             context.memory[effects.coordinates.clone()].copy_from_slice(&self.point);
         }
         self.place(class, context);
+        // A state without coordinates could not be left, so it may not be entered.
+        (effects.unconstrain).evaluate(
+            &mut self.workspaces.unconstrain,
+            context.memory,
+            &mut self.point,
+        );
         for &group in class {
+            let coordinates = &self.point[effects.groups[group][1].clone()];
+            let can_return = coordinates.iter().all(|coordinate| coordinate.is_finite());
             let ([label, before @ ..], after) =
                 (self.present[group], self.standing(group, context.memory));
             let [change, ln_jacobian] = [after[0] - before[0], after[1] - before[1]];
-            if !((change + ln_jacobian).is_finite() && accepts(change, ln_jacobian, context)) {
+            let is_sound = can_return && (change + ln_jacobian).is_finite();
+            if !(is_sound && accepts(change, ln_jacobian, context)) {
                 context.memory[update.labels[group].0] = label;
                 self.restore_effects(group, context.memory);
             }
         }
-        context.work += 200.0 + effects.unconstrain.cost().setup + 10.0 * self.placed.len() as f64;
+        context.work +=
+            200.0 + 2.0 * effects.unconstrain.cost().setup + 10.0 * self.placed.len() as f64;
     }
 }
 
@@ -248,7 +301,7 @@ impl Worker for CarryingWorker {
             return;
         }
         if let Some(redraw) = &update.redraw {
-            context.work += redraw.apply(&mut self.workspaces[3], context.memory, context.rng);
+            context.work += redraw.apply(&mut self.workspaces.redraw, context.memory, context.rng);
         }
         let between = (context.phase.tuning).then(|| self.look_at_labels(context.memory));
         for _ in 0..moves {
@@ -269,8 +322,10 @@ impl Worker for CarryingWorker {
                 *mean += 0.05 * (share - *mean);
             }
             let need = 1.0 - 2.0 * changes[0] / (changes[1] + 1e-3);
-            let affordable = WORK_SHARE * others * moves as f64 / (context.work - others);
-            *usual += 0.1 * ((need * affordable.min(2.0 * classes)).max(LEAST_MOVES) - *usual);
+            let work = (context.work - others) / moves as f64;
+            let affordable = WORK_SHARE * others / work;
+            let least = (affordable.max(LEAST_WORK / work)).clamp(LEAST_DEAR_MOVES, LEAST_MOVES);
+            *usual += 0.1 * ((need * affordable.min(2.0 * classes)).max(least) - *usual);
         }
     }
 

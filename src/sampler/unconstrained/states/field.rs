@@ -4,6 +4,7 @@ use crate::expression::{Callee, Expr, Routine};
 use crate::math::linear_algebra::{
     cholesky_into, log_determinant, side, solve_lower, solve_transposed,
 };
+use crate::sampler::unconstrained::effects::Effects;
 use crate::sampler::unconstrained::scale::Conditional;
 
 pub struct Field<'g> {
@@ -29,6 +30,18 @@ impl<'g> Field<'g> {
         Self {
             means: members.iter().map(|member| member.mean).collect(),
             arguments: precision,
+        }
+    }
+
+    /// With no information.
+    pub fn of_prior(effects: &Effects<'_, 'g>) -> Self {
+        let pulls = effects
+            .means
+            .iter()
+            .map(|mean| mean.builder().constant(0.0));
+        Self {
+            means: effects.means.clone(),
+            arguments: effects.precision.iter().copied().chain(pulls).collect(),
         }
     }
 

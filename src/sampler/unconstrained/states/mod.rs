@@ -19,6 +19,7 @@ use crate::graph::Model;
 use crate::sampler::joint::expansion::{Basis, Expander};
 use crate::sampler::joint::{self, Factor, Joint};
 use calibration::Calibration;
+pub use field::Field;
 
 pub struct States {
     pub inputs: Vec<usize>,
@@ -222,14 +223,14 @@ impl States {
             .collect()
     }
 
-    fn field<'g>(&self, copier: &mut Copier<'_, 'g>) -> Option<field::Field<'g>> {
+    fn field<'g>(&self, copier: &mut Copier<'_, 'g>) -> Option<Field<'g>> {
         let precision = self
             .field
             .as_ref()?
             .iter()
             .map(|&cell| copier.copy(cell))
             .collect();
-        Some(field::Field::new(
+        Some(Field::new(
             precision,
             self.members
                 .iter()
