@@ -115,12 +115,20 @@ impl<'g> Scale<Expr<'g>> {
         let (builder, beyond) = (free.builder(), |limit: Expr<'g>| (free - limit) / spread);
         let [lower, upper] = self.limits;
         // The two forms are equal. One keeps the digits of values near 0, and the other those far from a limit.
-        let raised = lower.map_or(free, |lower| match lower.as_constant() {
-            Some(0.0) => spread * beyond(lower).softplus(),
-            _ => free + spread * (-beyond(lower)).softplus(),
-        });
+        let raise = |lower: Expr<'g>| match lower.as_constant() {
+            Some(0.0) => {
+                let lift = beyond(lower).softplus();
+                (spread * lift, beyond(lower) - lift)
+            }
+            _ => {
+                let lift = (-beyond(lower)).softplus();
+                (free + spread * lift, -lift)
+            }
+        };
+        let (raised, ln_slope) = lower.map(raise).unzip();
+        let raised = raised.unwrap_or(free);
         let slopes = [
-            lower.map(|lower| beyond(lower) - beyond(lower).softplus()),
+            ln_slope,
             upper.map(|upper| -beyond(upper).softplus()),
             lower
                 .zip(upper)

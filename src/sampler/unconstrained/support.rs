@@ -2,9 +2,46 @@
 
 use crate::expression::{Builder, Expr};
 
-/// A limit further out than this stands for infinity, which BUGS cannot write. Measured from it, a value
-/// near 0 would have no digits left.
-const FAR: f64 = 1e12;
+/// Measured from a limit further out than this, a value near 0 would have too few digits left. Such a
+/// limit often stands for infinity, which BUGS cannot write.
+const FAR: f64 = 1e6;
+
+/// The logit or logarithm for far limits on either side of 0, shifted and stretched to be the identity at 0.
+#[derive(Clone, Copy)]
+struct AboutZero {
+    /// The reciprocal of each limit's distance from 0.
+    below: f64,
+    above: f64,
+}
+
+impl AboutZero {
+    /// `None` unless there is a limit, and each is far.
+    fn of(lower: Option<Expr>, upper: Option<Expr>) -> Option<Self> {
+        let nearness = |limit: Option<Expr>, sign: f64| match limit {
+            None => Some(0.0),
+            Some(limit) => Some(1.0 / far_distance(limit, sign)?),
+        };
+        let (below, above) = (nearness(lower, -1.0)?, nearness(upper, 1.0)?);
+        (below + above > 0.0).then_some(Self { below, above })
+    }
+
+    fn constrain(self, free: Expr<'_>) -> (Expr<'_>, Expr<'_>) {
+        let nearness = self.below + self.above;
+        let logit = free * nearness;
+        let divisor = (self.above / nearness) * logit.exp() + self.below / nearness;
+        let value = logit.exp_m1() / divisor / nearness;
+        (value, logit - 2.0 * divisor.ln())
+    }
+
+    fn unconstrain(self, x: Expr<'_>) -> Expr<'_> {
+        ((x * self.below).ln_1p() - (x * -self.above).ln_1p()) / (self.below + self.above)
+    }
+}
+
+/// The distance from 0 of a fixed limit that lies far out on the side of this sign.
+fn far_distance(limit: Expr, sign: f64) -> Option<f64> {
+    Some(sign * limit.as_constant()?).filter(|&distance| distance > FAR)
+}
 
 /// The set that some unknown elements range over.
 pub enum Shape<'g> {
@@ -21,11 +58,6 @@ pub enum Shape<'g> {
 }
 
 impl<'g> Shape<'g> {
-    pub const LINE: Self = Self::Scalar {
-        lower: None,
-        upper: None,
-    };
-
     pub fn dimension(&self, elements: usize) -> usize {
         match self {
             Self::Scalar { .. } => 1,
@@ -33,23 +65,6 @@ impl<'g> Shape<'g> {
             Self::PositiveDefinite => (elements + elements.isqrt()) / 2,
             Self::Zero => 0,
         }
-    }
-
-    /// The same without its far limits, if it has any.
-    fn without_far_limits(&self) -> Option<Self> {
-        let Self::Scalar { lower, upper } = *self else {
-            return None;
-        };
-        let is_far = |limit: Option<Expr>, sign: f64| {
-            (limit.and_then(Expr::as_constant)).is_some_and(|limit| sign * limit > FAR)
-        };
-        let are_far = [is_far(lower, -1.0), is_far(upper, 1.0)];
-        // From a limit at 0, the logit keeps every digit however far the other is.
-        let is_from_zero = lower.and_then(Expr::as_constant) == Some(0.0);
-        (are_far.contains(&true) && !is_from_zero).then(|| Self::Scalar {
-            lower: lower.filter(|_| !are_far[0]),
-            upper: upper.filter(|_| !are_far[1]),
-        })
     }
 
     /// The elements at these coordinates, and the log Jacobian up to a constant.
@@ -61,14 +76,11 @@ impl<'g> Shape<'g> {
     ) -> (Vec<Expr<'g>>, Expr<'g>) {
         let zero = builder.constant(0.0);
         match *self {
-            Self::Scalar { lower, upper } if let Some(near) = self.without_far_limits() => {
-                let (x, jacobian) = near.constrain(builder, free, elements);
-                let rooms = [
-                    lower.map(|lower| x[0] - lower),
-                    upper.map(|upper| upper - x[0]),
-                ];
-                let guards = rooms.into_iter().flatten().map(Expr::require);
-                (x, jacobian + builder.sum(guards))
+            Self::Scalar { lower, upper } if let Some(transform) = AboutZero::of(lower, upper) => {
+                let (x, jacobian) = transform.constrain(free[0]);
+                // Rounding could pass a limit; and with the limits plain to see, their checks fold away.
+                let x = lower.map_or(x, |lower| x.max(lower));
+                (vec![upper.map_or(x, |upper| x.min(upper))], jacobian)
             }
             Self::Scalar {
                 lower: None,
@@ -87,8 +99,12 @@ impl<'g> Shape<'g> {
                 upper: Some(upper),
             } => {
                 let width = upper - lower;
+                let x = match far_distance(lower, -1.0) {
+                    Some(_) => (upper - width * (-free[0]).logistic()).max(lower),
+                    None => lower + width * free[0].logistic(),
+                };
                 (
-                    vec![lower + width * free[0].logistic()],
+                    vec![x],
                     builder.sum([width.ln(), free[0], -2.0 * free[0].softplus()]),
                 )
             }
@@ -144,7 +160,9 @@ impl<'g> Shape<'g> {
     pub fn unconstrain(&self, builder: &'g Builder, x: &[Expr<'g>]) -> Vec<Expr<'g>> {
         let (others, last) = (&x[..x.len() - 1], x[x.len() - 1]);
         match *self {
-            _ if let Some(near) = self.without_far_limits() => near.unconstrain(builder, x),
+            Self::Scalar { lower, upper } if let Some(transform) = AboutZero::of(lower, upper) => {
+                vec![transform.unconstrain(last)]
+            }
             Self::Scalar {
                 lower: None,
                 upper: None,
