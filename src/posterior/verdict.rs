@@ -82,7 +82,9 @@ impl Remedy {
             Self::ProperPriors => {
                 "the posterior is improper, so give proper priors to the nodes that drift"
             }
-            Self::FreeNodes => "some nodes cannot move, so rewrite the constraint that ties them",
+            Self::FreeNodes => {
+                "some nodes do not move, so rewrite the constraint or prior that ties them"
+            }
             Self::OrderLabels => "put the components in order, because their labels swap",
             Self::Identify => "constrain the nodes that the data do not identify",
             Self::VisitModes => "the draws do not cover the modes in their right proportions",

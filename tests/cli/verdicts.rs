@@ -242,7 +242,7 @@ fn an_assessment_has_one_verdict_however_it_is_asked() {
         sandbox
             .run(&command)
             .succeeds()
-            .prints("Change something: some nodes cannot move");
+            .prints("Change something: some nodes do not move");
     }
 }
 
@@ -258,7 +258,7 @@ fn a_script_gives_the_warnings_and_the_verdict_of_a_run() {
     let said = output.stdout + &output.stderr;
     assert!(
         said.contains("they were generated instead")
-            && said.contains("Change something: some nodes cannot move"),
+            && said.contains("Change something: some nodes do not move"),
         "{said}"
     );
 }
