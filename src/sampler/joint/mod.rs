@@ -22,7 +22,6 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 pub use rewrites::{Rewrite, Rewrites};
-pub use roles::Role;
 pub use scope::{Components, Scopes};
 pub use stage::{Stage, cuts};
 
@@ -33,6 +32,18 @@ pub use integral::{Integral, Integrand};
 use mutual::Mutual;
 pub use noise::{draw_node, uniform};
 pub use summation::Cluster;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Observed,
+    Sampled,
+    /// Summed or integrated out of the factors that read it.
+    Summed,
+    /// Censored, with no children that the density needs.
+    Integrated,
+    /// No observed node depends on it.
+    Predicted,
+}
 
 #[derive(Clone)]
 pub enum Factor {

@@ -1,21 +1,9 @@
 //! Finds the part that each node has in the density, and the limits of each unknown.
 
-use super::{Joint, Rewrite, cuts, owner, support, unknowns};
+use super::{Joint, Rewrite, Role, cuts, owner, support, unknowns};
 use crate::distribution::{Constraint, Support};
 use crate::expression::{Builder, Copier, Domain, Node, Value};
 use crate::graph::{Limit, Model};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    Observed,
-    Sampled,
-    /// Summed or integrated out of the factors that read it.
-    Summed,
-    /// Censored, with no children that the density needs.
-    Integrated,
-    /// No observed node depends on it.
-    Predicted,
-}
 
 impl Joint {
     /// Takes an observed `dinterval` as limits on the node that it reads. `None` if it is no such node.
